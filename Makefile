@@ -1,0 +1,30 @@
+BIN := .venv/bin
+STAMP := .venv/.installed
+
+.PHONY: install demo test lint paper bench
+
+install: $(STAMP)
+
+$(STAMP): pyproject.toml container/requirements.txt requirements-dev.txt
+	@test -x $(BIN)/python || { python=$$(bash scripts/find-python.sh) && "$$python" -m venv .venv; }
+	$(BIN)/python -m pip install --quiet -r requirements-dev.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	@$(BIN)/python -m moldfem.fem.requirements
+	@touch $@
+
+demo: install
+	$(BIN)/moldfem demo output/demo
+
+test: install
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: install
+	@set -e; for study in demos/paper_*.py; do echo "$$study"; $(BIN)/python $$study; done
+
+bench: install
+	$(BIN)/python demos/benchmark.py

@@ -1,0 +1,65 @@
+"""The heat flux in a continuous casting mold, from its thermocouples.
+
+The names in `__all__` are the whole public API, described in docs/api.md. Every submodule is
+internal. They load on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from moldfem import launcher
+from moldfem.version import __version__
+
+if TYPE_CHECKING:
+    from moldfem.api.offline import AlifanovResult, Simulation, alifanov, build, simulate
+    from moldfem.api.online import Estimator, Frame, HotFace, estimate_log
+    from moldfem.case.case import Case
+    from moldfem.case.load import load_case
+    from moldfem.errors import InputError, SolverError
+    from moldfem.inverse.settings import Settings
+    from moldfem.model.archive import load_model
+    from moldfem.model.model import Model
+
+__all__ = [
+    "AlifanovResult",
+    "Case",
+    "Estimator",
+    "Frame",
+    "HotFace",
+    "InputError",
+    "Model",
+    "Settings",
+    "Simulation",
+    "SolverError",
+    "__version__",
+    "alifanov",
+    "build",
+    "estimate_log",
+    "load_case",
+    "load_model",
+    "simulate",
+]
+_HOMES = {
+    "api.offline": ("AlifanovResult", "Simulation", "alifanov", "build", "simulate"),
+    "api.online": ("Estimator", "Frame", "HotFace", "estimate_log"),
+    "case.case": ("Case",),
+    "case.load": ("load_case",),
+    "errors": ("InputError", "SolverError"),
+    "inverse.settings": ("Settings",),
+    "model.archive": ("load_model",),
+    "model.model": ("Model",),
+}
+
+if launcher.launched_copies()[1] > 1:
+    launcher.default_to_one_thread()
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"moldfem.{module}"), name)
+    raise AttributeError(f"module 'moldfem' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

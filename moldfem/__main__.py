@@ -1,0 +1,3 @@
+from moldfem.cli import main
+
+main()

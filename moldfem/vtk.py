@@ -1,0 +1,27 @@
+"""Files that ParaView opens."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from xml.etree import ElementTree
+
+from moldfem.arrays import Floats, Integers
+
+
+def write_grid(
+    path: Path, points: Floats, kind: str, cells: Integers, fields: dict[str, Floats]
+) -> None:
+    import meshio
+
+    meshio.vtu.write(
+        path, meshio.Mesh(points, [(kind, cells)], point_data=fields), compression=None
+    )
+
+
+def write_collection(path: Path, entries: Sequence[tuple[float, str]]) -> None:
+    """A .pvd that lists a grid file for each time."""
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(root, "Collection")
+    for time, name in entries:
+        ElementTree.SubElement(collection, "DataSet", timestep=f"{time:.15g}", part="0", file=name)
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
