@@ -1,0 +1,1 @@
+"""The case file: a mold as its engineer describes it."""

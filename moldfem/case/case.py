@@ -1,0 +1,91 @@
+"""A case once it has been read and checked: SI units and kelvin throughout."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from moldfem.arrays import Floats
+from moldfem.case.expressions import Expression
+from moldfem.tables.lists import PointList
+from moldfem.units import Units
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Physical groups by name or number, and the key that asked for them."""
+
+    groups: tuple[str | int, ...]
+    key: str
+
+
+@dataclass(frozen=True)
+class Material:
+    region: Selection  # no groups: the whole mesh
+    conductivity: float
+    heat_capacity: float | None  # density times specific heat, J/(m³ K)
+
+
+@dataclass(frozen=True)
+class LinearWater:
+    """Water that warms linearly in z from inlet to outlet, and stays as it is beyond them."""
+
+    heights: tuple[float, float]
+    temperatures: tuple[float, float]
+    varies_in_time = False
+
+    def progress(self, points: Floats) -> Floats:
+        """0 at the inlet, 1 at the outlet."""
+        inlet, outlet = self.heights
+        return np.clip((points[:, 2] - inlet) / (outlet - inlet), 0, 1)
+
+    def __call__(self, points: Floats, t: float = 0.0) -> Floats:
+        inlet, outlet = self.temperatures
+        return inlet + (outlet - inlet) * self.progress(points)
+
+
+@dataclass(frozen=True)
+class Cooling:
+    boundary: Selection
+    heat_transfer_coefficient: float
+    water: LinearWater | Expression
+    follows_log: bool  # whether a log's water columns override this circuit
+
+
+@dataclass(frozen=True)
+class KnownFlux:
+    boundary: Selection
+    flux: Expression
+
+
+@dataclass(frozen=True)
+class Case:
+    """A mold as `load_case` read it."""
+
+    path: Path
+    text: str
+    name: str
+    units: Units
+    mesh_file: Path
+    mesh_parameters: dict[str, float]
+    degree: int
+    materials: tuple[Material, ...]
+    hot_face: Selection
+    meniscus: float | None
+    cast_span: tuple[float, float] | None
+    cooling: tuple[Cooling, ...]
+    known_fluxes: tuple[KnownFlux, ...]
+    sensors: PointList
+    total_heat_noise: float  # relative
+    eta: float | None
+    log_columns: dict[str, str]
+
+    @property
+    def boundaries(self) -> tuple[Selection, ...]:
+        """Every boundary with a condition: the hot face, the cooled ones, the known fluxes."""
+        others = [part.boundary for part in self.cooling] + [k.boundary for k in self.known_fluxes]
+        return (self.hot_face, *others)
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return (self.path, self.mesh_file, self.sensors.path)

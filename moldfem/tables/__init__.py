@@ -1,0 +1,1 @@
+"""Plant logs, sensor lists and point lists in; CSV tables out."""

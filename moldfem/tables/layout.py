@@ -1,0 +1,299 @@
+"""Finds the table in a log, by the sensor names that the model knows."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from moldfem.errors import InputError, listing, quoted
+from moldfem.tables import cells, times
+from moldfem.tables.frames import EXTRAS, Channels
+from moldfem.tables.text import MAX_COLUMNS, separators_in, split
+
+_TIME_WORDS = re.compile(
+    r"(elapsed|relative|run|sample|local|utc|unix|epoch)?"
+    r"(t|times?|timestamp|timestring|date&?/?time|date|datum|zeit|uhrzeit|zeitstempel|xvalue|"
+    r"seconds|secs?|elapsed|epoch|temps|tempo|tiempo|hora|heure|czas|время|时间)(utc|local)?"
+)
+_VALUE_WORDS = re.compile(
+    r"(var|tag|real|raw|process|mess)?(value|val|wert|reading|pv|temperature|temp)"
+)
+_UNIT_WORDS = re.compile(r"(eng|engineering|value|y)?(units?|einheit|uom|eu)(label)?")
+_SAMPLE_ROWS = 50
+_MOST_UNIT_ROWS = 12
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    kind: str  # "number", "timestamp", "clock", "serial" (a spreadsheet's days) or "row"
+    columns: tuple[int, ...] = ()  # their cells, joined, spell the time
+    scale: float = 1.0  # seconds per unit of a number
+    milliseconds: int | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    headings: list[str]
+    first_row: int  # the index of the first line of data
+    time: TimeColumns
+    decimal_mark: str | None
+    # A wide table: channel -> (column, text of its unit), and its flag's (column, kind).
+    columns: dict[int, tuple[int, str]] = field(default_factory=dict)
+    flags: dict[int, tuple[int, str]] = field(default_factory=dict)
+    row_flag: tuple[int, str] | None = None
+    # A long table, with one value a row: the columns of the name, the value and the unit.
+    long: tuple[int, int, int | None] | None = None
+
+
+class ChannelFinder:
+    """Maps headings to channels. One column may serve as both water_in and water_out."""
+
+    def __init__(self, channels: Channels) -> None:
+        self.sensor_count = len(channels.sensors)
+        self._sensors = cells.Names(channels.sensors)
+        self._extras = [
+            cells.Names(list({name, channels.renamed.get(name, name)})) for name in EXTRAS
+        ]
+
+    def is_sensor(self, heading: str) -> bool:
+        return self._sensors.find(heading) is not None
+
+    def find(self, heading: str) -> list[tuple[int, str]]:
+        if sensor := self._sensors.find(heading):
+            return [sensor]
+        found = [(index, names.find(heading)) for index, names in enumerate(self._extras)]
+        return [(self.sensor_count + index, hit[1]) for index, hit in found if hit]
+
+    def count(self, row: Sequence[str]) -> int:
+        """How many different sensors a row names."""
+        return len({hit[0] for cell in row if (hit := self._sensors.find(cell))})
+
+
+def _is_data(row: Sequence[str], columns: Sequence[int]) -> bool:
+    if any(column < len(row) and times.kind_of(row[column]) == "number" for column in columns):
+        return True
+    # Every sensor may be out in the first row.
+    return len(row) > min(columns) and any(times.kind_of(cell) for cell in row[:3])
+
+
+def _word(heading: str) -> tuple[str, str]:
+    name, unit_text = cells.name_and_unit(heading)[:2][-1]
+    return cells.loosely(name), unit_text
+
+
+def _time_columns(
+    headings: list[str], units: list[str], rows: list[list[str]], free: list[int], named: str | None
+) -> TimeColumns:
+    """Chooses among the `free` columns by what they hold and what they are called."""
+    kinds: dict[int, str] = {}
+    for column in free[:200] + free[200:][-20:]:
+        seen = [kind for row in rows if column < len(row) and (kind := times.kind_of(row[column]))]
+        if seen:
+            kinds[column] = max(sorted(set(seen)), key=seen.count)
+    words = {column: _word(headings[column])[0] for column in kinds}
+    wanted = cells.Names([named or "time"])
+    chosen = [column for column in kinds if wanted.find(headings[column])]
+    chosen.sort(key=lambda column: cells.unit(_word(headings[column])[1]) == "ms")
+    timely = chosen + [column for column in kinds if _TIME_WORDS.fullmatch(words[column])]
+
+    def first(kind: str, among: Sequence[int]) -> int | None:
+        return next((column for column in among if kinds[column] == kind), None)
+
+    anywhere = timely + list(kinds)
+    timestamp, date, clock = (first(kind, anywhere) for kind in ("timestamp", "date", "clock"))
+    if date is None:
+        date = next(
+            (c for c in timely if words[c] in ("date", "datum") and clock is not None), None
+        )
+    counter = first("number", timely)
+    plainly_counted = bool(chosen) and counter == chosen[0] and not _word(headings[chosen[0]])[1]
+    milliseconds = next((c for c in kinds if words[c] in ("ms", "msec", "millitm")), None)
+    if not plainly_counted:
+        if date is not None and clock is not None and timestamp not in chosen:
+            return TimeColumns("timestamp", (date, clock), milliseconds=milliseconds)
+        if timestamp is not None:
+            return TimeColumns("timestamp", (timestamp,), milliseconds=milliseconds)
+    if counter is not None:
+        values = [cells.number(row[counter]) for row in rows if counter < len(row)]
+        return _counter(counter, _word(headings[counter])[1] or units[counter], values)
+    if clock is not None:
+        return TimeColumns("clock", (clock,), milliseconds=milliseconds)
+    return TimeColumns("row") if date is None else TimeColumns("timestamp", (date,))
+
+
+def _counter(column: int, unit_text: str, values: list[float]) -> TimeColumns:
+    unit = cells.unit(unit_text)
+    if unit in cells.CONVERSIONS["time"]:
+        return TimeColumns("number", (column,), cells.CONVERSIONS["time"][unit][0])
+    values = sorted({value for value in values if math.isfinite(value)})
+    if 3e4 < values[0] < 7e4 and len(values) > 1 and values[-1] - values[0] < 1e-3 * len(values):
+        return TimeColumns("serial", (column,))
+    if 1.99e13 < values[0] < 2.2e13 and times.stamp(f"{values[0]:.0f}"):
+        return TimeColumns("timestamp", (column,))
+    # Only a count of milliseconds since 1970 is this large.
+    return TimeColumns("number", (column,), 1e-3 if 1e11 < values[0] < 1e13 else 1.0)
+
+
+def _decimal_mark(rows: list[list[str]], columns: Sequence[int]) -> str | None:
+    values = [row[c] for row in rows for c in columns[:50] if c < len(row)]
+    text = " ".join(value for value in values if not math.isnan(cells.number(value)))
+    return max(".,", key=text.count) if "." in text or "," in text else None
+
+
+def _flag_kind(heading: str) -> str | None:
+    return cells.FLAG_KINDS.get(cells.loosely(heading))
+
+
+def _units_row(rows: list[list[str]], header: int, first_row: int, columns: list[int]) -> list[str]:
+    """The row of units: between the header and the data, or labelled as such above the header."""
+    width = len(rows[header])
+    for index in [
+        *range(header + 1, first_row),
+        *range(header - 1, max(-1, header - _MOST_UNIT_ROWS), -1),
+    ]:
+        row = (rows[index] + [""] * width)[:width]
+        labelled = _UNIT_WORDS.fullmatch(cells.loosely(row[0]))
+        thermal = any(cells.unit(row[column]) in ("K", "C", "F") for column in columns[:20])
+        if (labelled or thermal) and (index > header or len(rows[index]) > max(columns)):
+            return row
+    return [""] * width
+
+
+def _joined_stamps(rows: list[list[str]], header: int, first_row: int) -> None:
+    """Where spaces separate cells, a timestamp fills two of them under one heading."""
+    sample = rows[first_row]
+    if len(sample) == len(rows[header]) + 1 and times.kind_of(sample[0]) == "date":
+        for row in rows[header:first_row]:
+            row.insert(0, "date")
+
+
+def _wide(
+    rows: list[list[str]], header: int, separator: str, finder: ChannelFinder, channels: Channels
+) -> Layout | None:
+    headings = rows[header]
+    sensor_columns = [column for column, cell in enumerate(headings) if finder.is_sensor(cell)]
+    following = range(header + 1, min(len(rows), header + 2 + _MOST_UNIT_ROWS))
+    first_row = next((i for i in following if _is_data(rows[i], sensor_columns)), None)
+    if first_row is None:
+        return None
+    if separator == " ":
+        _joined_stamps(rows, header, first_row)
+    sensor_columns = [column for column, cell in enumerate(headings) if finder.is_sensor(cell)]
+    units = _units_row(rows, header, first_row, sensor_columns)
+    columns: dict[int, tuple[int, str]] = {}
+    flags: dict[int, tuple[int, str]] = {}
+    bare_flags: list[tuple[int, str]] = []
+    for column, heading in enumerate(headings):
+        parts = re.fullmatch(r"(.+?)[\s_.:(\[-]+(\w+)[)\]]?", heading.strip()[:300])
+        if parts and (kind := _flag_kind(parts[2])) and finder.find(parts[1]):
+            flags |= {channel: (column, kind) for channel, _ in finder.find(parts[1])}
+            continue
+        for channel, unit_text in finder.find(heading):
+            if channel in columns:
+                raise InputError(
+                    f"line {header + 1}: columns {columns[channel][0] + 1} and {column + 1} both "
+                    f"stand for {quoted(channels.names[channel])}. Rename or delete one of them."
+                )
+            columns[channel] = (column, unit_text or units[column].strip())
+        if (kind := _flag_kind(heading)) and not finder.find(heading):
+            bare_flags.append((column, kind))
+    if len(bare_flags) > 1:  # each follows the value that it speaks for
+        beside = dict(bare_flags)
+        flags |= {ch: (c + 1, beside[c + 1]) for ch, (c, _) in columns.items() if c + 1 in beside}
+    used = {column for column, _ in columns.values()}
+    free = [column for column in range(len(headings)) if column not in used]
+    sample = [row for row in rows[first_row : first_row + _SAMPLE_ROWS] if len(row) > min(used)]
+    time = _time_columns(headings, units, sample, free, channels.renamed.get("time"))
+    mark = _decimal_mark(sample, sensor_columns)
+    row_flag = bare_flags[0] if len(bare_flags) == 1 else None
+    return Layout(separator, headings, first_row, time, mark, columns, flags, row_flag)
+
+
+def _long(
+    rows: list[list[str]], separator: str, finder: ChannelFinder, channels: Channels
+) -> Layout | None:
+    for header, headings in enumerate(rows):
+        words = [
+            _word(heading)[0] if heading[:1].strip("0123456789") else ""
+            for heading in headings[:30]
+        ]
+        value = next((c for c, word in enumerate(words) if _VALUE_WORDS.fullmatch(word)), None)
+        if value is None or len(headings) < 3:
+            continue
+        named = [
+            (row, column)
+            for row in rows[header + 1 :]
+            if len(row) > value
+            for column, cell in enumerate(row[:30])
+            if column != value and not _TIME_WORDS.fullmatch((words + [""] * 30)[column])
+            if finder.is_sensor(cell)
+        ]
+        if not named:
+            continue
+        name_columns = [column for _, column in named]
+        name = max(sorted(set(name_columns)), key=name_columns.count)
+        sample = [row for row, column in named if column == name][:_SAMPLE_ROWS]
+        free = [column for column in range(len(headings)) if column not in (name, value)]
+        blank = [""] * len(headings)
+        time = _time_columns(headings, blank, sample, free, channels.renamed.get("time"))
+        if time.kind != "row":
+            unit = next((c for c, word in enumerate(words) if _UNIT_WORDS.fullmatch(word)), None)
+            flags = [(column, kind) for column in free if (kind := _flag_kind(headings[column]))]
+            flags.sort(key=lambda flag: flag[1] == "status")
+            mark = _decimal_mark(sample, [value])
+            row_flag = flags[0] if flags else None
+            long = (name, value, unit)
+            return Layout(separator, headings, header + 1, time, mark, row_flag=row_flag, long=long)
+    return None
+
+
+def find_layout(lines: Sequence[str], finder: ChannelFinder, channels: Channels) -> Layout | None:
+    """The layout of the table that starts in these lines, or None if none has started yet."""
+    if any(
+        len(line) > MAX_COLUMNS and max(map(line.count, "\t;,|")) > MAX_COLUMNS for line in lines
+    ):
+        raise InputError(
+            f"a row has more than the limit of {MAX_COLUMNS:,} columns. Export fewer signals."
+        )
+    tables = {mark: [split(line, mark) for line in lines] for mark in separators_in(lines)}
+    # Rows that name the most sensors first. A preamble may name some too, so of rows with one
+    # name the last is the likeliest header.
+    candidates = sorted(
+        (-count, place, -index if count == 1 else index, index, mark)
+        for place, (mark, rows) in enumerate(tables.items())
+        for index, row in enumerate(rows)
+        if not (row and times.kind_of(row[0]) and not finder.is_sensor(row[0]))
+        and (count := finder.count(row))
+    )
+    if not candidates or candidates[0][0] == -1:
+        for mark, rows in tables.items():
+            if layout := _long(rows, mark, finder, channels):
+                return layout
+    for minus_count, _, _, header, mark in candidates[:200]:
+        if minus_count == candidates[0][0] and (
+            layout := _wide(tables[mark], header, mark, finder, channels)
+        ):
+            # In a list of channels, one a row, a name is no heading.
+            lonely = minus_count == -1 and finder.sensor_count > 1
+            if not (lonely and layout.time.kind == "row"):
+                return layout
+    return None
+
+
+def no_table(lines: Sequence[str], finder: ChannelFinder, channels: Channels) -> InputError:
+    """Why `find_layout` found nothing."""
+    filled = [line.strip() for line in lines if line.strip()]
+    if not filled:
+        return InputError("the file is empty. Export the log again.")
+    if any(
+        finder.count(split(line, mark)) for line in filled[:200] for mark in separators_in(filled)
+    ):
+        return InputError(
+            "sensors are named, but no rows of readings follow. A log needs a time column and "
+            "either a column for each sensor, or columns headed name and value."
+        )
+    return InputError(
+        f"none of the model's sensors ({listing(channels.sensors, 4)}) is named in the file, which "
+        f"starts {quoted(filled[0])}. Head each column with its sensor's name."
+    )

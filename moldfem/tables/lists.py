@@ -1,0 +1,156 @@
+"""Lists of named points: the sensors, and the places where results are wanted."""
+
+import math
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+
+import numpy as np
+
+from moldfem.arrays import Floats
+from moldfem.errors import InputError, quoted, suggestion
+from moldfem.tables import cells
+from moldfem.tables.frames import EXTRAS
+from moldfem.tables.text import read_small_text, separators_in, split
+from moldfem.tables.workbook import is_workbook, read_sheets
+from moldfem.units import Units
+
+MAX_POINTS = 20_000
+MAX_NAME_LENGTH = 200
+_AXES = ("x", "y", "z")
+_COLUMNS = ("name", *_AXES, "noise", "offset", "node_id")
+_HEADINGS = cells.Names(_COLUMNS)
+
+
+@dataclass(frozen=True)
+class PointList:
+    path: Path
+    names: tuple[str, ...]
+    lines: tuple[int, ...]
+    positions: Floats  # (points, 3), m
+    noise: Floats  # K; NaN where not given
+    offset: Floats  # K
+    node_ids: tuple[str, ...]
+
+    def place(self, index: int) -> str:
+        """Where a point is written, to start a message with."""
+        return f"{self.path}, line {self.lines[index]}: {quoted(self.names[index])}"
+
+
+def _find_header(path: Path, lines: list[str]) -> tuple[int, str, dict[str, tuple[int, str]]]:
+    for index, line in enumerate(lines[:200]):
+        for separator in separators_in([line]):
+            headings = split(line, separator)[:1000]
+            hits = [
+                (column, hit)
+                for column, cell in enumerate(headings)
+                if (hit := _HEADINGS.find(cell))
+            ]
+            columns = {_COLUMNS[hit[0]]: (column, hit[1]) for column, hit in hits}
+            if {"name", *_AXES} <= columns.keys():
+                place = f"{path}, line {index + 1}"
+                if len(hits) > len(columns):
+                    raise InputError(f"{place}: a heading appears twice. Rename or delete one.")
+                _refuse_misspelt(place, headings, columns)
+                return index, separator, columns
+    raise InputError(f"{path}: no header was found. Start the list with the row name,x,y,z.")
+
+
+def _refuse_misspelt(place: str, headings: list[str], found: dict[str, tuple[int, str]]) -> None:
+    """Other columns are the user's own, but a misspelt `offset` would be lost without a word."""
+    absent = [name for name in _COLUMNS if name not in found]
+    for heading in headings:
+        if not _HEADINGS.find(heading) and get_close_matches(
+            cells.folded(heading), absent, cutoff=0.8
+        ):
+            raise InputError(
+                f"{place}: unknown heading {quoted(heading)}. {suggestion(heading, absent)} "
+                "Correct it, or give the column a name of its own."
+            )
+
+
+def _check_name(place: str, name: str, earlier: dict[str, int]) -> None:
+    if not name or len(name) > MAX_NAME_LENGTH or "|" in name or not name.isprintable():
+        raise InputError(
+            f"{place}: {quoted(name)} cannot be a name. Use 1 to {MAX_NAME_LENGTH} printable "
+            "characters, without '|'."
+        )
+    if cells.folded(name) in ("time", *EXTRAS):
+        raise InputError(f"{place}: {quoted(name)} is the name of a log's own column. Rename it.")
+    if cells.folded(name) in earlier:
+        raise InputError(
+            f"{place}: the name {quoted(name)} is repeated from line "
+            f"{earlier[cells.folded(name)]}. Give each row its own name."
+        )
+
+
+def _scale(path: Path, column: str, unit_text: str, units: Units) -> float:
+    if not unit_text:
+        return units.metres if column in _AXES else 1.0
+    known = cells.CONVERSIONS["length" if column in _AXES else "temperature"]
+    unit = cells.unit(unit_text)
+    if unit is None or unit not in known:
+        raise InputError(
+            f"{path}: column {column} is given in {quoted(unit_text)}. Use one of "
+            f"{', '.join(known)}."
+        )
+    return known[unit][0]
+
+
+def read_points(path: Path, units: Units) -> PointList:
+    if is_workbook(path):
+        lines = next((list(rows) for _, rows in read_sheets(path)), [])
+    else:
+        lines = read_small_text(path).split("\n")
+    header, separator, columns = _find_header(path, lines)
+    width = len(split(lines[header], separator))
+    numeric = [name for name in (*_AXES, "noise", "offset") if name in columns]
+    unit_texts = {name: columns[name][1] for name in numeric}
+    earlier: dict[str, int] = {}
+    names: list[str] = []
+    node_ids, numbers = [], []
+    for number, line in enumerate(lines[header + 1 :], header + 2):
+        place = f"{path}, line {number}"
+        row = [cell.strip() for cell in split(line, separator)]
+        cell = {
+            name: row[column] if column < len(row) else "" for name, (column, _) in columns.items()
+        }
+        if not any(row) or (line.startswith("#") and math.isnan(cells.number(cell["x"]))):
+            continue
+        if not names and all(cells.unit(cell[axis]) for axis in _AXES):
+            unit_texts = {name: cell[name] for name in numeric}
+            continue
+        if any(row[width:]):
+            raise InputError(
+                f"{place}: more cells than headings. With decimal commas, separate cells by ';'."
+            )
+        name = " ".join(cell["name"].split())
+        _check_name(place, name, earlier)
+        values = {column: cells.number(cell[column]) for column in numeric}
+        for column, value in values.items():
+            if not math.isfinite(value) and (column in _AXES or cell[column]):
+                raise InputError(
+                    f"{place}: {column} of {quoted(name)} is {quoted(cell[column])}. Give a number."
+                )
+        if values.get("noise", 1) <= 0:
+            raise InputError(f"{place}: the noise of {quoted(name)} must be above 0 K. Correct it.")
+        earlier[cells.folded(name)] = number
+        names.append(name)
+        node_ids.append(cell.get("node_id", ""))
+        numbers.append(list(values.values()))
+        if len(names) > MAX_POINTS:
+            raise InputError(f"{path}: more than the limit of {MAX_POINTS:,} points. Use fewer.")
+    if not names:
+        raise InputError(f"{path}: the list has no rows. Add one for each point.")
+    scales = [_scale(path, column, unit_texts[column], units) for column in numeric]
+    table = dict(zip(numeric, (np.array(numbers) * scales).T))
+    absent = np.full(len(names), np.nan)
+    return PointList(
+        path,
+        tuple(names),
+        tuple(earlier.values()),
+        np.column_stack([table[axis] for axis in _AXES]),
+        table.get("noise", absent),
+        np.nan_to_num(table.get("offset", absent)),
+        tuple(node_ids),
+    )

@@ -1,0 +1,42 @@
+"""Rows of the CSV tables that moldfem writes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from moldfem.arrays import Floats
+from moldfem.files import replacing
+
+
+def text_cell(text: str) -> str:
+    """Users' text as a CSV cell that a spreadsheet shows and never runs."""
+    if text.lstrip().startswith(("=", "+", "-", "@")):
+        text = "'" + text
+    if any(mark in text for mark in ',;"\t\r\n'):
+        text = '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def header_row(names: Iterable[str]) -> str:
+    return ",".join(map(text_cell, names)) + "\n"
+
+
+def number_rows(values: Floats, digits: int = 7) -> list[str]:
+    """Each row's numbers joined by commas, with an empty cell for NaN."""
+    pattern = ",".join([f"%.{digits}g"] * values.shape[1])
+    return [(pattern % tuple(row)).replace("nan", "") for row in values.tolist()]
+
+
+def table_rows(labels: Sequence[str], values: Floats, digits: int = 7) -> str:
+    return "".join(f"{label},{row}\n" for label, row in zip(labels, number_rows(values, digits)))
+
+
+def write_table(path: Path, seconds: Floats, columns: Mapping[str, Floats]) -> None:
+    """A clean log, with digits enough for exact benchmarks."""
+    values = np.column_stack(list(columns.values()))
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
+        stream.write(header_row(("time", *columns)))
+        for start in range(0, len(values), 1000):
+            labels = [f"{time:.12g}" for time in seconds[start : start + 1000]]
+            stream.write(table_rows(labels, values[start : start + 1000], digits=14))
