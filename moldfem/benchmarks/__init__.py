@@ -1,0 +1,1 @@
+"""The benchmarks of Morelli and others: their true fluxes and exact temperatures."""

@@ -1,0 +1,98 @@
+"""Compiles forms through a cache that jobs can share, kill and find read-only.
+
+FFCx's own cache waits on lock files, which a killed job leaves behind. Here a form is compiled in
+a private folder, which is then renamed into place: an entry is whole or absent.
+"""
+
+import hashlib
+import os
+import platform
+import shutil
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import ffcx
+from cffi import VerificationError
+
+from moldfem.errors import InputError
+from moldfem.fem.parallel import Comm, agreed
+from moldfem.fem.requirements import missing_compiler
+
+
+def _entry(form: Any) -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
+    build = (
+        form.signature(),
+        ffcx.__version__,
+        dolfinx.__version__,
+        sys.version,
+        sys.prefix,
+        platform.machine(),
+    )
+    root = Path(os.environ.get("MOLDFEM_CACHE") or Path(home) / "moldfem")
+    return root / hashlib.sha256(repr(build).encode()).hexdigest()[:24]
+
+
+def _load(form: Any, folder: Path) -> Any:
+    options = {"cache_dir": folder, "timeout": 1}
+    return dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, _COMPILER_OPTIONS, options)
+
+
+_COMPILER_OPTIONS = {"scalar_type": dolfinx.default_scalar_type}
+
+
+def _is_whole(entry: Path) -> bool:
+    try:
+        checksum = (entry / "checksum").read_text()
+        return checksum == _checksum(entry)
+    except (OSError, ValueError):
+        return False
+
+
+def _checksum(folder: Path) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(folder.glob("libffcx*")):
+        digest.update(path.name.encode() + (path.read_bytes() if path.suffix == ".so" else b""))
+    return digest.hexdigest()
+
+
+def _compile(form: Any, folder: Path) -> None:
+    try:
+        _load(form, folder)
+    except VerificationError as error:
+        raise missing_compiler() or InputError(
+            f"the C compiler failed on a form ({error}). Check that it can build Python extensions."
+        ) from None
+
+
+def _publish(form: Any, entry: Path) -> None:
+    with suppress(OSError):  # a read-only cache, or another job was first
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=entry.parent, prefix="partial-") as private:
+            folder = Path(private) / "form"
+            _compile(form, folder)
+            (folder / "checksum").write_text(_checksum(folder))
+            if not _is_whole(entry):
+                shutil.rmtree(entry, ignore_errors=True)
+            folder.rename(entry)
+
+
+def compiled(form: Any, job: Comm) -> Any:
+    """The DOLFINx form. Collective on all ranks of the job, not only on the form's group."""
+    entry = _entry(form)
+    with agreed(job):
+        if job.rank == 0 and not _is_whole(entry):
+            _publish(form, entry)
+    with tempfile.TemporaryDirectory(prefix="moldfem-", ignore_cleanup_errors=True) as private:
+        with agreed(job):
+            if not _is_whole(entry):
+                entry = Path(private)
+                _compile(form, entry)
+        options = {"cache_dir": entry, "timeout": 1}
+        return dolfinx.fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)

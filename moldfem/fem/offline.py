@@ -1,0 +1,180 @@
+"""The offline phase: every solve that a model needs."""
+
+import dataclasses
+import hashlib
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from moldfem.arrays import Floats, Integers
+from moldfem.case.case import Case
+from moldfem.errors import SolverError
+from moldfem.fem.blocks import Checkpoints, Progress, Task, run_tasks
+from moldfem.fem.job import Job, start_job
+from moldfem.fem.meshfile import MeshFile
+from moldfem.fem.parallel import Comm, agreed
+from moldfem.fem.problems import Mold
+from moldfem.fem.reduction import reduce_dynamics
+from moldfem.model.basis import contact, gaussians
+from moldfem.model.model import Background, Model, Sensors, sensor_spacing
+from moldfem.model.nearest import Feet, nearest_points
+from moldfem.model.response import MOST_TRACES, ResponseData, flux_patterns
+from moldfem.version import __version__
+
+_RECIPROCITY_LIMIT = 1e-6
+
+
+def _steady_tasks(mold: Mold, centres: Floats, eta: float, patterns: Floats) -> list[Task]:
+    space, sensors = mold.space, len(centres)
+    background_loads = mold.background_loads()
+
+    def basis(indices: Integers) -> Floats:
+        phi = gaussians(space.surface.nodes, centres[indices], eta)
+        return space.sensors.read(mold.sensitivity(phi)).T
+
+    def adjoint(indices: Integers) -> Floats:
+        traces = space.hot.read(mold.adjoint(np.equal.outer(np.arange(sensors), indices) * 1.0))
+        if sensors > MOST_TRACES:
+            return traces.T[:, None]
+        return np.stack([traces.T, space.hot.read(mold.sensitivity(traces)).T], axis=1)
+
+    def pattern(indices: Integers) -> Floats:
+        return space.hot.read(mold.sensitivity(patterns[indices].T)).T
+
+    def background(indices: Integers) -> Floats:
+        fields = mold.solver.solve(background_loads[:, indices])
+        return np.vstack([space.sensors.read(fields), space.hot.read(fields)]).T
+
+    return [
+        Task("background", 4, background),
+        Task("basis", sensors, basis),
+        Task("adjoint", sensors, adjoint),
+        Task("pattern", len(patterns), pattern),
+    ]
+
+
+def _facts(job: Job, feet: Feet, solver: str) -> dict[str, Any]:
+    import dolfinx
+
+    case, layout = job.mold.case, job.mold.layout
+    kinds = ["hot face"] + ["cooled"] * len(case.cooling) + ["known flux"] * len(case.known_fluxes)
+
+    def named(groups: tuple[str | int, ...]) -> str:
+        return " + ".join(map(str, groups)) or "all"
+
+    return {
+        "box": layout.box.tolist(),
+        "cells": [len(layout.material), layout.shape, layout.order],
+        "volumes": [[named(m.region.groups), v] for m, v in zip(case.materials, layout.volumes)],
+        "areas": [
+            [kind, named(b.groups), a] for kind, b, a in zip(kinds, case.boundaries, layout.areas)
+        ],
+        "unknowns": job.mold.space.unknowns,
+        "depths": [float(feet.distances.min()), float(feet.distances.max())],
+        "solver": solver,
+        "ranks": job.comm.size,
+        "groups": job.groups,
+        "versions": {"moldfem": __version__, "dolfinx": dolfinx.__version__},
+    }
+
+
+def _check_reciprocity(theta: Floats, adjoint: Floats, loads: Floats) -> float:
+    """Θ = SΦ ties the basis solves to the adjoint solves, which share no right-hand side."""
+    residual = float(np.abs(theta - adjoint @ loads).max() / max(np.abs(theta).max(), 1e-300))
+    if not residual < _RECIPROCITY_LIMIT:
+        raise SolverError(
+            f"the basis and adjoint solves disagree by {residual:.1e}, so the model was not "
+            "written. Tighten or remove the -moldfem_ options in PETSC_OPTIONS."
+        )
+    return residual
+
+
+def _build(
+    job: Job, transient: bool, folder: Path | None, progress: Progress | None
+) -> Model | None:
+    mold, case, surface = job.mold, job.mold.case, job.mold.space.surface
+    count = len(case.sensors.names)
+    feet = nearest_points(surface, case.sensors.positions)
+    eta = case.eta or 0.25 / sensor_spacing(feet.positions, surface.extent)
+    patterns = flux_patterns(surface, contact(surface.nodes, case.meniscus, case.cast_span))
+    key = repr((mold.layout.fingerprint, __version__, os.environ.get("PETSC_OPTIONS")))
+    checkpoints = (
+        Checkpoints(folder, hashlib.sha256(key.encode()).hexdigest()[:16]) if folder else None
+    )
+    tasks = _steady_tasks(mold, feet.positions, eta, patterns)
+    mass, known_heat, water = mold.hot_mass, mold.known_heat(), mold.water_ends()
+    with agreed(job.comm):
+        solver = mold.solver.name
+    rows = run_tasks(job, tasks, checkpoints, progress)
+    model = None
+    with agreed(job.comm):
+        if job.comm.rank == 0:
+            theta, adjoint = rows["basis"].T.copy(), rows["adjoint"][:, 0].copy()
+            loads = mass @ gaussians(surface.nodes, feet.positions, eta)
+            facts = _facts(job, feet, solver) | {
+                "reciprocity": _check_reciprocity(theta, adjoint, loads)
+            }
+            readings, face = np.hsplit(rows["background"], [count])
+            trace_rises = rows["adjoint"][:, 1:].reshape(-1, len(surface.nodes))
+            listed = case.sensors
+            model = Model(
+                name=case.name,
+                fingerprint=mold.layout.fingerprint,
+                case_text=case.text,
+                units=case.units,
+                log_columns=case.log_columns,
+                meniscus=case.meniscus,
+                cast_span=case.cast_span,
+                eta=case.eta,
+                total_heat_noise=case.total_heat_noise,
+                known_heat=known_heat,
+                nominal_water=water,
+                facts=facts,
+                sensors=Sensors(
+                    listed.names, listed.node_ids, listed.positions, listed.noise, listed.offset
+                ),
+                surface=surface,
+                mass=mass,
+                adjoint=adjoint,
+                theta=theta,
+                theta_eta=eta,
+                reading_background=Background(readings[0], readings[1:]),
+                surface_background=Background(face[0], face[1:]),
+                response_data=ResponseData(
+                    patterns,
+                    rows["pattern"],
+                    trace_rises,
+                    _spreading_length(mold, rows["pattern"][0]),
+                ),
+                dynamics=None,
+            )
+    if transient:
+        dynamics = reduce_dynamics(
+            job, model, float(feet.distances.min()), patterns[1], checkpoints, progress
+        )
+        model = model and dataclasses.replace(model, dynamics=dynamics)
+    if model and checkpoints and checkpoints.resumed:
+        model.facts["resumed"] = checkpoints.resumed
+    return model
+
+
+def _spreading_length(mold: Mold, unit_rise: Floats) -> float:
+    """A fin's √(k t R), with t the metal behind the hot face and R its thermal resistance."""
+    conductance = sum(m.conductivity * v for m, v in zip(mold.case.materials, mold.layout.volumes))
+    return float(0.64 * np.sqrt(conductance / mold.layout.areas[0] * unit_rise.mean()))
+
+
+def build_model(
+    case: Case,
+    comm: Comm,
+    groups: int | None = None,
+    transient: bool = False,
+    checkpoint_folder: Path | None = None,
+    progress: Progress | None = None,
+    mesh: MeshFile | None = None,
+) -> Model | None:
+    """The model, on rank 0."""
+    with start_job(case, comm, groups, transient, mesh) as job:
+        return _build(job, transient, checkpoint_folder, progress)

@@ -1,0 +1,70 @@
+"""Chooses the solver and the number of groups from the problem's size and the memory at hand."""
+
+import math
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from mpi4py import MPI
+
+from moldfem.errors import InputError
+from moldfem.fem.parallel import Comm
+from moldfem.fem.prepare import Layout
+
+_SHARE = 0.4  # of the memory: the estimates are rough, and the machine has other work
+_BYTES_PER_UNKNOWN = 2500  # mesh, matrices and blocks of solutions
+_BYTES_PER_FACTOR_ENTRY = 10
+
+
+@dataclass(frozen=True)
+class Plan:
+    groups: int
+    direct: bool
+
+
+def _node_memory() -> int:
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    files = [Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")]
+    with suppress(OSError):  # containers and Slurm set limits on any level of the control group
+        own = Path(
+            "/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().strip().rpartition(":")[2]
+        )
+        files += [folder / "memory.max" for folder in (own, *own.parents)]
+    for path in files:
+        with suppress(OSError, ValueError):
+            limits.append(int(path.read_text()))
+    return min(limits)
+
+
+def memory_per_rank(comm: Comm) -> float:
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    share = _node_memory() / node.size
+    node.Free()
+    return float(comm.allreduce(share, MPI.MIN))
+
+
+def factor_entries(unknowns: int, boundary_unknowns: int) -> float:
+    """Nested dissection's fill for a plate that is `layers` unknowns thick."""
+    layers = max(1.0, 2 * unknowns / boundary_unknowns)
+    return unknowns * layers * (18 + 3.9 * math.log2(max(1.0, unknowns / layers**3)))
+
+
+def choose_plan(layout: Layout, ranks: int, memory: float, groups: int | None) -> Plan:
+    """As many groups as fit, since solves in separate groups never wait for each other."""
+    if groups is not None and not 1 <= groups <= ranks:
+        raise InputError(
+            f"--groups {groups} needs at least one rank a group, and there are {ranks}. Give 1 to "
+            f"{ranks}, or start more with mpirun -n."
+        )
+    budget = _SHARE * memory * ranks
+    iterative = _BYTES_PER_UNKNOWN * layout.unknowns
+    direct = iterative + _BYTES_PER_FACTOR_ENTRY * factor_entries(
+        layout.unknowns, layout.boundary_unknowns
+    )
+    if groups is None:
+        copies = budget // (direct if direct <= budget else iterative)
+        groups = max(
+            count for count in range(1, ranks + 1) if ranks % count == 0 and count <= max(1, copies)
+        )
+    return Plan(groups, direct * groups <= budget)

@@ -1,0 +1,113 @@
+"""All that is learnt from the whole mesh, on one rank, before it is partitioned."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+from mpi4py import MPI  # noqa: F401
+
+import basix
+import numpy as np
+
+from moldfem.arrays import Floats, Integers
+from moldfem.case.case import Case
+from moldfem.errors import InputError
+from moldfem.fem import checks
+from moldfem.fem.cells import Cells
+from moldfem.fem.locate import locate_sensors
+from moldfem.fem.meshfile import MeshFile
+from moldfem.fem.regions import assign_boundaries, assign_materials
+from moldfem.model.basis import contact
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What every rank needs to know, with cells and facets numbered as in `Cells`."""
+
+    shape: str
+    order: int
+    material: Integers  # by cell
+    boundaries: list[Integers]  # the facets of each of `Case.boundaries`
+    hot_positions: Floats  # (hot facets, nodes a facet, 3)
+    sensor_cells: Integers
+    sensor_references: Floats
+    volumes: list[float]  # m³, by material
+    areas: list[float]  # m², by boundary
+    box: Floats  # (2, 3)
+    unknowns: int  # an estimate, for planning
+    boundary_unknowns: int  # likewise
+    fingerprint: str
+
+
+def _fingerprint(case: Case, *arrays: Any) -> str:
+    sensors = case.sensors
+    digest = hashlib.sha256(
+        repr((case.text, case.degree, sensors.names, sensors.node_ids)).encode()
+    )
+    for array in (sensors.positions, sensors.noise, sensors.offset, *arrays):
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def _check_contact_zone(case: Case, hot: Floats) -> None:
+    for key, meniscus, span, axis in (
+        ("meniscus", case.meniscus, None, 2),
+        ("cast_span", None, case.cast_span, 0),
+    ):
+        low, high = hot[:, axis].min(), hot[:, axis].max()
+        given = [meniscus] if meniscus is not None else span or []
+        absurd = any(
+            abs(value - np.clip(value, low, high)) > 10 * (high - low) + 1 for value in given
+        )
+        if absurd or contact(hot, meniscus, span).max() < 0.99:
+            raise InputError(
+                f"{case.path}: [hot_face] {key} misses the hot face, whose {'xyz'[axis]} runs from "
+                f"{case.units.show_length(low)} to {case.units.show_length(high)}. Give it as a "
+                "coordinate of the mesh, in the case's length unit."
+            )
+
+
+def _count_unknowns(cells: Cells, outer: int, degree: int) -> int:
+    """Lagrange nodes, with the edges counted by Euler's formula."""
+    corners = len(basix.geometry(basix.CellType[cells.shape]))
+    vertices, count = len(np.unique(cells.nodes[:, :corners])), len(cells.nodes)
+    faces = (count * cells.sides + outer) // 2
+    edges, inner = vertices + faces - count - 1, degree - 1
+    if cells.shape == "tetrahedron":
+        return vertices + edges * inner + faces * (degree == 3)
+    return vertices + edges * inner + faces * inner**2 + count * inner**3
+
+
+def prepare(case: Case, mesh: MeshFile) -> tuple[Cells, Layout]:
+    cells, material, entity = assign_materials(case, mesh)
+    checks.check_size(case, cells)
+    checks.check_orientation(case, cells, entity)
+    boundaries, across = assign_boundaries(case, mesh, cells)
+    cooled = np.concatenate(boundaries[1 : 1 + len(case.cooling)])
+    checks.check_pieces(case, cells, across, cooled, entity)
+    outer = np.flatnonzero(across < 0)
+    hot_positions = cells.facet_positions(boundaries[0], case.degree)
+    _check_contact_zone(case, hot_positions.reshape(-1, 3))
+    sensor_cells, sensor_references = locate_sensors(case, cells, outer, cooled)
+    used, renumbered = np.unique(cells.nodes, return_inverse=True)
+    compact = Cells(
+        cells.points[used], renumbered.reshape(cells.nodes.shape), cells.shape, cells.order
+    )
+    return compact, Layout(
+        shape=cells.shape,
+        order=cells.order,
+        material=material.astype(np.int16),
+        boundaries=boundaries,
+        hot_positions=hot_positions,
+        sensor_cells=sensor_cells,
+        sensor_references=sensor_references,
+        volumes=np.bincount(material, np.abs(cells.jacobians[0])).tolist(),
+        areas=[
+            float(cells.surface(facets).quadrature(cells.order + 1).weights.sum())
+            for facets in boundaries
+        ],
+        box=np.array([compact.points.min(axis=0), compact.points.max(axis=0)]),
+        unknowns=_count_unknowns(cells, len(outer), case.degree),
+        boundary_unknowns=len(outer) * case.degree**2 // (2 if cells.shape == "tetrahedron" else 1),
+        fingerprint=_fingerprint(case, compact.points, compact.nodes, material, *boundaries),
+    )

@@ -1,0 +1,249 @@
+"""The direct, sensitivity and adjoint problems of one mold, on one group of ranks."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from scipy import sparse
+
+from moldfem.arrays import Floats, Sparse
+from moldfem.case.case import Case, LinearWater
+from moldfem.errors import InputError
+from moldfem.fem import forms
+from moldfem.fem.jit import compiled
+from moldfem.fem.parallel import Comm, agreed
+from moldfem.fem.prepare import Layout
+from moldfem.fem.solver import Solver, multiply
+from moldfem.fem.space import Space
+
+
+class Mold:
+    """Fields are this rank's rows of the unknowns; fluxes are values at all hot nodes.
+
+    Creating one is collective on `job`; every method is collective on the space's group.
+    """
+
+    def __init__(
+        self, case: Case, layout: Layout, space: Space, job: Comm, direct: bool, transient: bool
+    ) -> None:
+        self.case, self.layout, self.space, self.direct_solver = case, layout, space, direct
+        self._job = job
+        functions, mesh = space.functions, space.functions.mesh
+        dx, (hot, *others) = self._measures()
+        self.dx = dx
+        self._q = dolfinx.fem.Function(functions)
+        self._cooled = [
+            forms.Cooled(
+                dolfinx.fem.Constant(mesh, float(part.heat_transfer_coefficient)),
+                dolfinx.fem.Function(functions),
+                ds,
+            )
+            for part, ds in zip(case.cooling, others)
+        ]
+        self._known = [
+            forms.Known(dolfinx.fem.Function(functions), ds) for ds in others[len(case.cooling) :]
+        ]
+        T, v = ufl.TrialFunction(functions), ufl.TestFunction(functions)
+        k = self._by_material([material.conductivity for material in case.materials])
+        self.conduction = self._matrix(forms.conduction(T, v, k, dx, self._cooled))
+        self._hot_mass = self._matrix(forms.sensitivity_load(T, v, hot))
+        self._direct_load = compiled(
+            forms.direct_load(self._q, v, hot, self._cooled, self._known), job
+        )
+        self.storage = None
+        if transient:
+            rho_c = self._by_material(
+                [material.heat_capacity or 0.0 for material in case.materials]
+            )
+            self.storage = self._matrix(forms.storage(T, v, rho_c, dx))
+        coordinates = functions.tabulate_dof_coordinates()
+        self._points = [coordinates[dofs] for dofs in space.boundary_dofs]
+        self._solver: Solver | None = None
+
+    def _measures(self) -> tuple[Any, list[Any]]:
+        """Degrees are fixed here, because UFL's estimates grow on curved cells."""
+        mesh = self.space.functions.mesh
+        mesh.topology.create_connectivity(2, 3)
+        degree = 2 * self.case.degree + (self.layout.order - 1)
+        tagged = [(tag, pairs.ravel()) for tag, pairs in enumerate(self.space.boundary_facets)]
+        metadata = {"quadrature_degree": degree}
+        ds = ufl.Measure("ds", domain=mesh, subdomain_data=tagged, metadata=metadata)
+        return ufl.Measure("dx", domain=mesh, metadata=metadata), [ds(tag) for tag, _ in tagged]
+
+    def _by_material(self, values: Sequence[float]) -> Any:
+        cellwise = dolfinx.fem.functionspace(self.space.functions.mesh, ("DG", 0))
+        field = dolfinx.fem.Function(cellwise)
+        field.x.array[cellwise.dofmap.list[:, 0]] = np.array(values)[self.space.material]
+        return field
+
+    def _matrix(self, form: Any) -> Any:
+        matrix = dolfinx.fem.petsc.assemble_matrix(compiled(form, self._job))
+        matrix.assemble()
+        return matrix
+
+    @property
+    def solver(self) -> Solver:
+        if self._solver is None:
+            self._solver = Solver(self.conduction, self.direct_solver)
+        return self._solver
+
+    def release_solver(self) -> None:
+        if self._solver is not None:
+            self._solver.close()
+            self._solver = None
+
+    def close(self) -> None:
+        self.release_solver()
+        for matrix in filter(None, (self.conduction, self._hot_mass, self.storage)):
+            matrix.destroy()
+
+    def direct(self, q: Floats) -> Floats:
+        """T[q], with the case's water and known fluxes."""
+        return self.solver.solve(self.direct_load(q))
+
+    def sensitivity(self, delta_q: Floats) -> Floats:
+        """δT[δq]: the direct problem with no water temperature and no known flux."""
+        return self.solver.solve(self.flux_load(delta_q))
+
+    def adjoint(self, residuals: Floats) -> Floats:
+        """λ, for a point source of strength r_i at each sensor."""
+        return self.solver.solve(self.space.sensors.spread(residuals))
+
+    def flux_load(self, flux: Floats) -> Floats:
+        return multiply(self._hot_mass, self.space.hot.spread(flux))
+
+    def direct_load(self, q: Floats, t: float = 0.0) -> Floats:
+        self._q.x.array[: self.space.owned] = self.space.hot.spread(q)
+        self._q.x.scatter_forward()
+        return self._assemble_load(*self._boundary_values(t))
+
+    def _boundary_values(self, t: float) -> tuple[list[Floats], list[Floats]]:
+        """The water's temperature on each circuit, and each known flux."""
+        case, circuits = self.case, len(self.case.cooling)
+        with agreed(self.space.comm):
+            water = [part.water(points, t) for part, points in zip(case.cooling, self._points[1:])]
+            known = [
+                part.flux(points, t)
+                for part, points in zip(case.known_fluxes, self._points[1 + circuits :])
+            ]
+            for part, values in zip(case.cooling, water):
+                if (values < 0).any():
+                    raise InputError(
+                        f"{case.path}: {part.boundary.key}: its water is below absolute zero. "
+                        "Check the temperature and temperature_unit."
+                    )
+        return water, known
+
+    def _assemble_load(
+        self, water: Sequence[Floats | float], known: Sequence[Floats | float]
+    ) -> Floats:
+        fields = [part.T_water for part in self._cooled] + [part.q for part in self._known]
+        for field, dofs, values in zip(fields, self.space.boundary_dofs[1:], [*water, *known]):
+            field.x.array[dofs] = values
+        load = dolfinx.fem.assemble_vector(self._direct_load)
+        load.scatter_reverse(dolfinx.la.InsertMode.add)
+        return load.array[: self.space.owned].copy()
+
+    def _extremes(self, values: Floats) -> tuple[float, float]:
+        comm = self.space.comm
+        return comm.allreduce(float(values.min(initial=np.inf)), MPI.MIN), comm.allreduce(
+            float(values.max(initial=-np.inf)), MPI.MAX
+        )
+
+    def water_ends(self, t: float = 0.0) -> tuple[float, float]:
+        """The inlet and outlet temperature of the first circuit that follows the log."""
+        index, part = next(
+            (i, part) for i, part in enumerate(self.case.cooling) if part.follows_log
+        )
+        if isinstance(part.water, LinearWater):
+            return part.water.temperatures
+        return self._extremes(self._boundary_values(t)[0][index])
+
+    def _progress(self, index: int, temperature: Floats) -> Floats:
+        """From 0 at the inlet to 1 at the outlet. Typed water enters where it is coldest."""
+        water = self.case.cooling[index].water
+        if isinstance(water, LinearWater):
+            return water.progress(self._points[1 + index])
+        low, high = self._extremes(temperature)
+        return (
+            (temperature - low) / (high - low)
+            if high > low + 1e-9
+            else np.full(len(temperature), 0.5)
+        )
+
+    def background_loads(self) -> Floats:
+        """Four columns: all that no log changes; a unit inlet and a unit outlet temperature; and
+        the case's own water, in the circuits that follow the log."""
+        self._q.x.array[:] = 0
+        water, known = self._boundary_values(0.0)
+        logged = [part.follows_log for part in self.case.cooling]
+        progress = [self._progress(index, values) for index, values in enumerate(water)]
+        columns = [
+            self._assemble_load([values * (not on) for values, on in zip(water, logged)], known)
+        ]
+        for shares in ([1 - share for share in progress], progress, water):
+            columns.append(
+                self._assemble_load([s * on for s, on in zip(shares, logged)], [0.0] * len(known))
+            )
+        return np.column_stack(columns)
+
+    def known_heat(self, t: float = 0.0) -> float:
+        """W that enter through the known fluxes."""
+        self._q.x.array[:] = 0
+        load = self._assemble_load([0.0] * len(self._cooled), self._boundary_values(t)[1])
+        return float(self.space.comm.allreduce(load.sum()))
+
+    def function(self, field: Floats, name: str = "temperature") -> Any:
+        function = dolfinx.fem.Function(self.space.functions, name=name)
+        function.x.array[: self.space.owned] = field
+        function.x.scatter_forward()
+        return function
+
+    def integrate(self, form: Any) -> float:
+        """Collective on the job, as it may compile."""
+        return float(
+            self.space.comm.allreduce(dolfinx.fem.assemble_scalar(compiled(form, self._job)))
+        )
+
+    def heat_removed(self, field: Floats, t: float = 0.0) -> float:
+        self._assemble_load(*self._boundary_values(t))
+        return self.integrate(forms.heat_removed(self.function(field), self._cooled))
+
+    @cached_property
+    def hot_mass(self) -> Sparse:
+        """The matrix of ∫hot u v ds between the hot nodes, whole on every rank."""
+        starts, columns, values = self._hot_mass.getValuesCSR()
+        own = sparse.csr_array(
+            (values, columns, starts), shape=(self.space.owned, self.space.unknowns)
+        )
+        parts = self.space.comm.allgather((self.space.hot.matrix @ own)[:, self.space.hot_dofs])
+        mass = sparse.csr_array(sum(parts[1:], parts[0]))
+        # Nodes of a hot cell that share no hot facet couple only through round-off.
+        facets = self.space.surface.facets
+        incidence = self.space.surface.interpolation(np.arange(len(facets)), np.ones(facets.shape))
+        pattern = sparse.coo_array(incidence.T @ incidence)
+        return sparse.csr_array(
+            (mass[pattern.row, pattern.col], (pattern.row, pattern.col)), shape=mass.shape
+        )
+
+    def projector(self) -> Callable[[Callable[[Floats], Floats]], Floats]:
+        """A function that gives the nodal flux with the same load as a flux given by position,
+        so that jumps and peaks between the nodes bring in the right heat."""
+        from scipy.sparse.linalg import splu
+
+        surface = self.space.surface
+        rule = surface.quadrature(surface.degree + 3)
+        weighted = sparse.csr_array(rule.values.T * rule.weights)
+        mass = splu((weighted @ rule.values).tocsc(), permc_spec="MMD_AT_PLUS_A")
+
+        def project(flux: Callable[[Floats], Floats]) -> Floats:
+            flux(surface.nodes)  # refuses a pole on an edge, which no Gauss point meets
+            return mass.solve(weighted @ flux(rule.points))
+
+        return project

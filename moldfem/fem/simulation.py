@@ -1,0 +1,123 @@
+"""The direct problem for a given flux: readings, and the temperature field on request."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from moldfem.arrays import Floats
+from moldfem.case.case import Case
+from moldfem.case.expressions import Expression
+from moldfem.errors import InputError
+from moldfem.fem.blocks import Progress
+from moldfem.fem.field import FieldWriter
+from moldfem.fem.job import start_job
+from moldfem.fem.meshfile import MeshFile
+from moldfem.fem.parallel import Comm
+from moldfem.fem.problems import Mold
+from moldfem.fem.stepping import Load, Stepper
+from moldfem.tables.write import write_table
+
+MAX_FRAMES = 1_000_000
+_TOLERANCE = 2e-5  # a step's error, as a share of the largest temperature difference
+_MOST_FIELDS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Exact readings, with no noise and no offset, in the case's temperature unit."""
+
+    times: Floats  # (frames,), s
+    readings: Floats  # (frames, sensors)
+    heat_in: float  # W, through the hot face and the known fluxes, at the last time
+    heat_out: float  # W, into the water, at the last time
+    water: Floats | None  # (frames, 2): inlet and outlet, where they change with time
+    surface: Floats  # (frames, hot nodes), if it was asked for
+
+
+def _frame_count(duration: float | None, interval: float | None) -> int:
+    if duration is None and interval is None:
+        return 0
+    if duration is None or interval is None or not 0 < interval <= duration < math.inf:
+        raise InputError(
+            "a transient run needs --duration and --interval, in seconds, with the interval above "
+            "0 and no longer than the duration. Give both."
+        )
+    if duration / interval > MAX_FRAMES:
+        raise InputError(
+            f"--duration over --interval is past the limit of {MAX_FRAMES:,} frames. Lengthen the "
+            "interval."
+        )
+    return math.floor(duration / interval + 1e-9)
+
+
+def _fields(mold: Mold, load: Load, count: int, interval: float) -> Iterator[Floats]:
+    field = mold.solver.solve(load(0.0))
+    yield field
+    if count:
+        # The steady states along the way tell how large a temperature difference is in play.
+        duration = count * interval
+        times = duration * np.modf(np.arange(8) * 0.618)[0]
+        states = mold.space.hot.read(mold.solver.solve(np.column_stack([load(t) for t in times])))
+        span = np.clip(np.ptp(np.append(states, mold.water_ends())), 1.0, 100.0)
+        mold.release_solver()
+        # No event in the flux that lasts a second, or a fiftieth of a short run, is stepped over.
+        longest = min(max(1.0, duration / 20_000), duration / 50)
+        with closing(Stepper(mold, load)) as stepper:
+            yield from stepper.march(field, interval, count, longest, _TOLERANCE * span)
+
+
+def simulate_case(
+    case: Case,
+    flux: Expression,
+    comm: Comm,
+    duration: float | None = None,
+    interval: float | None = None,
+    field_path: Path | None = None,
+    progress: Progress | None = None,
+    keep_surface: bool = False,
+    mesh: MeshFile | None = None,
+) -> Solution:
+    count = _frame_count(duration, interval)
+    times = np.linspace(0, count * (interval or 0.0), count + 1)
+    with start_job(case, comm, transient=count > 0, mesh=mesh) as job, ExitStack() as stack:
+        mold, zero = job.mold, case.units.zero
+        project = mold.projector()
+
+        @lru_cache(maxsize=4)
+        def load(t: float) -> Floats:
+            return mold.direct_load(project(partial(flux, t=t)), t)
+
+        writer = stack.enter_context(FieldWriter(mold, field_path)) if field_path else None
+        varying = any(part.follows_log and part.water.varies_in_time for part in case.cooling)
+        readings, water, surface = [], [], []
+        for index, field in enumerate(_fields(mold, load, count, interval or 0.0)):
+            readings.append(mold.space.sensors.read(field))
+            water += [mold.water_ends(times[index])] if varying else []
+            surface += [mold.space.hot.read(field)] if keep_surface else []
+            if writer and (index % -(-len(times) // _MOST_FIELDS) == 0 or index == count):
+                writer.add(field, times[index])
+            if progress and comm.rank == 0:
+                progress(index, count + 1)
+        hot_heat = (mold.hot_mass @ project(partial(flux, t=times[-1]))).sum()
+        return Solution(
+            times=times,
+            readings=np.array(readings) - zero,
+            heat_in=float(hot_heat) + mold.known_heat(times[-1]),
+            heat_out=mold.heat_removed(field, times[-1]),
+            water=np.array(water) - zero if varying else None,
+            surface=np.array(surface) - zero,
+        )
+
+
+def write_log(path: Path, case: Case, solution: Solution, noise: float, seed: int | None) -> None:
+    """The readings as the instruments would log them: with their offsets, and with noise."""
+    readings = solution.readings + case.sensors.offset
+    columns = dict(zip(case.sensors.names, np.random.default_rng(seed).normal(readings, noise).T))
+    if solution.water is not None:
+        columns |= {"water_in": solution.water[:, 0], "water_out": solution.water[:, 1]}
+    write_table(path, solution.times, columns)

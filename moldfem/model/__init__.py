@@ -1,0 +1,1 @@
+"""The gathered matrices of a mold, and their file. NumPy and SciPy only."""

@@ -1,0 +1,111 @@
+"""The model file: one .npz archive of arrays and a JSON header. See docs/files.md."""
+
+import dataclasses
+import json
+import os
+import types
+import typing
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from moldfem.errors import InputError
+from moldfem.files import replacing
+from moldfem.model.model import Model
+
+FORMAT_VERSION = 1
+_SPARSE_PARTS = ("data", "indices", "indptr")
+
+
+def _pack(value: Any, name: str, arrays: dict[str, Any]) -> Any:
+    """The JSON form of `value`. Its arrays go into `arrays` under dotted names."""
+    if dataclasses.is_dataclass(value):
+        return {
+            field.name: _pack(
+                getattr(value, field.name), f"{name}.{field.name}".lstrip("."), arrays
+            )
+            for field in dataclasses.fields(value)
+        }
+    if isinstance(value, sparse.csr_array):
+        arrays |= {f"{name}.{part}": getattr(value, part) for part in _SPARSE_PARTS}
+        return {"sparse": name, "shape": value.shape}
+    if isinstance(value, np.ndarray):
+        arrays[name] = value
+        return {"array": name}
+    return value
+
+
+def _unpack(packed: Any, kind: Any, arrays: Mapping[str, Any]) -> Any:
+    if packed is None:
+        return None
+    if isinstance(kind, types.UnionType):
+        kind = typing.get_args(kind)[0]
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        fields = dataclasses.fields(kind)
+        return kind(**{f.name: _unpack(packed[f.name], f.type, arrays) for f in fields})
+    if typing.get_origin(kind) is dict or not isinstance(packed, dict):
+        return tuple(packed) if isinstance(packed, list) else packed
+    if "sparse" in packed:
+        parts = tuple(arrays[f"{packed['sparse']}.{part}"] for part in _SPARSE_PARTS)
+        return sparse.csr_array(parts, shape=tuple(packed["shape"]))
+    return arrays[packed["array"]]
+
+
+def save_model(model: Model, path: Path) -> None:
+    arrays: dict[str, Any] = {"format_version": np.array(FORMAT_VERSION)}
+    header = json.dumps(_pack(model, "", arrays))
+    with replacing(path) as scratch, scratch.open("wb") as stream:
+        np.savez(stream, header=np.frombuffer(header.encode(), np.uint8), **arrays)
+
+
+def _check_whole(model: Model) -> None:
+    sensors, nodes = len(model.sensors.names), len(model.surface.nodes)
+    shapes = (
+        (model.adjoint, (sensors, nodes)),
+        (model.theta, (sensors, sensors)),
+        (model.sensors.noise, (sensors,)),
+        (model.reading_background.water, (3, sensors)),
+        (model.surface_background.water, (3, nodes)),
+    )
+    if any(array.shape != shape or not np.isfinite(array).all() for array, shape in shapes):
+        raise ValueError("its arrays do not fit together")
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model file. Raises `InputError` if it is damaged or from a newer moldfem."""
+    try:
+        with Path(path).open("rb") as stream:
+            if stream.read(2) != b"PK":
+                raise ValueError("it is no .npz archive")
+            stream.seek(0)
+            with np.load(stream, allow_pickle=False) as archive:
+                version = int(archive["format_version"])
+                if version <= FORMAT_VERSION:
+                    model: Model = _unpack(json.loads(archive["header"].tobytes()), Model, archive)
+                    _check_whole(model)
+                    return model
+    except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        LookupError,
+        TypeError,
+        ValueError,
+        NotImplementedError,
+    ) as error:
+        raise InputError(
+            f"{path}: not a whole model file ({error}). It may be truncated: copy it again, or "
+            "make it anew with `moldfem build`."
+        ) from None
+    raise InputError(
+        f"{path}: format version {version} is newer than this moldfem reads ({FORMAT_VERSION}). "
+        "Upgrade moldfem, or build the model again with this one."
+    )

@@ -1,0 +1,72 @@
+"""What a build understood, in words."""
+
+from moldfem.model.model import Model
+
+
+def describe(model: Model) -> list[tuple[str, str]]:
+    facts, units, surface = model.facts, model.units, model.surface
+    unit, metres = units.length, units.metres
+    box = ", ".join(
+        f"{axis} {round(low, 9) / metres + 0.0:.5g} to {round(high, 9) / metres + 0.0:.5g}"
+        for axis, low, high in zip("xyz", *facts["box"])
+    )
+    count, shape, order = facts["cells"]
+    cells = f"{count:,} {'curved ' * (order > 1)}{shape.replace('hedron', 'hedra')}"
+    depths = " to ".join(dict.fromkeys(f"{depth / metres:.4g}" for depth in facts["depths"]))
+    inlet, outlet = (temperature - units.zero for temperature in model.nominal_water)
+    lines = [
+        ("Case", model.name),
+        ("Bounding box", f"{box} {unit}"),
+        (
+            "Mesh",
+            f"{cells}, degree {surface.degree}: {facts['unknowns']:,} unknowns, "
+            f"{len(surface.nodes):,} on the hot face",
+        ),
+        (
+            "Volumes",
+            "; ".join(
+                f"{name} {volume / metres**3:.5g} {unit}³" for name, volume in facts["volumes"]
+            ),
+        ),
+        (
+            "Areas",
+            "; ".join(
+                f"{kind} ({name}) {area / metres**2:.5g} {unit}²"
+                for kind, name, area in facts["areas"]
+            ),
+        ),
+        ("Water", f"{inlet:.5g} to {outlet:.5g} {units.degrees}"),
+        ("Sensors", f"{len(model.sensor_names)}, at a depth of {depths} {unit} under the hot face"),
+    ]
+    if model.meniscus is not None:
+        lines.append(("Meniscus", f"z = {units.show_length(model.meniscus)}"))
+    if model.cast_span:
+        lines.append(("Cast span", "x = " + " to ".join(map(units.show_length, model.cast_span))))
+    lines += [
+        ("Solver", f"{facts['solver']}; {facts['ranks']} rank(s) in {facts['groups']} group(s)"),
+        (
+            "Reciprocity",
+            f"Θ and SΦ differ by {facts['reciprocity']:.1e}, for eta = {model.theta_eta:.3g} 1/m",
+        ),
+    ]
+    if "mesh_check" in facts:
+        error, ratio, name = facts["mesh_check"]
+        verdict = "fine enough" if ratio < 0.5 else "too coarse: refine it, or raise the degree"
+        lines.append(
+            (
+                "Mesh check",
+                f"one degree higher moves a reading by up to {error:.2g} K ({name}), {ratio:.2g} "
+                f"times its noise: {verdict}",
+            )
+        )
+    if dynamics := model.dynamics:
+        constants = dynamics.time_constants
+        lines.append(
+            (
+                "Transient",
+                f"{len(constants)} time constants, {constants[0]:.3g} to {constants[-1]:.3g} s; "
+                f"error against the full model {dynamics.reading_error:.2%} at the sensors, "
+                f"{dynamics.surface_error:.2%} on the hot face",
+            )
+        )
+    return [*lines, ("Fingerprint", model.fingerprint[:16])]

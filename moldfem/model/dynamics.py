@@ -1,0 +1,40 @@
+"""The mold's state-space model: every response as its steady value plus a few first-order lags.
+
+For an input u(t) and time constants τ_k, the lag e_k is u filtered by τ_k, less u itself:
+
+    de_k/dt = -e_k / τ_k - du/dt,        y(t) = y_steady[u(t)] + Σ_k R_k e_k(t).
+
+All inputs share the τ_k, so any time step is exact. The residues R_k make the transfer function
+exact at s = 0 and at every s = 1 / τ_k, which for given τ_k minimises the squared error of the
+step response.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from moldfem.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    time_constants: Floats  # (lags,), s
+    adjoint: Floats  # (lags, sensors, nodes): the residues of the adjoint traces
+    water_readings: Floats  # (lags, 3, sensors)
+    water_surface: Floats  # (lags, 3, nodes)
+    surface_shares: Floats  # (lags, nodes): each lag's share of a node's steady rise
+    reading_error: float  # against the full model after a quick ramp, relative to the final rise
+    surface_error: float
+
+
+def residues(time_constants: Floats, steady: Floats, shifted: Floats) -> Floats:
+    """R_k, from a response at s = 0 and its values at each s = 1 / τ_k, stacked on axis 0."""
+    products = time_constants / time_constants[:, None]
+    change = (steady - shifted).reshape(len(time_constants), -1)
+    return np.linalg.solve(products / (1 + products), change).reshape(shifted.shape)
+
+
+def step_factors(time_constants: Floats, step: float) -> tuple[Floats, Floats]:
+    """For an input that changes evenly by Δu during a step: e ← decay * e - gain * Δu."""
+    ratio = np.maximum(step / time_constants, 1e-12)
+    return np.exp(-ratio), -np.expm1(-ratio) / ratio

@@ -1,0 +1,126 @@
+"""Everything that the online phase needs to know about a mold."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from moldfem.arrays import Floats, Sparse
+from moldfem.model.basis import contact, gaussians
+from moldfem.model.dynamics import Dynamics
+from moldfem.model.nearest import Feet, nearest_points, squared_distances
+from moldfem.model.response import ResponseData, SurfaceResponse
+from moldfem.model.surface import Surface
+from moldfem.units import Units
+
+
+@dataclass(frozen=True, eq=False)
+class Sensors:
+    names: tuple[str, ...]
+    node_ids: tuple[str, ...]
+    positions: Floats  # (sensors, 3), m
+    noise: Floats  # K
+    offset: Floats  # K
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """Temperatures with no flux on the hot face: fixed + u @ water.
+
+    u is (0, 0, 1) for the case's own water, and (inlet, outlet, 0) for a log's.
+    """
+
+    fixed: Floats  # (places,)
+    water: Floats  # (3, places)
+
+    def __call__(self, water: Floats) -> Floats:
+        return self.fixed + water @ self.water
+
+    @cached_property
+    def nominal(self) -> Floats:
+        return self.fixed + self.water[2]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A built mold. Get one from `build` or `load_model`."""
+
+    name: str
+    fingerprint: str
+    case_text: str
+    units: Units
+    log_columns: dict[str, str]
+    meniscus: float | None
+    cast_span: tuple[float, float] | None
+    eta: float | None  # the case's
+    total_heat_noise: float
+    known_heat: float  # W that enter through the known fluxes
+    nominal_water: tuple[float, float]  # inlet and outlet, K
+    facts: dict[str, Any]  # what the build understood and measured, for people to read
+    sensors: Sensors
+    surface: Surface
+    mass: Sparse  # (nodes, nodes): ∫hot u v ds
+    adjoint: Floats  # (sensors, nodes): each sensor's adjoint solution on the hot face
+    theta: Floats  # (sensors, sensors), from the basis solves
+    theta_eta: float
+    reading_background: Background
+    surface_background: Background
+    response_data: ResponseData
+    dynamics: Dynamics | None
+
+    @property
+    def sensor_names(self) -> tuple[str, ...]:
+        """The sensors, in the order that arrays of readings follow."""
+        return self.sensors.names
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model file. It appears whole or not at all."""
+        from moldfem.model.archive import save_model
+
+        save_model(self, Path(path))
+
+    @cached_property
+    def sensitivity(self) -> Floats:
+        """S, (sensors, nodes): the change of each reading per unit flux at each node."""
+        return np.ascontiguousarray((self.mass @ self.adjoint.T).T)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The total heat of a nodal flux q is weights @ q."""
+        return self.mass @ np.ones(len(self.surface.nodes))
+
+    @cached_property
+    def area(self) -> float:
+        return float(self.weights.sum())
+
+    @cached_property
+    def feet(self) -> Feet:
+        """Each sensor's nearest point on the hot face."""
+        return nearest_points(self.surface, self.sensors.positions)
+
+    @cached_property
+    def contact(self) -> Floats:
+        return contact(self.surface.nodes, self.meniscus, self.cast_span)
+
+    @cached_property
+    def response(self) -> SurfaceResponse:
+        return SurfaceResponse(self.surface, self.mass, self.adjoint, self.response_data)
+
+    @cached_property
+    def spacing(self) -> float:
+        """The usual distance from a sensor to its fourth nearest neighbour, along the face."""
+        return sensor_spacing(self.feet.positions, self.surface.extent)
+
+    def basis(self, eta: float) -> Floats:
+        """Φ, (nodes, sensors)."""
+        return gaussians(self.surface.nodes, self.feet.positions, eta)
+
+
+def sensor_spacing(feet: Floats, extent: float) -> float:
+    sample = feet[:: 1 + len(feet) // 300]
+    distances = np.sort(np.sqrt(squared_distances(sample, feet)), axis=1)
+    spacing = float(np.median(distances[:, min(4, len(feet) - 1)]))
+    return spacing if spacing > 1e-6 * extent else extent / 4
