@@ -1,0 +1,188 @@
+"""Alifanov's regularization, the paper's Algorithm 1: conjugate gradients, stopped early.
+
+J[q] = ½ Σ (T[q](x_i) - T̂_i)² + ½ p_g (∫ q ds - Ĝ)²,    J'[q] = λ + p_g (∫ q ds - Ĝ)
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from moldfem.arrays import Floats
+from moldfem.inverse.fit import Data, Fit, Modes
+from moldfem.inverse.rbf import misfit_scales
+from moldfem.inverse.settings import Settings
+from moldfem.model.model import Model
+
+DISCREPANCY_FACTOR = 1.1
+DEFAULT_ITERATIONS = 200
+
+
+class Operator(Protocol):
+    """The three problems, for fluxes in whatever coordinates the back end likes."""
+
+    @property
+    def uniform(self) -> Floats:
+        """The flux that is 1 everywhere."""
+        ...
+
+    def direct(self, q: Floats) -> Floats:
+        """T[q] at the sensors."""
+        ...
+
+    def sensitivity(self, delta_q: Floats) -> Floats:
+        """δT[δq] at the sensors."""
+        ...
+
+    def adjoint(self, residuals: Floats) -> Floats:
+        """λ on the hot face."""
+        ...
+
+    def inner(self, a: Floats, b: Floats) -> float:
+        """∫hot a b ds"""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Cost:
+    """J₁, or with a `total_heat_weight` J₂."""
+
+    readings: Floats
+    weights: Floats  # on each squared residual; 0 leaves a sensor out
+    total_heat: float = 0.0
+    total_heat_weight: float = 0.0
+
+    def residuals(self, operator: Operator, q: Floats) -> tuple[Floats, float]:
+        excess = (
+            operator.inner(operator.uniform, q) - self.total_heat if self.total_heat_weight else 0.0
+        )
+        return operator.direct(q) - self.readings, excess
+
+    def product(self, a: tuple[Floats, float], b: tuple[Floats, float]) -> float:
+        """Of two pairs of readings and total heat. J is half that of the residuals with
+        themselves."""
+        return float((self.weights * a[0]) @ b[0]) + self.total_heat_weight * a[1] * b[1]
+
+    def gradient(self, operator: Operator, residuals: tuple[Floats, float]) -> Floats:
+        adjoint = operator.adjoint(self.weights * residuals[0])
+        return (
+            adjoint + self.total_heat_weight * residuals[1] * operator.uniform
+            if residuals[1]
+            else adjoint
+        )
+
+
+@dataclass(frozen=True)
+class Stops:
+    tolerance: float | None = None  # on J, K²
+    noise: float | None = None  # K: the discrepancy principle, J₁ < 1.1 M ω² / 2
+    relative_change: float | None = None
+    max_iterations: int = DEFAULT_ITERATIONS
+
+    @classmethod
+    def of(cls, settings: Settings, noise: float) -> "Stops":
+        """The discrepancy principle, unless another stop on J is asked for."""
+        other = settings.tolerance is not None or settings.relative_change is not None
+        limit = settings.max_iterations or DEFAULT_ITERATIONS
+        return cls(settings.tolerance, None if other else noise, settings.relative_change, limit)
+
+    def reached(self, history: list[float], misfit: float, count: int) -> str | None:
+        cost = history[-1]
+        if self.tolerance is not None and cost < self.tolerance:
+            return "tolerance"
+        if self.noise is not None and misfit < DISCREPANCY_FACTOR * count * self.noise**2 / 2:
+            return "discrepancy"
+        if (
+            self.relative_change
+            and len(history) > 1
+            and abs(history[-2] - cost) < self.relative_change * cost
+        ):
+            return "relative change"
+        return "iteration limit" if len(history) > self.max_iterations else None
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    iterates: list[Floats]  # from the zero flux to the result
+    history: list[float]  # J at each
+    stopped_by: str
+
+
+def conjugate_gradients(operator: Operator, cost: Cost, stops: Stops) -> Descent:
+    q = direction = np.zeros_like(operator.uniform)
+    iterates, history, previous = [q], [], np.inf
+    count = int(np.count_nonzero(cost.weights))
+    while True:
+        residuals = cost.residuals(operator, q)
+        history.append(cost.product(residuals, residuals) / 2)
+        misfit = history[-1] - cost.total_heat_weight * residuals[1] ** 2 / 2
+        if reason := stops.reached(history, misfit, count):
+            return Descent(iterates, history, reason)
+        gradient = cost.gradient(operator, residuals)
+        squared = operator.inner(gradient, gradient)
+        direction = gradient + squared / previous * direction  # Fletcher and Reeves
+        total = operator.inner(operator.uniform, direction) if cost.total_heat_weight else 0.0
+        response = (operator.sensitivity(direction), total)
+        curvature = cost.product(response, response)
+        if not (squared > 0 and curvature > 0):
+            return Descent(iterates, history, "zero gradient")
+        q = q - cost.product(residuals, response) / curvature * direction
+        iterates.append(q)
+        previous = squared
+
+
+class GatheredOperator:
+    """Every iterate is a sum of the adjoint traces and a constant. In those coordinates all three
+    problems are products with one small Gram matrix. Readings are rises over the background."""
+
+    def __init__(self, model: Model) -> None:
+        self.modes = Modes(model, np.vstack([model.adjoint, np.ones(model.adjoint.shape[1])]))
+        self._gram = np.vstack([self.modes.readings.T, self.modes.totals])
+        self.uniform = np.append(np.zeros(len(model.adjoint)), 1.0)
+
+    def sensitivity(self, delta_q: Floats) -> Floats:
+        return self._gram[:-1] @ delta_q
+
+    direct = sensitivity
+
+    def adjoint(self, residuals: Floats) -> Floats:
+        return np.concatenate((residuals, (0.0,)))
+
+    def inner(self, a: Floats, b: Floats) -> float:
+        return float(a @ (self._gram @ b))
+
+
+class CgmMethod:
+    def __init__(self, model: Model, noise: Floats, stops: Stops, total_heat_weight: float) -> None:
+        self._operator = GatheredOperator(model)
+        self._weights = misfit_scales(noise, 0)[0][:-1] ** 2
+        self._stops, self._total_heat_weight = stops, total_heat_weight
+
+    def fit(self, data: Data) -> Iterator[Fit]:
+        rows = np.flatnonzero(data.live.any(axis=1))
+        results = []
+        for row in rows:
+            total = (
+                (data.total[row], self._total_heat_weight)
+                if np.isfinite(data.total[row])
+                else (0.0, 0.0)
+            )
+            cost = Cost(data.rises[row], self._weights * data.live[row], *total)
+            descent = conjugate_gradients(self._operator, cost, self._stops)
+            results.append(
+                (
+                    descent.iterates[-1],
+                    len(descent.history) - 1,
+                    descent.stopped_by,
+                    descent.history,
+                )
+            )
+        if results:
+            fluxes, iterations, reasons, histories = zip(*results)
+            chosen = {
+                "iterations": np.array(iterations),
+                "stopped_by": np.array(reasons),
+                "history": histories,
+            }
+            yield Fit(rows, [(self._operator.modes, np.array(fluxes))], chosen)

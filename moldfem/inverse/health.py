@@ -1,0 +1,143 @@
+"""Which readings to leave out, and which merely to doubt."""
+
+import numpy as np
+
+from moldfem.arrays import Flags, Floats
+from moldfem.inverse.cache import Recent
+from moldfem.inverse.fit import by_pattern
+from moldfem.inverse.prior import TWO_SCALES, Prior
+from moldfem.model.model import Model
+from moldfem.units import ZERO_CELSIUS
+
+HOTTEST = 1400.0  # K: copper melts at 1358 K
+BELOW_WATER = 15.0  # K: heated metal is never this much colder than its cooling
+FROZEN_FRAMES = 5
+_FROZEN_ODDS = 12.0  # -log of the chance that a sound sensor would have kept so still
+_FROZEN_DRIFT = 3.0  # K that most of the others have moved meanwhile
+_MOST_SUSPECTS = 10
+
+
+def impossible(readings: Floats, rises: Floats) -> Flags:
+    cold = rises < -BELOW_WATER
+    heated = (rises > 0).sum(axis=1, keepdims=True) >= 2 * cold.sum(axis=1, keepdims=True)
+    return (readings <= 0) | (readings > HOTTEST) | (cold & heated)
+
+
+def unit_warning(model: Model, readings: Floats) -> str | None:
+    """Judged against the case's own water, in case the log's has the same fault."""
+    rises = (readings - model.reading_background.nominal)[np.isfinite(readings)]
+    if len(rises) == 0 or model.nominal_water[0] < ZERO_CELSIUS - 30:
+        return None
+    low, middle = np.percentile(rises, [10, 50])
+    if middle < -2 * BELOW_WATER and low + ZERO_CELSIUS > -BELOW_WATER:
+        return (
+            f"the readings are {-middle:.0f} K colder than the cooling water, which suggests the "
+            "wrong temperature unit. If the log is in °C, give --log-unit C."
+        )
+    if model.units.temperature == "C" and low > ZERO_CELSIUS - BELOW_WATER:
+        return (
+            f"even the cool sensors are {low:.0f} K above the cooling water, which suggests the "
+            "wrong temperature unit. If the log is in kelvin, give --log-unit K."
+        )
+    return None
+
+
+class FrozenWatch:
+    """Finds sensors that repeat one value exactly while the others flicker or drift.
+
+    Coarse rounding keeps sound sensors still too, so stillness counts only as far as it is rare
+    among the others.
+    """
+
+    def __init__(self, noise: Floats) -> None:
+        self._drift = np.maximum(_FROZEN_DRIFT, 6 * noise)
+        self._last = np.full(len(noise), np.nan)
+        self._frames = np.zeros(len(noise), int)
+        self._odds = np.zeros(len(noise))
+        self._moved = np.zeros(len(noise))
+
+    def __call__(self, readings: Floats) -> Flags:
+        frozen = np.zeros(readings.shape, bool)
+        for row, values in zip(frozen, readings):
+            change = values - self._last
+            same, changed = change == 0, np.abs(change) > 0
+            kept = ~changed  # a missing value does not end a run
+            self._frames = (self._frames + same) * kept
+            moving, still = np.count_nonzero(changed), np.count_nonzero(same)
+            if still and moving:
+                resting = still / (still + moving)
+                self._odds += -np.log(resting) * same if resting <= 1 / 3 else 0
+                self._moved += (
+                    change[changed].sum() / (still + moving) if resting < 0.5 else 0
+                ) * same
+            self._odds *= kept
+            self._moved *= kept
+            if still:
+                telling = (self._odds > _FROZEN_ODDS) | (np.abs(self._moved) > self._drift)
+                row[:] = same & telling & (self._frames >= FROZEN_FRAMES)
+            self._last = np.where(np.isnan(values), self._last, values)
+        return frozen
+
+
+class Neighbours:
+    """Finds sensors that disagree with what the others predict for them.
+
+    The miss must stand out from the other sensors' misses, from the noise and from the rise. The
+    worst is set aside first, so that it does not taint its neighbours.
+    """
+
+    def __init__(self, prior: Prior, noise: Floats) -> None:
+        self._noise = noise
+        level = prior.level[:-1] / noise
+        scaled = prior.covariance(TWO_SCALES)[:-1, :-1] / np.outer(noise, noise)
+        self._covariance = np.eye(len(noise)) + (
+            100 * scaled + 1e6 * np.outer(level, level)
+        ) / np.mean(level**2)
+        self._precisions: Recent[Floats] = Recent(scaled.nbytes, 50e6)
+
+    def __call__(self, rises: Floats, live: Flags) -> Flags:
+        suspect = np.zeros(live.shape, bool)
+        for rows, sensors in by_pattern(live, live.shape[1]):
+            if sensors.sum() >= 6:
+                suspect[rows[:, None], np.flatnonzero(sensors)] = self._stand_out(
+                    rises[rows][:, sensors], sensors
+                )
+        return suspect
+
+    def _stand_out(self, rises: Floats, live: Flags) -> Flags:
+        precision = self._precisions.get(
+            live.tobytes(), lambda: np.linalg.inv(self._covariance[np.ix_(live, live)])
+        )
+        noise = self._noise[live]
+        pulls = (rises / noise) @ precision
+        floor = np.maximum(8, 0.02 * np.sqrt((rises * rises).mean(axis=1, keepdims=True)) / noise)
+        suspect = np.zeros(rises.shape, bool)
+        rows = np.flatnonzero((np.abs(pulls) > floor * precision.diagonal()).any(axis=1))
+        pulls, diagonal = pulls[rows], np.tile(precision.diagonal(), (len(rows), 1))
+        removed = np.zeros((len(rows), 0, len(noise)))
+        for _ in range(_MOST_SUSPECTS if len(rows) else 0):
+            diagonal = np.where(suspect[rows], np.inf, diagonal)
+            scores = np.abs(pulls) / np.sqrt(diagonal)
+            usual = np.median(scores, axis=1, keepdims=True)
+            scores *= (np.abs(pulls) > floor[rows] * diagonal) & (scores > 8 * usual)
+            go_on = scores.any(axis=1)
+            if not go_on.any():
+                break
+            rows, pulls, diagonal, removed = (
+                rows[go_on],
+                pulls[go_on],
+                diagonal[go_on],
+                removed[go_on],
+            )
+            each, worst = np.arange(len(rows)), scores[go_on].argmax(axis=1)
+            suspect[rows, worst] = True
+            root = np.sqrt(diagonal[each, worst])[:, None]
+            column = (
+                precision[worst] - np.einsum("fk,fks->fs", removed[each, :, worst], removed)
+            ) / root
+            pulls = pulls - column * pulls[each, worst][:, None] / root
+            diagonal, removed = (
+                diagonal - column**2,
+                np.concatenate([removed, column[:, None]], axis=1),
+            )
+        return suspect

@@ -1,0 +1,220 @@
+"""Follows a changing flux.
+
+A Kalman filter or smoother works out what the sensors would read if the mold settled at the
+present flux. The steady Bayesian estimate then maps those settled readings onto the hot face.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from moldfem.arrays import Floats, Integers
+from moldfem.errors import InputError
+from moldfem.inverse import kalman
+from moldfem.inverse.bayes import BayesMethod
+from moldfem.inverse.fit import Data, Fit, Modes, Places
+from moldfem.inverse.prior import TWO_SCALES
+from moldfem.inverse.rates import RateBank, Verdict, with_hindsight
+from moldfem.inverse.walk import Belief, Step, walk_step
+from moldfem.model.dynamics import step_factors
+from moldfem.model.model import Model
+
+_MOST_MODES = 256
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    seconds: float
+    water: Floats  # (3,)
+    water_lags: Floats  # (lags, 3)
+    verdict: Verdict
+    belief: Belief
+
+
+class TransientMethod:
+    def __init__(self, model: Model, noise: Floats, smoothing: bool) -> None:
+        if model.dynamics is None:
+            raise InputError(
+                "--transient needs a transient model, and this one is steady. Give each material a "
+                "density and a specific_heat, and run `moldfem build --transient`."
+            )
+        self._model, self._dynamics, self._noise, self._smoothing = (
+            model,
+            model.dynamics,
+            noise,
+            smoothing,
+        )
+        self._steady = BayesMethod(model, noise)
+        self.prior = self._steady.prior
+        self._state: _State | None = None
+
+    def _pattern(self, data: Data, row: int) -> Floats:
+        """The first frame's flux, since a change of casting speed mostly scales the pattern there
+        is."""
+        one = slice(row, row + 1)
+        first = Data(
+            data.rises[one],
+            data.live[one],
+            np.full(1, np.nan),
+            np.ones(1),
+            data.seconds[one],
+            data.water[one],
+        )
+        modes, coefficients = next(self._steady.fit(first)).parts[0]
+        return (coefficients @ modes.flux)[0]
+
+    def _choose_modes(self, pattern: Floats) -> None:
+        """The pattern, then the prior's main components apart from it, smoothest first. Each is
+        scaled so that its steady readings, in units of the noise, have unit length."""
+        model, noise, prior = self._model, self._noise, self.prior
+        level = prior.level[:-1] / noise
+        rises = model.sensitivity @ pattern / noise
+        if (rises @ level) ** 2 < 0.8 * (level @ level) * max(
+            float(rises @ rises), 1e3 * len(noise)
+        ):
+            pattern, rises = model.contact, level  # a cold or a very uneven mold has no pattern yet
+        pattern, lead = pattern / np.linalg.norm(rises), rises / np.linalg.norm(rises)
+        uniform = prior.size(TWO_SCALES) ** 2
+        fields = prior.modes(TWO_SCALES).flux[:-2] / noise[:, None] + uniform * np.outer(
+            level, model.contact
+        )
+        covariance = fields @ model.sensitivity.T / noise
+        apart = np.eye(len(noise)) - np.outer(lead, lead)
+        values, vectors = np.linalg.eigh(apart @ covariance @ apart)
+        kept = np.flatnonzero(values > 1e-9 * covariance.trace())[::-1][: _MOST_MODES - 1]
+        others = vectors[:, kept].T / values[kept, None]
+        flux = np.vstack([pattern, others @ fields - np.outer(others @ covariance @ lead, pattern)])
+        self._modes = Modes(model, flux)
+        loads = (model.mass @ flux.T).T
+        traces = [model.adjoint, *self._dynamics.adjoint]
+        self._response = np.stack([loads @ trace.T for trace in traces], axis=1) / noise
+        directions = self._response[:, 0]
+        own = np.einsum("mks,ms->mk", self._response, directions)
+        self._bank = RateBank(
+            np.ascontiguousarray(directions.T), own, self._dynamics.time_constants
+        )
+
+    def _begin(self, data: Data, row: int) -> tuple[_State, Step]:
+        """A state just before the first frame, and the step that leaves its lags unknown."""
+        pattern = self._pattern(data, row)
+        self._choose_modes(pattern)
+        modes, states, _ = self._response.shape
+        mean, covariance = np.zeros((modes, states)), np.zeros((modes, states, states))
+        mean[:, 0] = self._response[:, 0] @ (self._model.sensitivity @ pattern / self._noise)
+        covariance[:, 0, 0] = 1
+        constants = self._dynamics.time_constants
+        belief, settled = Belief(mean, covariance), walk_step(constants, 5 * constants[0])
+        verdict = self._bank.start(belief, settled, data.rises[row] / self._noise, data.live[row])
+        return _State(
+            data.seconds[row], data.water[row], np.zeros((states - 1, 3)), verdict, belief
+        ), settled
+
+    def fit(self, data: Data, keep: int | None = None) -> Iterator[Fit]:
+        """Fits for the first `keep` frames; the others are only hindsight, and will come again."""
+        keep = len(data.live) if keep is None else keep
+        constants, first, opening = self._dynamics.time_constants, 0, None
+        if self._state is None:
+            if not data.live[:keep].any():
+                return
+            first = int(data.live.any(axis=1).argmax())
+            self._state, opening = self._begin(data, first)
+        state = self._state
+        rows = range(first, len(data.live))
+        steps, readings, water_lags, chances, likelihoods = [], [], [], [], []
+        for row in rows:
+            elapsed = data.seconds[row] - state.seconds
+            decay, gain = step_factors(constants, elapsed)
+            lags = decay[:, None] * state.water_lags - np.outer(gain, data.water[row] - state.water)
+            readings.append(
+                (data.rises[row] - np.tensordot(lags, self._dynamics.water_readings)) / self._noise
+            )
+            steps.append(opening or walk_step(constants, elapsed))
+            verdict = (
+                state.verdict
+                if opening
+                else self._bank.update(state.verdict, steps[-1], readings[-1], data.live[row])
+            )
+            state, opening = (
+                _State(data.seconds[row], data.water[row], lags, verdict, state.belief),
+                None,
+            )
+            water_lags.append(lags)
+            chances.append(verdict.chances)
+            likelihoods.append(verdict.likelihood)
+            if row == keep - 1:
+                kept_state = state
+        rates = [
+            self._bank.rates(part)
+            for part in (with_hindsight(chances, likelihoods) if self._smoothing else chances)
+        ]
+        beliefs = [state.belief]
+        for row, step, rate, values in zip(rows, steps, rates, readings):
+            beliefs.append(
+                kalman.update(beliefs[-1].after(step, rate), self._response, values, data.live[row])
+            )
+        del beliefs[0]
+        count = keep - first
+        self._state = dataclasses.replace(kept_state, belief=beliefs[count - 1])
+        for index in range(len(beliefs) - 2, -1, -1) if self._smoothing else ():
+            beliefs[index] = kalman.smooth_back(
+                beliefs[index], steps[index + 1], rates[index + 1], beliefs[index + 1]
+            )
+        yield from self._mapped(
+            data,
+            np.arange(first, keep),
+            beliefs[:count],
+            np.array(water_lags[:count]),
+            np.array(rates[:count]),
+        )
+
+    def _mapped(
+        self, data: Data, rows: Integers, beliefs: list[Belief], water_lags: Floats, rates: Floats
+    ) -> Iterator[Fit]:
+        means = np.array([belief.mean for belief in beliefs])
+        variances = np.maximum([belief.covariance[:, 0, 0] for belief in beliefs], 0)
+        settled = means[:, :, 0] @ self._response[:, 0] * self._noise
+        reading_lag = np.tensordot(means[:, :, 1:], self._response[:, 1:]) * self._noise
+        reading_lag += np.tensordot(water_lags, self._dynamics.water_readings)
+        # The water's heat balance trails the hot face's by the heat that the mold stores.
+        unmeasured = np.full(len(rows), np.nan)
+        steady = Data(
+            settled * data.live[rows],
+            data.live[rows],
+            unmeasured,
+            unmeasured,
+            data.seconds[rows],
+            data.water[rows],
+        )
+        for fit in self._steady.fit(steady):
+            own = fit.rows
+            pace = np.sqrt(rates[own] @ self._modes.totals**2) / self._model.area
+            yield dataclasses.replace(
+                self._widened(fit, variances[own], means[own], water_lags[own]),
+                rows=rows[own],
+                reading_lag=reading_lag[own],
+                chosen={**fit.chosen, "mean_flux_walk_per_root_second": pace},
+            )
+
+    def _widened(self, fit: Fit, variances: Floats, means: Floats, water_lags: Floats) -> Fit:
+        """A steady fit with the filter's uncertainty and the hot face's lag added."""
+        modes, dynamics, steady_spread = self._modes, self._dynamics, fit.spread
+        assert steady_spread is not None and fit.total_spread is not None
+
+        def spread(places: Places, some: Integers) -> Floats:
+            return np.sqrt(
+                steady_spread(places, some) ** 2 + variances[some] @ modes.at(places) ** 2
+            )
+
+        def surface_lag(some: Integers) -> Floats:
+            lags = means[some, :, 1:].transpose(0, 2, 1)
+            rises = modes.rise(lags.reshape(-1, lags.shape[2])).reshape(*lags.shape[:2], -1)
+            return np.einsum("fkn,kn->fn", rises, dynamics.surface_shares) + np.tensordot(
+                water_lags[some], dynamics.water_surface
+            )
+
+        total_spread = np.sqrt(fit.total_spread**2 + variances @ modes.totals**2)
+        return dataclasses.replace(
+            fit, spread=spread, total_spread=total_spread, surface_lag=surface_lag
+        )

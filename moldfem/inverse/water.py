@@ -1,0 +1,53 @@
+"""The log's water columns: the cooling that each frame saw, and the heat that it carried off."""
+
+import numpy as np
+
+from moldfem.arrays import Floats
+from moldfem.model.model import Model
+from moldfem.units import WATER_SPECIFIC_HEAT, ZERO_CELSIUS
+
+PLAUSIBLE = 60.0  # K either side of the case's water
+_WARMING_NOISE = 0.1  # K, on outlet less inlet
+_CASE_WATER = np.array([0.0, 0.0, 1.0])
+
+
+class Water:
+    """A value that drops out is held at the last good one: the case's would be a false jump."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._nominal = np.array(model.nominal_water)
+        self._held = np.full(2, np.nan)
+        self._lowest = self._nominal - PLAUSIBLE
+        if self._nominal.min() > ZERO_CELSIUS + 5:  # an open circuit often reads 0 °C
+            self._lowest = np.maximum(self._lowest, ZERO_CELSIUS + 1e-6)
+        self.implausible = 0
+
+    def __call__(self, extras: Floats) -> tuple[Floats, Floats, Floats]:
+        """The inputs of `Background`, the measured total heat, and that one's noise."""
+        if np.isnan(extras).all() and np.isnan(self._held).all():
+            return np.tile(_CASE_WATER, (len(extras), 1)), extras[:, 3], extras[:, 3]
+        ends, flow, total = extras[:, :2], extras[:, 2], extras[:, 3]
+        good = (ends >= self._lowest) & (ends <= self._nominal + PLAUSIBLE)
+        self.implausible += int((np.isfinite(ends) & ~good).sum())
+        ends = np.where(good, ends, np.nan)
+        capacity = np.where(flow > 0, flow, np.nan) * WATER_SPECIFIC_HEAT
+        carried = capacity * (ends[:, 1] - ends[:, 0]) - self._model.known_heat
+        share = self._model.total_heat_noise
+        noise = np.where(
+            np.isnan(total),
+            np.hypot(share * carried, _WARMING_NOISE * capacity),
+            share * np.abs(total),
+        )
+        return self._inputs(ends), np.where(np.isnan(total), carried, total), noise
+
+    def _inputs(self, ends: Floats) -> Floats:
+        ends = np.vstack([self._held, ends])
+        latest = np.maximum.accumulate(np.isfinite(ends) * np.arange(len(ends))[:, None])
+        ends = np.take_along_axis(ends, latest, axis=0)[1:]
+        self._held = ends[-1]
+        # With one end alone, the water warms as much as the case says.
+        shift = ends - self._nominal
+        shift = np.where(np.isnan(shift), shift[:, ::-1], shift)
+        logged = np.column_stack([self._nominal + shift, np.zeros(len(ends))])
+        return np.where(np.isnan(shift[:, :1]), _CASE_WATER, logged)
