@@ -1,0 +1,1 @@
+"""The functions and classes that `import moldfem` offers. See docs/api.md."""

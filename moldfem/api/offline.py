@@ -1,0 +1,124 @@
+"""The API that needs FEniCSx. Each function is collective, and every rank gets the result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from moldfem.api.readings import ordered_readings
+from moldfem.arrays import Floats
+from moldfem.case.case import Case
+from moldfem.case.expressions import Expression
+from moldfem.errors import InputError
+from moldfem.fem.requirements import require_stack
+from moldfem.inverse.settings import Settings
+from moldfem.model.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Exact temperatures at the sensors, in the case's unit, with no noise and no offset."""
+
+    times: Floats  # (frames,), s
+    readings: Floats  # (frames, sensors)
+    heat_in: float  # W at the last time, through the hot face and the known fluxes
+    heat_out: float  # W at the last time, into the water
+
+
+@dataclass(frozen=True, eq=False)
+class AlifanovResult:
+    nodes: Floats  # (nodes, 3) of the hot face, in the case's unit
+    iterates: Floats  # (iterations + 1, nodes), W/m²; the first is 0
+    history: Floats  # J at each iterate, K²
+    stopped_by: str
+
+    @property
+    def flux(self) -> Floats:
+        return self.iterates[-1]
+
+
+def _communicator(comm: Any) -> Any:
+    require_stack()
+    from moldfem.fem.parallel import world
+
+    return world() if comm is None else comm
+
+
+def build(
+    case: Case, *, groups: int | None = None, transient: bool = False, comm: Any = None
+) -> Model:
+    """Solve all that the estimators need. `comm` is an mpi4py communicator, by default the
+    world."""
+    comm = _communicator(comm)
+    from moldfem.fem.offline import build_model
+    from moldfem.fem.parallel import broadcast
+
+    model: Model = broadcast(comm, build_model(case, comm, groups, transient))
+    return model
+
+
+def simulate(
+    case: Case,
+    flux: str | float,
+    *,
+    duration: float | None = None,
+    interval: float | None = None,
+    comm: Any = None,
+) -> Simulation:
+    """Solve the direct problem for a flux expression: steady, or from rest over `duration`
+    seconds."""
+    comm = _communicator(comm)
+    from moldfem.fem.simulation import simulate_case
+
+    result = simulate_case(
+        case, Expression.parse(flux, "flux", case.units), comm, duration, interval
+    )
+    return Simulation(result.times, result.readings, result.heat_in, result.heat_out)
+
+
+def alifanov(
+    case: Case,
+    readings: Mapping[str, float] | ArrayLike,
+    *,
+    tolerance: float | None = None,
+    relative_change: float | None = None,
+    max_iterations: int | None = None,
+    total_heat: float | None = None,
+    total_heat_weight: float | None = None,
+    comm: Any = None,
+) -> AlifanovResult:
+    """Algorithm 1 of the paper, with a real direct, adjoint and sensitivity solve in each step."""
+    comm = _communicator(comm)
+    from moldfem.fem.job import start_job
+    from moldfem.fem.operator import SolvingOperator
+    from moldfem.inverse.cgm import Cost, Stops, conjugate_gradients
+    from moldfem.inverse.rbf import misfit_scales
+
+    settings = Settings(
+        method="cgm",
+        tolerance=tolerance,
+        relative_change=relative_change,
+        max_iterations=max_iterations,
+        total_heat_weight=total_heat_weight,
+    )
+    if bool(total_heat_weight) and (total_heat is None or not np.isfinite(total_heat)):
+        raise InputError("total_heat_weight needs a measured total heat. Give total_heat, in W.")
+    kelvin = ordered_readings(readings, case.sensors.names) + case.units.zero - case.sensors.offset
+    live = np.isfinite(kelvin)
+    if not live.any():
+        raise InputError("every reading is missing. Give at least one.")
+    scales, noise = misfit_scales(case.sensors.noise, 0)
+    cost = Cost(
+        np.where(live, kelvin, 0),
+        scales[:-1] ** 2 * live,
+        total_heat or 0.0,
+        total_heat_weight or 0.0,
+    )
+    with start_job(case, comm) as job:
+        descent = conjugate_gradients(SolvingOperator(job.mold), cost, Stops.of(settings, noise))
+        nodes = job.mold.space.surface.nodes / case.units.metres
+    return AlifanovResult(
+        nodes, np.array(descent.iterates), np.array(descent.history), descent.stopped_by
+    )

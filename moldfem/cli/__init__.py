@@ -1,0 +1,66 @@
+"""The command line: parse, call, print. Commands import what they need only when they run."""
+
+import io
+import signal
+import sys
+from contextlib import nullcontext, redirect_stderr
+from typing import Annotated
+
+import typer
+
+from moldfem import launcher
+from moldfem.cli import demo, offline, online
+from moldfem.errors import InputError, SolverError
+from moldfem.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    no_args_is_help=True,
+)
+for command in (
+    demo.demo,
+    offline.init,
+    offline.simulate,
+    offline.build,
+    online.info,
+    online.estimate,
+    online.watch,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"moldfem {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """The heat flux in a continuous casting mold, from its thermocouples."""
+
+
+def main() -> None:
+    launcher.default_to_one_thread()
+    signal.signal(
+        signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM)
+    )  # so that clean-ups run
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        # Every rank meets the same mistakes, and one tells of them. Tracebacks bypass this.
+        with nullcontext() if launcher.is_first_copy() else redirect_stderr(io.StringIO()):
+            app(prog_name="moldfem")
+    except (InputError, SolverError) as error:
+        if launcher.is_first_copy():
+            print(f"moldfem: error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

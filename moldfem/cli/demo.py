@@ -1,0 +1,69 @@
+"""`moldfem demo`: the industrial benchmark from mesh to report."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from moldfem.cli import offline
+from moldfem.cli.terminal import say
+
+_FRAMES = 60
+
+
+def demo(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write.")] = Path(
+        "moldfem-demo"
+    ),
+) -> None:
+    """Run the paper's industrial plate from mesh to report. Runs under mpirun."""
+    from moldfem.fem.requirements import require_stack
+
+    require_stack()
+    from moldfem.case.shipped import write_shipped_case
+    from moldfem.fem.parallel import on_root, world
+
+    case = on_root(world(), lambda: write_shipped_case("industrial", folder))
+    offline.build(case, folder / "model.npz")
+    on_root(world(), lambda: _estimate(folder))
+
+
+def _estimate(folder: Path) -> None:
+    import numpy as np
+
+    import moldfem
+    from moldfem.benchmarks.plate import Plate, paper_flux
+    from moldfem.report.pictures import flux_maps
+    from moldfem.tables.write import write_table
+
+    model = moldfem.load_model(folder / "model.npz")
+    exact = Plate().temperature(paper_flux, model.sensors.positions)
+    readings = np.random.default_rng(0).normal(exact, model.sensors.noise, (_FRAMES, len(exact)))
+    write_table(
+        folder / "readings.csv",
+        np.arange(_FRAMES, dtype=float),
+        dict(zip(model.sensor_names, readings.T)),
+    )
+    moldfem.estimate_log(model, folder / "readings.csv", folder)
+
+    estimator = moldfem.Estimator(model)
+    faces = [estimator.estimate(frame).hot_face() for frame in readings]
+    started = time.perf_counter()
+    for frame in readings:
+        estimator.estimate(frame)
+    seconds = (time.perf_counter() - started) / _FRAMES
+    truth = paper_flux(faces[0].nodes[:, 0], faces[0].nodes[:, 2])
+    misses = np.array([face.flux - truth for face in faces])
+    errors = np.sqrt(misses**2 @ model.weights / (truth**2 @ model.weights))
+    flux_maps(model, truth, {"Estimate": faces[-1].flux}, folder / "flux.png")
+    say(
+        f"\n{_FRAMES} frames of the exact series solution, with 0.5 K of noise, estimated by bayes."
+    )
+    say(
+        f"Error against the true flux: {errors.mean():.2%} (relative L², mean of the frames; worst "
+        f"{errors.max():.2%})"
+    )
+    say(f"Time per frame: {seconds * 1e3:.2f} ms")
+    say(f"Picture of both fluxes: {folder / 'flux.png'}")
+    say(f"Report: {folder / 'report.html'}")

@@ -1,0 +1,44 @@
+"""Printing and progress, from one rank."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from moldfem import launcher
+from moldfem.errors import InputError
+
+
+def say(text: str) -> None:
+    if launcher.is_first_copy():
+        print(text, flush=True)
+
+
+def warn(text: str) -> None:
+    print(f"moldfem: {text}", file=sys.stderr, flush=True)
+
+
+def say_table(rows: Iterable[tuple[str, str]]) -> None:
+    for name, text in rows:
+        say(f"{name + ':':<18}{''.join(c if c.isprintable() else ' ' for c in text)}")
+
+
+def require_one_copy(command: str) -> None:
+    if launcher.launched_copies()[1] > 1:
+        raise InputError(f"`{command}` runs as one process. Start it without mpirun.")
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
+    """A function of (done, total) that moves a bar, if someone is there to see it."""
+    if not (launcher.is_first_copy() and launcher.writes_to_terminal()):
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True, force_terminal=True)
+    with Progress(
+        console=console, transient=True, redirect_stdout=False, redirect_stderr=False
+    ) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total or None)

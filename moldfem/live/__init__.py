@@ -1,0 +1,1 @@
+"""Streams: watching a caster while it runs."""

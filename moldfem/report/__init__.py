@@ -1,0 +1,1 @@
+"""Result tables, pictures and pages."""

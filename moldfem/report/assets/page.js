@@ -1,0 +1,216 @@
+// Draws one set of results. The report calls show() once, the live page on every update.
+const view = { data: null, index: 0, across: null, drawing: 0 };
+const MAP_HEIGHT = 370, LIMIT_NAMES = { peak_flux: "peak flux", peak_surface_temperature: "hot-face temperature" };
+
+async function unpack(field) {
+  if (!field || field.values) return;
+  const bytes = Uint8Array.from(atob(field.data), (character) => character.charCodeAt(0));
+  const inflated = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  let level = 0;
+  field.values = Float64Array.from(new Int16Array(await new Response(inflated).arrayBuffer()), (step) => {
+    level += step;
+    return level ? field.low + ((level - 1) / field.levels) * (field.high - field.low) : NaN;
+  });
+}
+
+// One scale for all frames, so that stepping shows what changed.
+const spanOf = (name) => range(view.data.frames.flatMap((frame) => [frame[name].low, frame[name].high]));
+const scaleOf = (name) => prefixed(Math.max(...spanOf(name).map(Math.abs)), "W/m²");
+const lengthLabel = (axis) => `${view.data.chart.axes[axis]} (${view.data.units.length})`;
+const stateOf = (frame, sensor) => (frame.excluded.includes(sensor) ? "excluded" : frame.suspect.includes(sensor) ? "suspect" : "ok");
+
+function drawMeniscus(plot, stroke) {
+  const { meniscus, chart } = view.data;
+  if (meniscus === null || meniscus > chart.high[1]) return;
+  plot.line(plot.left, plot.y(meniscus), plot.left + plot.width, plot.y(meniscus), { stroke, "stroke-dasharray": "2 4" });
+  add(plot.svg, "text", { x: plot.left + plot.width - 4, y: plot.y(meniscus) - 4, "text-anchor": "end", style: `fill:${stroke}` }, "meniscus");
+}
+
+function drawSensors(plot, frame) {
+  const { names, u, v } = view.data.sensors, radius = names.length > 400 ? 1.3 : 2.8;
+  names.forEach((name, sensor) => {
+    const x = plot.x(u[sensor]), y = plot.y(v[sensor]), state = stateOf(frame, sensor);
+    const look = { fill: state === "ok" ? "white" : ORANGE, stroke: state === "ok" ? "#1c2530" : "white", "stroke-width": state === "ok" ? 0.7 : 1.2 };
+    const outline = { suspect: `M${x} ${y - 7}l7 7-7 7-7-7z`, excluded: `M${x} ${y - 3}l4-4 3 3-4 4 4 4-3 3-4-4-4 4-3-3 4-4-4-4 3-3z` };
+    const mark = state === "ok" ? add(plot.svg, "circle", { cx: x, cy: y, r: radius, ...look }) : add(plot.svg, "path", { d: outline[state], ...look });
+    mark.dataset.tip = `${name}: ${state}`;
+  });
+}
+
+function drawMap(name, frame, { factor, unit }) {
+  const { low, high, size: [rows, columns] } = view.data.chart, span = spanOf(name), values = frame[name].values;
+  const plot = axes(`${name}-map`, {
+    x: [low[0], high[0]], y: [low[1], high[1]], xLabel: lengthLabel(0), yLabel: lengthLabel(1),
+    height: MAP_HEIGHT, right: 82, aspect: (high[0] - low[0]) / (high[1] - low[1]),
+  });
+  paint(plot, plot.left, plot.width, picture(values, rows, columns, span, COLOURS[name]));
+  colourBar(plot, span.map((value) => value * factor), COLOURS[name], unit);
+  drawMeniscus(plot, "white");
+  explain(plot.svg, (event) => {
+    const [across, down] = plot.shares(event), value = values[Math.floor(down * rows) * columns + Math.floor(across * columns)];
+    return event.target.dataset.tip ?? (across >= 0 && across < 1 && Number.isFinite(value) ? `${rounded(value * factor)} ${unit}` : null);
+  });
+  if (name === "flux") {
+    const x = plot.left + view.across * plot.width;
+    plot.line(x, plot.top, x, plot.bottom, { stroke: "white", "stroke-dasharray": "6 4" });
+    plot.svg.addEventListener("click", (event) => {
+      view.across = Math.min(Math.max(plot.shares(event)[0], 0), 0.9999);
+      draw();
+    });
+  }
+  drawSensors(plot, frame);
+}
+
+function drawProfile(frame, { factor, unit }) {
+  const { low, high, size: [rows, columns], axes: names } = view.data.chart, column = Math.floor(view.across * columns);
+  const along = (deviations) => Array.from({ length: rows }, (_, row) => {
+    const pixel = row * columns + column, doubt = frame.std ? frame.std.values[pixel] : 0;
+    return [(frame.flux.values[pixel] + deviations * doubt) * factor, high[1] - ((row + 0.5) / rows) * (high[1] - low[1])];
+  });
+  const band = [...along(-1.96), ...along(1.96).reverse()].filter(([flux]) => Number.isFinite(flux));
+  const x = range([...spanOf("flux").map((value) => value * factor), ...band.map(([flux]) => flux)], 0.04);
+  const plot = axes("profile", { x, y: [low[1], high[1]], xLabel: `heat flux (${unit})`, yLabel: lengthLabel(1), height: MAP_HEIGHT });
+  curve(plot, band, { fill: "#9ccbe8", stroke: "none" });
+  curve(plot, along(0), {});
+  drawMeniscus(plot, GREY);
+  const place = rounded(low[0] + view.across * (high[0] - low[0]), 3);
+  byId("profile-place").textContent = `at ${place} ${view.data.units.length} (${names[0]})${frame.std ? ", with its 95 % band" : ""}`;
+}
+
+function drawTrend(id, series, { factor, unit }, limit, frame) {
+  const { trend } = view.data, [start, end] = range(trend.seconds), origin = trend.seconds[0] ?? 0;
+  const [seconds, name] = end - start > 2e4 ? [3600, "h"] : end - start > 900 ? [60, "min"] : [1, "s"];
+  const single = trend.seconds.length < 2, time = (value) => (value - origin) / seconds;
+  const values = series.flatMap(({ low, high }) => [...low, ...high]).concat(limit ?? []).filter(Number.isFinite);
+  const plot = axes(id, {
+    x: single ? [-1, 1] : [time(start), time(end)], y: range(values.map((value) => value * factor), 0.08),
+    xLabel: `time since the first frame shown (${single ? "s" : name})`, yLabel: unit, height: 220,
+  });
+  series.forEach(({ low, high }, index) => {
+    const points = trend.seconds.flatMap((at, bucket) => [low, high].map((side) => [time(at), side[bucket] === null ? NaN : side[bucket] * factor]));
+    curve(plot, points, { stroke: index === series.length - 1 ? BLUE : "#e69f00", "stroke-width": single ? 7 : 1.4 });
+  });
+  if (limit !== null) {
+    plot.line(plot.left, plot.y(limit * factor), plot.left + plot.width, plot.y(limit * factor), { stroke: ORANGE, "stroke-dasharray": "6 3" });
+    add(plot.svg, "text", { x: plot.left + 4, y: plot.y(limit * factor) - 3, style: `fill:${ORANGE}` }, "limit");
+  }
+  if (frame && !single) {
+    const x = Math.min(Math.max(plot.x(time(frame.seconds)), plot.left), plot.left + plot.width);
+    plot.line(x, plot.top, x, plot.bottom, { "stroke-dasharray": "2 3" });
+  }
+}
+
+function drawTrends(frame) {
+  const { trend, limits, units } = view.data;
+  const scale = (series, unit) => prefixed(Math.max(...range(series.high).map(Math.abs)), unit);
+  const measured = trend.measured_total_heat.high.some(Number.isFinite);
+  byId("balance").textContent = measured ? "blue: estimated; orange: the water's heat balance" : "the log has no heat balance";
+  drawTrend("total-trend", [trend.measured_total_heat, trend.total_heat], scale(trend.total_heat, "W"), null, frame);
+  drawTrend("flux-trend", [trend.peak_flux], scale(trend.peak_flux, "W/m²"), limits.peak_flux, frame);
+  drawTrend("temperature-trend", [trend.peak_surface_temperature], { factor: 1, unit: units.temperature }, limits.peak_surface_temperature, frame);
+}
+
+function drawResiduals(frame) {
+  const { names, noise } = view.data.sensors;
+  const reach = 1.1 * range([...frame.residuals.map(Math.abs), ...noise.map((value) => 3 * value)])[1];
+  const plot = axes("residuals", {
+    x: [-0.5, names.length - 0.5], y: [-reach, reach], xLabel: "sensors, in the order of their list", yLabel: "K", height: 260, xTicks: false,
+  });
+  const edge = (sign) => noise.flatMap((value, sensor) => [[sensor - 0.5, 2 * sign * value], [sensor + 0.5, 2 * sign * value]]);
+  curve(plot, [...edge(1), ...edge(-1).reverse()], { fill: "#e6edf3", stroke: "none" });
+  const width = Math.min(Math.max((0.7 * plot.width) / names.length, 1), 14);
+  frame.residuals.forEach((value, sensor) => {
+    const stroke = stateOf(frame, sensor) === "ok" ? BLUE : ORANGE;
+    if (value === null) add(plot.svg, "text", { x: plot.x(sensor), y: plot.y(0) + 4, "text-anchor": "middle", style: `fill:${ORANGE}` }, "✕");
+    else plot.line(plot.x(sensor), plot.y(0), plot.x(sensor), plot.y(value), { stroke, "stroke-width": width });
+  });
+  explain(plot.svg, (event) => {
+    const sensor = Math.floor(plot.shares(event)[0] * names.length);
+    return sensor in names ? `${names[sensor]}: ${rounded(frame.residuals[sensor])} K` : null;
+  });
+}
+
+function listHealth(frame) {
+  const { names, mean, rms, excluded, suspect } = view.data.sensors, trouble = (sensor) => excluded[sensor] + suspect[sensor];
+  byId("health").replaceChildren();
+  for (const sensor of [...names.keys()].sort((a, b) => trouble(b) - trouble(a))) {
+    const row = add(byId("health"), "tr", { class: trouble(sensor) ? "troubled" : "" });
+    const residuals = [mean, rms].map((values) => values[sensor]?.toFixed(2) ?? "–");
+    for (const cell of [names[sensor], frame ? stateOf(frame, sensor) : "excluded", ...residuals, excluded[sensor], suspect[sensor]]) add(row, "td", {}, cell);
+  }
+}
+
+function listTiles(frame, flux) {
+  const { limits, units, sensors } = view.data, heat = prefixed(Math.abs(frame.total), "W");
+  const doubt = frame.totalStd === null ? "" : ` ± ${rounded(frame.totalStd * heat.factor, 2)}`;
+  const over = (value, limit) => limit !== null && value > limit;
+  const tiles = [
+    ["Total heat", `${rounded(frame.total * heat.factor)}${doubt} ${heat.unit}`, false],
+    ["Peak flux", `${rounded(frame.flux.high * flux.factor, 3)} ${flux.unit}`, over(frame.flux.high, limits.peak_flux)],
+    ["Peak hot-face temperature", `${rounded(frame.temperature.high)} ${units.temperature}`, over(frame.temperature.high, limits.peak_surface_temperature)],
+    ["Sensors used", `${sensors.names.length - frame.excluded.length} of ${sensors.names.length}, ${frame.suspect.length} suspect`, false],
+  ];
+  byId("tiles").replaceChildren();
+  for (const [name, value, alarm] of tiles) {
+    const tile = add(byId("tiles"), "div", { class: alarm ? "tile alarm" : "tile" });
+    add(tile, "span", {}, alarm ? `${name}: over its limit` : name);
+    add(tile, "b", {}, value);
+  }
+}
+
+async function draw() {
+  const { frames, frameCount, units } = view.data, frame = frames[view.index], ticket = ++view.drawing;
+  if (frame) await Promise.all([frame.flux, frame.std, frame.temperature].map(unpack));
+  if (ticket !== view.drawing) return;
+  byId("maps").hidden = byId("tiles").hidden = !frame;
+  byId("previous").disabled = view.index <= 0;
+  byId("next").disabled = view.index >= frames.length - 1;
+  drawTrends(frame);
+  listHealth(frame);
+  if (!frame) return;
+  byId("frame").value = view.index;
+  const kept = frames.length < frameCount ? ` (${frames.length} kept)` : "";
+  byId("frame-label").textContent = `time ${frame.label} · frame ${frame.number} of ${frameCount}${kept}`;
+  byId("std-figure").hidden = !frame.std;
+  const flux = scaleOf("flux");
+  listTiles(frame, flux);
+  drawMap("flux", frame, flux);
+  if (frame.std) drawMap("std", frame, scaleOf("std"));
+  drawMap("temperature", frame, { factor: 1, unit: units.temperature });
+  drawProfile(frame, flux);
+  drawResiduals(frame);
+}
+
+function go(index) {
+  view.index = Math.min(Math.max(index, 0), view.data.frames.length - 1);
+  return draw();
+}
+
+function show(data) {
+  view.data = data;
+  const shares = data.sensors.u.map((u) => (u - data.chart.low[0]) / (data.chart.high[0] - data.chart.low[0]));
+  view.across ??= Math.min(shares.sort((a, b) => a - b)[shares.length >> 1], 0.9999);
+  byId("frame").max = Math.max(data.frames.length - 1, 0);
+  const notices = byId("notices");
+  notices.replaceChildren();
+  for (const [name, count] of Object.entries(data.alarms)) {
+    if (count) add(notices, "p", { class: "notice alarm" }, `The ${LIMIT_NAMES[name]} has been over its limit in ${count} of ${data.frameCount} frames.`);
+  }
+  if (!data.frames.length) add(notices, "p", { class: "notice alarm" }, "There is no estimate: no reading could be used.");
+  for (const warning of data.warnings) add(notices, "p", { class: "notice" }, `Warning: ${warning}`);
+  byId("about").replaceChildren();
+  for (const [term, text] of data.about) {
+    add(byId("about"), "dt", {}, term);
+    add(byId("about"), "dd", {}, text);
+  }
+  return go(data.frames.length - 1);
+}
+
+byId("previous").addEventListener("click", () => go(view.index - 1));
+byId("next").addEventListener("click", () => go(view.index + 1));
+byId("frame").addEventListener("input", (event) => go(Number(event.target.value)));
+byId("peak").addEventListener("click", () => {
+  const peaks = view.data.frames.map((frame) => frame.flux.high);
+  go(peaks.indexOf(Math.max(...peaks)));
+});
+addEventListener("resize", () => view.data && draw());
