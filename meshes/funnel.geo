@@ -29,12 +29,12 @@ EndIf
 // ---- The cross-section, as tables of points, edges and four-sided blocks, counted from 1.
 // A point has an x, a depth under the plane y = 0, and the funnel's depth that moves it at the top.
 X[] = {0}; depth[] = {0}; sag[] = {0};
-from[] = {0}; via[] = {0}; to[] = {0}; cuts[] = {0}; is_arc[] = {0};
+from[] = {0}; via[] = {0}; to[] = {0}; cuts[] = {0}; spread[] = {1}; is_arc[] = {0};
 sides[] = {}; is_coating[] = {}; hot[] = {}; wet[] = {};
 Macro Sag  // of the hot face at x
   s = (Fabs(x) < funnel_width / 2) ? funnel_depth * Cos(Pi * x / funnel_width)^2 : 0;
 Return
-two = Round(2 * refine); one = Ceil(refine);
+one = Ceil(refine); two = Round(2 * refine); four = Round(4 * refine); outward = 1.6^(1 / refine);
 
 // Column c has points 4c + 1 ... 4c + 4 and edges 3c + 1 ... 3c + 3, from the hot face to the back.
 For c In {0 : bores}
@@ -42,7 +42,7 @@ For c In {0 : bores}
   X[] += {x, x, x, x}; depth[] += {0, coating, bore_depth - box, thickness};
   sag[] += {s, s, following * s, following * s};
   from[] += {4 * c + 1 : 4 * c + 3}; to[] += {4 * c + 2 : 4 * c + 4};
-  via[] += {0, 0, 0}; is_arc[] += {0, 0, 0}; cuts[] += {one, two, two};
+  via[] += {0, 0, 0}; is_arc[] += {0, 0, 0}; cuts[] += {one, one, four}; spread[] += {1, 1, 1};
 EndFor
 
 For c In {0 : bores - 1}
@@ -58,9 +58,8 @@ For c In {0 : bores - 1}
   to[] += {right + 1 : right + 4, p + 4 : p + 6, p + 3, left + 3, right + 3, right + 4, left + 4};
   via[] += {p, p + 1, 0, 0, p + 2, p + 2, p + 2, p + 2, 0, 0, 0, 0};
   is_arc[] += {0, 0, 0, 0, 1, 1, 1, 1, 0, 0, 0, 0};
-  For i In {1 : 12}
-    cuts[] += two;
-  EndFor
+  cuts[] += {two, two, two, two, two, four, two, four, two, two, two, two};
+  spread[] += {1, 1, 1, 1, 1, 1, 1, 1, outward, outward, outward, outward};
   sides[] += {e, 3 * c + 4, -(e + 1), -(3 * c + 1), e + 1, 3 * c + 5, -(e + 2), -(3 * c + 2)};
   sides[] += {e + 2, -(e + 9), -(e + 4), e + 8, 3 * c + 6, -(e + 10), -(e + 5), e + 9};
   sides[] += {-(e + 3), -(e + 11), -(e + 6), e + 10, -(3 * c + 3), -(e + 8), -(e + 7), e + 11};
@@ -91,7 +90,7 @@ For l In {0 : 2}
     Else
       Line(flat + e) = {flat + from[e], flat + to[e]};
     EndIf
-    Transfinite Curve{flat + e} = cuts[e] + 1;
+    Transfinite Curve{flat + e} = cuts[e] + 1 Using Progression spread[e];
     If (l > 0)
       Curve Loop(upright + e) = {below + e, upright + to[e], -(flat + e), -(upright + from[e])};
       Surface(upright + e) = {upright + e};

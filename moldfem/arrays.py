@@ -27,3 +27,13 @@ def members(kind: Integers) -> list[Integers]:
         return [np.zeros(1, int)] * len(kind)
     order = np.argsort(kind, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(kind[order])) + 1)
+
+
+def hold_last(first: Floats, rows: Floats) -> Floats:
+    """`first`, then `rows`, with each NaN replaced by the last number above it."""
+    table = np.concatenate([first[None], rows])
+    missing = np.isnan(table)
+    if not missing[1:].any():
+        return table
+    latest = np.maximum.accumulate(~missing * np.arange(len(table))[:, None])
+    return np.take_along_axis(table, latest, axis=0)

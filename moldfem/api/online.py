@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from moldfem.api.readings import ordered_readings
 from moldfem.arrays import Floats
 from moldfem.errors import InputError
+from moldfem.frames import Frames
 from moldfem.inverse.estimates import Estimates
 from moldfem.inverse.pipeline import Pipeline
 from moldfem.inverse.settings import Settings
 from moldfem.model.model import Model
 from moldfem.report.points import result_points
-from moldfem.tables.frames import Frames
 
 PathLike = str | os.PathLike[str]
 

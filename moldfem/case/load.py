@@ -55,7 +55,7 @@ def _explain(error: ValidationError) -> str:
 
 def _parse(path: Path, text: str) -> schema.CaseFile:
     try:
-        tables: dict[str, Any] = tomllib.loads(text)
+        tables: dict[str, Any] = tomllib.loads(text.replace("\xa0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Put text in straight quotes, write decimals with a "

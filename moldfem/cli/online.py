@@ -1,5 +1,6 @@
 """The commands that start from a model file. They need no FEniCSx."""
 
+import gc
 import signal
 import threading
 from contextlib import suppress
@@ -95,6 +96,7 @@ def _run(command: str, source: str, given: dict[str, Any]) -> "Run":
     at = given["at"] and Path(given["at"])
     refuse_overwriting(Path(given["folder"]), Path(source), at)
     model = load_model(given["model"])
+    gc.freeze()  # or every collection during a long log would walk all that was imported
     channels = log_channels(model, given["log_unit"], given["date_order"])
     return Run(command, source, model, settings, result_points(model, at), limits, channels)
 

@@ -49,13 +49,13 @@ def start_job(
                 prepare(case, mesh or read_mesh_file(case)) if comm.rank == 0 else (None, None)
             )
         layout = broadcast(comm, layout)
-        plan = choose_plan(layout, comm.size, memory_per_rank(comm), groups)
+        plan = choose_plan(layout, case.degree, comm.size, memory_per_rank(comm), groups)
         group = comm.rank * plan.groups // comm.size
         with split(comm, group) as members:
             with split(comm, min(members.rank, 1)) as leaders:
                 cells = broadcast(leaders, cells)
             space = make_space(members, cells, layout, case.degree)
             del cells, mesh
-            mold = Mold(case, layout, space, comm, plan.direct, transient)
+            mold = Mold(case, layout, space, comm, plan.solver, transient)
             yield Job(comm, plan.groups, group, mold)
             mold.close()  # not after an error: the other ranks may never join in

@@ -20,7 +20,7 @@ _BYTES_PER_FACTOR_ENTRY = 10
 @dataclass(frozen=True)
 class Plan:
     groups: int
-    direct: bool
+    solver: str  # "cholesky", "icc" or "amg"
 
 
 def _node_memory() -> int:
@@ -50,7 +50,7 @@ def factor_entries(unknowns: int, boundary_unknowns: int) -> float:
     return unknowns * layers * (18 + 3.9 * math.log2(max(1.0, unknowns / layers**3)))
 
 
-def choose_plan(layout: Layout, ranks: int, memory: float, groups: int | None) -> Plan:
+def choose_plan(layout: Layout, degree: int, ranks: int, memory: float, groups: int | None) -> Plan:
     """As many groups as fit, since solves in separate groups never wait for each other."""
     if groups is not None and not 1 <= groups <= ranks:
         raise InputError(
@@ -67,4 +67,9 @@ def choose_plan(layout: Layout, ranks: int, memory: float, groups: int | None) -
         groups = max(
             count for count in range(1, ranks + 1) if ranks % count == 0 and count <= max(1, copies)
         )
-    return Plan(groups, direct * groups <= budget)
+    if direct * groups <= budget:
+        return Plan(groups, "cholesky")
+    # Water damps heat within a few thicknesses, so on a plate that is few unknowns thick a local
+    # preconditioner needs few iterations however wide the plate is, and beats multigrid.
+    thin = 2 * layout.unknowns / layout.boundary_unknowns < 60
+    return Plan(groups, "icc" if thin and degree == 1 else "amg")

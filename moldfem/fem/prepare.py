@@ -86,7 +86,8 @@ def prepare(case: Case, mesh: MeshFile) -> tuple[Cells, Layout]:
     cooled = np.concatenate(boundaries[1 : 1 + len(case.cooling)])
     checks.check_pieces(case, cells, across, cooled, entity)
     outer = np.flatnonzero(across < 0)
-    hot_positions = cells.facet_positions(boundaries[0], case.degree)
+    # Rounded, so that a node on x = 0 has no stray 1e-17 that hides a pole in an expression.
+    hot_positions = cells.facet_positions(boundaries[0], case.degree).round(13)
     _check_contact_zone(case, hot_positions.reshape(-1, 3))
     sensor_cells, sensor_references = locate_sensors(case, cells, outer, cooled)
     used, renumbered = np.unique(cells.nodes, return_inverse=True)

@@ -30,9 +30,9 @@ class Mold:
     """
 
     def __init__(
-        self, case: Case, layout: Layout, space: Space, job: Comm, direct: bool, transient: bool
+        self, case: Case, layout: Layout, space: Space, job: Comm, solver: str, transient: bool
     ) -> None:
-        self.case, self.layout, self.space, self.direct_solver = case, layout, space, direct
+        self.case, self.layout, self.space, self.solver_kind = case, layout, space, solver
         self._job = job
         functions, mesh = space.functions, space.functions.mesh
         dx, (hot, *others) = self._measures()
@@ -90,7 +90,7 @@ class Mold:
     @property
     def solver(self) -> Solver:
         if self._solver is None:
-            self._solver = Solver(self.conduction, self.direct_solver)
+            self._solver = Solver(self.conduction, self.solver_kind)
         return self._solver
 
     def release_solver(self) -> None:

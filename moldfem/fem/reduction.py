@@ -48,7 +48,7 @@ def _shifted_responses(mold: Mold, shift: float, reference: Floats) -> Floats:
     """Rows over (hot nodes, sensors): each adjoint, the three waters, and the reference flux."""
     space, count = mold.space, len(mold.case.sensors.names)
     matrix = shifted_matrix(mold, shift)
-    with closing(Solver(matrix, mold.direct_solver)) as solver:
+    with closing(Solver(matrix, mold.solver_kind)) as solver:
 
         def respond(loads: Floats) -> Floats:
             fields = solver.solve(loads)

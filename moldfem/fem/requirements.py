@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import warnings
 from pathlib import Path
 
 from moldfem.errors import InputError
@@ -16,6 +17,7 @@ _GMSH_LIBRARIES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinera
 
 
 def require_stack() -> None:
+    warnings.filterwarnings("ignore", "suspicious MPI")  # `world` refuses that, with the mend
     missing = [name for name in _PACKAGES if importlib.util.find_spec(name) is None]
     if missing == ["gmsh"]:
         raise InputError("this command needs gmsh. Install it with: pip install gmsh")

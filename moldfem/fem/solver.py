@@ -11,6 +11,7 @@ from moldfem.arrays import Floats
 from moldfem.errors import SolverError
 
 PREFIX = "moldfem_"
+_AMF, _AUTOMATIC = 2, 7
 _BACKWARD_ERROR = 1e-8
 _MUMPS_OUT_OF_WORKSPACE = (-8, -9, -11, -14, -17, -20)
 
@@ -37,81 +38,84 @@ def multiply(matrix: Any, columns: Floats) -> Floats:
     return result
 
 
+def _options(kind: str, unknowns: int, extra_workspace: int) -> dict[str, Any]:
+    if kind == "cholesky":
+        return {
+            "ksp_type": "preonly",
+            "pc_type": "cholesky",
+            "pc_factor_mat_solver_type": "mumps",
+            # On small problems a graph partitioner costs more than its better ordering saves.
+            "mat_mumps_icntl_7": _AMF if unknowns < 100_000 else _AUTOMATIC,
+            "mat_mumps_icntl_14": extra_workspace,
+            "mat_mumps_icntl_20": 0,  # dense right-hand sides
+            "mat_mumps_icntl_27": 64,  # solved at a time
+        }
+    iterative = {"ksp_type": "cg", "ksp_rtol": 1e-11, "ksp_atol": 1e-300}
+    if kind == "icc":
+        return {**iterative, "ksp_max_it": 400, "pc_type": "bjacobi", "sub_pc_type": "icc"}
+    multigrid = "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg"
+    return {**iterative, "ksp_max_it": 5000, "pc_type": multigrid}
+
+
 class Solver:
     """Solves with one symmetric positive definite matrix. PETSc options that start with
     -moldfem_ override the choices made here."""
 
-    def __init__(self, matrix: Any, direct: bool) -> None:
-        self._matrix, self._direct = matrix, direct
-        self._comm = matrix.comm.tompi4py()
+    def __init__(self, matrix: Any, kind: str) -> None:
+        self._matrix, self._comm = matrix, matrix.comm.tompi4py()
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         diagonal = matrix.getDiagonal()
         self._diagonal = np.abs(diagonal.array)
         diagonal.destroy()
+        if chosen := PETSc.Options(PREFIX).getString("pc_type", ""):
+            kind = "cholesky" if chosen in ("cholesky", "lu") else "amg"
+        self._start(kind if kind != "cholesky" or PETSc.Sys.hasExternalPackage("mumps") else "amg")
+
+    def _start(self, kind: str) -> None:
+        self._kind = kind
         for extra_workspace in (30, 100, 400):
-            self._ksp = self._create(extra_workspace)
-            status = self._set_up()
+            status = self._set_up(_options(kind, self._matrix.size[0], extra_workspace))
+            if status >= 0:
+                return
+            self.close()
             if status not in _MUMPS_OUT_OF_WORKSPACE:
                 break
-        if status < 0:
-            raise SolverError(
-                f"MUMPS could not factor the matrix (error {status}). If memory is short, use "
-                "fewer "
-                f'--groups, or PETSC_OPTIONS="-{PREFIX}ksp_type cg -{PREFIX}pc_type gamg".'
-            )
+        raise SolverError(
+            f"MUMPS could not factor the matrix (error {status}). If memory is short, use fewer "
+            f'--groups, or PETSC_OPTIONS="-{PREFIX}pc_type gamg".'
+        )
 
     @property
     def name(self) -> str:
         pc = self._ksp.getPC()
         if self._uses_mumps():
             return f"MUMPS {pc.getType()}"
-        return f"{self._ksp.getType()} with {pc.getType()}"
+        return f"{self._ksp.getType()} with {'icc' if self._kind == 'icc' else pc.getType()}"
 
     def _uses_mumps(self) -> bool:
         pc = self._ksp.getPC()
         return pc.getType() in ("cholesky", "lu") and pc.getFactorSolverType() == "mumps"
 
-    def _create(self, extra_workspace: int) -> Any:
-        chosen = PETSc.Options(PREFIX).getString("pc_type", "")
-        direct = chosen in ("cholesky", "lu") if chosen else self._direct
-        ksp = PETSc.KSP().create(self._matrix.comm)
-        ksp.setOptionsPrefix(PREFIX)
-        ksp.setOperators(self._matrix)
-        ksp.setTolerances(rtol=1e-11, atol=1e-300, max_it=5000)
-        if direct and PETSc.Sys.hasExternalPackage("mumps"):
-            defaults = {
-                "ksp_type": "preonly",
-                "pc_type": "cholesky",
-                "pc_factor_mat_solver_type": "mumps",
-                "mat_mumps_icntl_14": extra_workspace,
-                "mat_mumps_icntl_20": 0,
-                "mat_mumps_icntl_27": 64,
-            }
-        else:
-            defaults = {
-                "ksp_type": "cg",
-                "pc_type": "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg",
-            }
-        self._defaults = {
-            key: value for key, value in defaults.items() if not PETSc.Options(PREFIX).hasName(key)
-        }
-        return ksp
-
-    def _set_up(self) -> int:
+    def _set_up(self, defaults: dict[str, Any]) -> int:
         """MUMPS's status. Defaults leave the global options afterwards, so that none leak."""
+        self._ksp = PETSc.KSP().create(self._matrix.comm)
+        self._ksp.setOptionsPrefix(PREFIX)
+        self._ksp.setOperators(self._matrix)
         options = PETSc.Options(PREFIX)
-        for key, value in self._defaults.items():
+        defaults = {key: value for key, value in defaults.items() if not options.hasName(key)}
+        for key, value in defaults.items():
             options.setValue(key, value)
         try:
             self._ksp.setFromOptions()
             self._ksp.setUp()
+            self._ksp.getPC().setUpOnBlocks()
         except PETSc.Error as error:
             raise SolverError(
                 f"PETSc could not set the solver up ({str(error).splitlines()[-1].strip()}). Check "
                 "PETSC_OPTIONS."
             ) from None
         finally:
-            for key in self._defaults:
+            for key in defaults:
                 options.delValue(key)
         return (
             int(self._ksp.getPC().getFactorMatrix().getMumpsInfog(1)) if self._uses_mumps() else 0
@@ -142,6 +146,10 @@ class Solver:
         solution = left.array.copy()
         left.destroy()
         right.destroy()
+        if self._ksp.getConvergedReason() < 0 and self._kind == "icc":
+            self.close()
+            self._start("amg")
+            return self._solve_one(load)
         if self._ksp.getConvergedReason() < 0:
             raise self._failed(
                 f"PETSc's reason {self._ksp.getConvergedReason()} after "

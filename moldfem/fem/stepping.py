@@ -40,7 +40,7 @@ class Stepper:
         if step not in self._solvers:
             self.close(keep=_KEPT_FACTORS - 1)
             matrix = shifted_matrix(self._mold, 1 / (_D * step))
-            self._solvers[step] = (matrix, Solver(matrix, self._mold.direct_solver))
+            self._solvers[step] = (matrix, Solver(matrix, self._mold.solver_kind))
         self._solvers[step] = self._solvers.pop(step)  # the latest goes last
         return self._solvers[step][1]
 

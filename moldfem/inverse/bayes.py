@@ -10,10 +10,13 @@ from moldfem.arrays import Flags, Floats, Integers, members
 from moldfem.inverse.blind import Blindness
 from moldfem.inverse.cache import Recent
 from moldfem.inverse.evidence import Evidence, Spectrum
-from moldfem.inverse.fit import Data, Fit, Modes, Places, by_pattern
+from moldfem.inverse.fit import Data, Fit, by_pattern
+from moldfem.inverse.modes import Modes, Places
 from moldfem.inverse.prior import Kernel, Prior
 from moldfem.model.basis import beyond_steel
 from moldfem.model.model import Model
+
+_FAINTEST = 1e-4  # an eigenvector's prior variance, in units of the noise's
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,43 +29,55 @@ class _Targets:
 
 
 class Posterior:
-    """For one kernel and one set of live sensors, at every amplitude."""
+    """For one kernel and one set of live sensors, at every amplitude.
 
-    def __init__(self, evidence: Evidence, kernel: Kernel, blind: Modes) -> None:
+    Its modes are the uniform flux, and the flux's covariance with the total heat and with each
+    eigenvector of the readings' covariance.
+    """
+
+    def __init__(
+        self, evidence: Evidence, kernel: Kernel, blind: Modes, kept_modes: Recent[Modes]
+    ) -> None:
         self._evidence, self._kernel, self._blind = evidence, kernel, blind
         self._given = evidence.conditioning(kernel)
+        spectrum = self._given.spectrum
+        self._kept_modes = kept_modes
+        # Under a smooth prior most eigenvectors hold only noise. Dropping them saves most of the work.
+        self._heard = np.outer(evidence.amplitudes**2, spectrum.values) > _FAINTEST
         self._variances: dict[tuple[Places, int], Floats] = {}
         self._targets: dict[Places, _Targets] = {}
         self._totals: dict[int, tuple[Floats, float]] = {}
 
+    def _make_modes(self) -> Modes:
+        evidence, vectors = self._evidence, self._given.spectrum.vectors
+        mixtures = np.zeros((1 + len(vectors), len(evidence.prior.level)))
+        mixtures[0, -1], mixtures[1:, evidence.sensors] = 1, vectors / evidence.noise
+        return evidence.prior.modes(self._kernel, mixtures)
+
     @property
     def _modes(self) -> Modes:
-        return self._evidence.prior.modes(self._kernel)
-
-    def _rotated(self, covariances: Floats) -> Floats:
-        evidence = self._evidence
-        return self._given.spectrum.vectors @ (
-            covariances[evidence.sensors] / evidence.noise[:, None]
+        """Shared by the sets of live sensors that differ by a few dropouts."""
+        return self._kept_modes.get(
+            (self._kernel, self._evidence.sensors.tobytes()), self._make_modes
         )
 
     def _coefficients(self, components: Floats, amplitude: Integers, source: float = 0.0) -> Floats:
-        """On the prior's modes, for data in the readings' eigenvectors."""
+        """On the modes, for data in the readings' eigenvectors."""
         given, evidence = self._given, self._evidence
         damping, whitening = given.damping[amplitude], given.whitening[amplitude]
         pull = (damping * components) @ given.free.T
         pull[:, 0] -= source
         free = (whitening.transpose(0, 2, 1) @ (whitening @ pull[:, :, None]))[:, :, 0]
-        left = (
+        coefficients = np.zeros((len(components), 2 + components.shape[1]))
+        coefficients[:, 0] = free[:, 0] * evidence.unit
+        coefficients[:, 2:] = (
             damping * (components - free @ given.free) * evidence.amplitudes[amplitude, None] ** 2
         )
-        coefficients = np.zeros((len(components), len(evidence.prior.level) + 1))
-        coefficients[:, evidence.sensors] = left @ given.spectrum.vectors / evidence.noise
-        coefficients[:, -1] = free[:, 0] * evidence.unit
         return coefficients
 
     def _mean(self, data: Floats, uniform: Floats, amplitude: Integers) -> Floats:
         coefficients = self._coefficients(data @ self._given.spectrum.vectors.T, amplitude)
-        coefficients[:, -1] += uniform
+        coefficients[:, 0] += uniform
         return coefficients
 
     def mean(self, data: Floats, uniform: Floats, amplitude: Integers, places: Places) -> Floats:
@@ -74,11 +89,11 @@ class Posterior:
         if amplitude not in self._totals:
             evidence = self._evidence
             squared = evidence.amplitudes[amplitude] ** 2
-            seen = squared * self._rotated(evidence.prior.covariance(self._kernel)[:, -1:]).T
+            seen = squared * self._modes.totals[None, 2:]
             field = -self._coefficients(
                 seen, np.array([amplitude]), evidence.prior.level[-1] * evidence.unit
             )[0]
-            field[-2] += squared
+            field[1] += squared
             self._totals[amplitude] = field, max(float(field @ self._modes.totals), 0.0)
         return self._totals[amplitude]
 
@@ -88,9 +103,9 @@ class Posterior:
             return self._variances[places, amplitude]
         targets = self._targets.get(places)
         if targets is None:
-            sampled = places(self._modes.flux)
+            sampled = self._modes.sample(places)
             targets = _Targets(
-                evidence.prior.variance(self._kernel, places), sampled[-1], self._rotated(sampled)
+                evidence.prior.variance(self._kernel, places), sampled[0], sampled[2:]
             )
         squared = evidence.amplitudes[amplitude] ** 2
         learnt = squared**2 * np.einsum(
@@ -126,6 +141,7 @@ class Posterior:
             coefficients += push[:, None] * with_total
             parts.append((blind, (push * blind_total * level)[:, None]))
             variance = variance * (1 - trust * variance)
+        coefficients[:, 2:] *= self._heard[amplitude]
 
         def spread(places: Places, some: Integers) -> Floats:
             unseen = level[some, None] * blind.at(places)
@@ -154,16 +170,14 @@ class BayesMethod:
         self._above = Places(above[None], model.weights[None, above]) if len(above) else None
         size = 8 * len(noise) ** 2
         self._spectra: Recent[Spectrum] = Recent(size, 500e6, least=50, most=1000)
-        self._sets: Recent[tuple[Evidence, Modes, Recent[Posterior]]] = Recent(size, 1e6, most=6)
+        self._sets: Recent[tuple[Evidence, Modes]] = Recent(size, 1e6, most=6)
+        self._posteriors: Recent[Posterior] = Recent(4 * size, 30e6, least=6)
+        self._modes: Recent[Modes] = Recent(self.prior.bytes_a_kernel, 450e6, least=4)
 
-    def given(self, live: Flags) -> tuple[Evidence, Modes, Recent[Posterior]]:
-        def compute() -> tuple[Evidence, Modes, Recent[Posterior]]:
+    def given(self, live: Flags) -> tuple[Evidence, Modes]:
+        def compute() -> tuple[Evidence, Modes]:
             blind = Modes(self.prior.model, self._blindness.field(live)[None])
-            return (
-                Evidence(self.prior, self._noise, live, self._spectra),
-                blind,
-                Recent(32 * len(live) ** 2, 50e6, least=6),
-            )
+            return Evidence(self.prior, self._noise, live, self._spectra), blind
 
         return self._sets.get(live.tobytes(), compute)
 
@@ -174,11 +188,13 @@ class BayesMethod:
     def _fit(self, data: Data, rows: Integers, live: Flags, dips: bool) -> Iterator[Fit]:
         """A cool top row may mean little flux above the meniscus, or a dip below it. The first is
         assumed, unless it would take heat flowing out of the mold."""
-        evidence, blind, posteriors = self.given(live)
+        evidence, blind = self.given(live)
         uniform, centred = evidence.centred(data.rises[rows])
         again = []
         for kernel, some, amplitude in evidence.choose(uniform, centred, dips):
-            posterior = posteriors.get(kernel, partial(Posterior, evidence, kernel, blind))
+            posterior = self._posteriors.get(
+                (kernel, live.tobytes()), partial(Posterior, evidence, kernel, blind, self._modes)
+            )
             if self._above is not None and not dips:
                 above = posterior.mean(centred[some], uniform[some], amplitude, self._above)[:, 0]
                 drawn = above < -0.5 * uniform[some] * self._above(self.prior.model.contact)

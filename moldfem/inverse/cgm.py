@@ -10,7 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from moldfem.arrays import Floats
-from moldfem.inverse.fit import Data, Fit, Modes
+from moldfem.inverse.fit import Data, Fit
+from moldfem.inverse.modes import Modes
 from moldfem.inverse.rbf import misfit_scales
 from moldfem.inverse.settings import Settings
 from moldfem.model.model import Model

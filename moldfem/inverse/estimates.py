@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from moldfem.arrays import Flags, Floats, Integers
-from moldfem.inverse.fit import Data, Fit, Places
+from moldfem.frames import Frames
+from moldfem.inverse.fit import Data, Fit
+from moldfem.inverse.modes import Places
 from moldfem.model.model import Model
-from moldfem.tables.frames import Frames
 
 _FIELD_VALUES_AT_ONCE = 400_000  # stays in the processor's cache
 
@@ -61,10 +62,10 @@ class Estimates:
 
     def _fields(self, fit: Fit, some: Integers) -> tuple[Floats, Floats]:
         (modes, coefficients), *others = fit.parts
-        flux, temperature = coefficients[some] @ modes.flux, modes.rise(coefficients[some])
+        flux, temperature = modes.fields(coefficients[some])
         for modes, coefficients in others:
-            flux += coefficients[some] @ modes.flux
-            temperature += modes.rise(coefficients[some])
+            more_flux, more_rise = modes.fields(coefficients[some])
+            flux, temperature = flux + more_flux, temperature + more_rise
         water = self._water[fit.rows[some]]
         temperature += (
             self._model.surface_background(water[:1] if (water == water[0]).all() else water)

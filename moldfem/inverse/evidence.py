@@ -6,6 +6,7 @@ flat prior; so has the value of a missing reading, which removes that reading ex
 new factorization when a sensor drops out.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -20,7 +21,9 @@ _AMPLITUDES = np.geomspace(0.3, 1e6, 34)
 # Weak log-normal priors settle what few sensors cannot: (median, deviation of the logarithm).
 _AMPLITUDE_PRIOR = (1.0, 1.5)  # as a share of the flux's level
 _LENGTH_PRIOR = (1.0, 2.0)  # as a share of the face's extent
-_STARTS = (1, 3, 5, 7)
+_FRAMES_AT_ONCE = 96  # keeps the scores in the processor's cache
+_COARSE = (1, 3, 5, 7, 9)
+_STARTS = _COARSE[:-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,7 @@ class Spectrum:
     """S K Sᵀ over some sensors, in units of their noise."""
 
     values: Floats
-    vectors: Floats  # as rows
+    vectors: Floats  # as rows, the strongest first
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +70,7 @@ class Evidence:
     def _spectrum(self, kernel: Kernel) -> Spectrum:
         covariance = self.prior.covariance(kernel)[np.ix_(self.sensors, self.sensors)]
         values, vectors = np.linalg.eigh(covariance / np.outer(self.noise, self.noise))
-        return Spectrum(np.maximum(values, 0), np.ascontiguousarray(vectors.T))
+        return Spectrum(np.maximum(values[::-1], 0), np.ascontiguousarray(vectors.T[::-1]))
 
     def conditioning(self, kernel: Kernel) -> Conditioning:
         def compute() -> Conditioning:
@@ -124,11 +127,16 @@ class Evidence:
         )
         components = vectors @ data
         taken = explained @ components
-        scores = damping @ (components * components)
+        scores = damping @ np.square(components, out=components)
+        np.square(taken, out=taken)
         scores -= (
-            (taken * taken).reshape(len(line), len(_AMPLITUDES), -1, data.shape[1]).sum(axis=2)
+            taken
+            if taken.shape == scores.shape
+            else taken.reshape(len(line), len(_AMPLITUDES), -1, data.shape[1]).sum(axis=2)
         )
-        return scores + constant + slope * expected
+        scores += constant
+        scores += slope * expected
+        return scores
 
     def choose(
         self, uniform: Floats, data: Floats, dips: bool
@@ -149,10 +157,14 @@ class Evidence:
             found = []
             for line, parts in lines.items():
                 rows = parts[0] if len(parts) == 1 else np.concatenate(parts)
-                scores = self._scores(line, data[rows].T, expected[rows])
-                place, amplitude = np.divmod(
-                    scores.reshape(-1, len(rows)).argmin(axis=0), len(_AMPLITUDES)
-                )
+                chunks = [
+                    rows[at : at + _FRAMES_AT_ONCE] for at in range(0, len(rows), _FRAMES_AT_ONCE)
+                ]
+                best = [
+                    self._scores(line, data[c].T, expected[c]).reshape(-1, len(c)).argmin(axis=0)
+                    for c in chunks
+                ]
+                place, amplitude = np.divmod(np.concatenate(best), len(_AMPLITUDES))
                 found += [
                     (line[place[same[0]]], rows[same], amplitude[same]) for same in members(place)
                 ]
@@ -168,17 +180,17 @@ def _starts(kernel: Kernel) -> tuple[Kernel, ...]:
 
 @cache
 def _along(kernel: Kernel) -> tuple[Kernel, ...]:
-    return tuple(kernel._replace(along=length) for length in range(LENGTHS))
+    return tuple(kernel._replace(along=length) for length in _COARSE)
 
 
 @cache
 def _across(kernel: Kernel) -> tuple[Kernel, ...]:
-    return tuple(kernel._replace(across=length) for length in range(LENGTHS))
+    return tuple(kernel._replace(across=length) for length in _COARSE)
 
 
 @cache
 def _around(kernel: Kernel) -> tuple[Kernel, ...]:
-    steps = ((0, 0), (0, 1), (0, -1), (1, 1), (-1, -1))
+    steps = itertools.product((0, 1, -1), repeat=2)
     near = [kernel._replace(across=kernel.across + a, along=kernel.along + b) for a, b in steps]
     near += [
         kernel._replace(family=family) for family in range(len(FAMILIES)) if family != kernel.family

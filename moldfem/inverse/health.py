@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from moldfem.arrays import Flags, Floats
+from moldfem.arrays import Flags, Floats, hold_last
 from moldfem.inverse.cache import Recent
 from moldfem.inverse.fit import by_pattern
 from moldfem.inverse.prior import TWO_SCALES, Prior
@@ -13,8 +13,9 @@ HOTTEST = 1400.0  # K: copper melts at 1358 K
 BELOW_WATER = 15.0  # K: heated metal is never this much colder than its cooling
 FROZEN_FRAMES = 5
 _FROZEN_ODDS = 12.0  # -log of the chance that a sound sensor would have kept so still
-_FROZEN_DRIFT = 3.0  # K that most of the others have moved meanwhile
+_FROZEN_DRIFT = 3.0  # K that the others have moved meanwhile, on average
 _MOST_SUSPECTS = 10
+_FEWEST = 6  # sensors that it takes for "the others" to mean anything
 
 
 def impossible(readings: Floats, rises: Floats) -> Flags:
@@ -52,31 +53,36 @@ class FrozenWatch:
     def __init__(self, noise: Floats) -> None:
         self._drift = np.maximum(_FROZEN_DRIFT, 6 * noise)
         self._last = np.full(len(noise), np.nan)
-        self._frames = np.zeros(len(noise), int)
-        self._odds = np.zeros(len(noise))
-        self._moved = np.zeros(len(noise))
+        self._runs = np.zeros(
+            (3, len(noise))
+        )  # since each sensor last changed: frames, odds, drift
 
     def __call__(self, readings: Floats) -> Flags:
-        frozen = np.zeros(readings.shape, bool)
-        for row, values in zip(frozen, readings):
-            change = values - self._last
-            same, changed = change == 0, np.abs(change) > 0
-            kept = ~changed  # a missing value does not end a run
-            self._frames = (self._frames + same) * kept
-            moving, still = np.count_nonzero(changed), np.count_nonzero(same)
-            if still and moving:
-                resting = still / (still + moving)
-                self._odds += -np.log(resting) * same if resting <= 1 / 3 else 0
-                self._moved += (
-                    change[changed].sum() / (still + moving) if resting < 0.5 else 0
-                ) * same
-            self._odds *= kept
-            self._moved *= kept
-            if still:
-                telling = (self._odds > _FROZEN_ODDS) | (np.abs(self._moved) > self._drift)
-                row[:] = same & telling & (self._frames >= FROZEN_FRAMES)
-            self._last = np.where(np.isnan(values), self._last, values)
-        return frozen
+        """A missing value neither ends a run of one value nor adds to it."""
+        known = hold_last(self._last, readings)
+        change = readings - known[:-1]
+        same, changed = change == 0, np.abs(change) > 0
+        self._last = known[-1]
+        if not same.any():
+            self._runs *= ~changed.any(axis=0)
+            return same
+        still, moving = same.sum(axis=1), changed.sum(axis=1)
+        compared = np.maximum(still + moving, 1)
+        resting = np.maximum(still, 1) / compared
+        odds = -np.log(resting) * (resting <= 1 / 3)
+        drift = np.where(changed, change, 0).sum(axis=1) / compared * (compared >= _FEWEST)
+        gains = np.array([np.ones(len(odds)), odds, drift])[:, :, None] * same
+        sums = np.concatenate(
+            [0 * self._runs[:, None], self._runs[:, None] + gains.cumsum(axis=1)], axis=1
+        )
+        restart = np.maximum.accumulate(changed * np.arange(1, len(sums[0]))[:, None])
+        frames, odds, drift = runs = sums[:, 1:] - sums[:, restart, np.arange(len(self._last))]
+        self._runs = runs[:, -1].copy()
+        return (
+            same
+            & (frames >= FROZEN_FRAMES)
+            & ((odds > _FROZEN_ODDS) | (np.abs(drift) > self._drift))
+        )
 
 
 class Neighbours:
@@ -98,7 +104,7 @@ class Neighbours:
     def __call__(self, rises: Floats, live: Flags) -> Flags:
         suspect = np.zeros(live.shape, bool)
         for rows, sensors in by_pattern(live, live.shape[1]):
-            if sensors.sum() >= 6:
+            if sensors.sum() >= _FEWEST:
                 suspect[rows[:, None], np.flatnonzero(sensors)] = self._stand_out(
                     rises[rows][:, sensors], sensors
                 )

@@ -10,18 +10,19 @@ import numpy as np
 
 from moldfem.arrays import Flags, Floats
 from moldfem.errors import InputError
+from moldfem.frames import Frames
 from moldfem.inverse import health
 from moldfem.inverse.bayes import BayesMethod
 from moldfem.inverse.cgm import CgmMethod, Stops
 from moldfem.inverse.estimates import Estimates
-from moldfem.inverse.fit import Data, Method, Places
+from moldfem.inverse.fit import Data, Method
+from moldfem.inverse.modes import Places
 from moldfem.inverse.prior import Prior
 from moldfem.inverse.rbf import RbfMethod, misfit_scales
 from moldfem.inverse.settings import Settings
 from moldfem.inverse.transient import TransientMethod
 from moldfem.inverse.water import PLAUSIBLE, Water
 from moldfem.model.model import Model
-from moldfem.tables.frames import Frames
 
 # The smoother holds this many frames, and looks this many further ahead.
 _WINDOW, _HINDSIGHT = 1000, 250

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from moldfem.arrays import Floats, Sparse, group_rows
 from moldfem.inverse.cache import Recent
-from moldfem.inverse.fit import Modes, Places
+from moldfem.inverse.modes import Coordinates, Modes, Places
 from moldfem.model.basis import FADE, beyond_steel
 from moldfem.model.model import Model
 from moldfem.model.nearest import farthest_points, squared_distances
@@ -118,17 +118,21 @@ class Prior:
         columns = across.nodes[:, :, None] * self._grid[1] + along.nodes[:, None]
         weights = model.contact[:, None, None] * across.weights[:, :, None] * along.weights[:, None]
         starts = np.arange(0, columns.size + 1, columns[0].size)
-        self._to_nodes = sparse.csr_array(
+        from_grid = sparse.csr_array(
             (weights.ravel(), columns.ravel(), starts), shape=(len(nodes), np.prod(self._grid))
         )
-        self._measurements = np.vstack([model.sensitivity, model.weights])
-        self._on_grid = np.ascontiguousarray(self._measurements @ self._to_nodes).reshape(
-            -1, *self._grid
+        edges = [self._edge_fields(dips) for dips in (False, True)]
+        self._edge_count = len(edges[0])
+        # After the grid come the edge fields without a dip, those with one, and the uniform flux.
+        self._extra = np.vstack([*edges, model.contact])
+        self._coordinates = Coordinates(
+            model, sparse.hstack([from_grid, self._extra.T], format="csr")
         )
-        self.level = self._measurements @ model.contact  # the measurements of a uniform unit flux
-        self._edges = [self._edge_fields(dips) for dips in (False, True)]
+        on_grid, self._on_extra = np.hsplit(self._coordinates.measurements, [from_grid.shape[1]])
+        self._on_grid = np.ascontiguousarray(on_grid).reshape(-1, *self._grid)
+        self.level = self._on_extra[:, -1].copy()  # the measurements of a uniform unit flux
         self._covariances: Recent[Floats] = Recent(8 * len(self.level) ** 2, 600e6, least=4)
-        self._modes: Recent[Modes] = Recent(24 * self._measurements.size, 250e6)
+        self.bytes_a_kernel = 16 * model.adjoint.size + 8 * on_grid.size  # at the most
 
     def _edge_fields(self, dips: bool) -> Floats:
         """How far the flux reaches past each edge of the steel is not well known. These fields,
@@ -141,8 +145,10 @@ class Prior:
             fields[0] = np.exp(-np.maximum(model.meniscus - nodes[:, 2], 0) / _DIP_DEPTH)
         return (fields * model.contact)[fields.any(axis=1)]
 
-    def _fades(self, kernel: Kernel) -> Floats:
-        return self._edges[kernel.dips] * self.size(kernel)
+    def _edge_sizes(self, kernel: Kernel) -> Floats:
+        """The standard deviation of each extra field's amplitude."""
+        block = np.arange(len(self._extra)) // max(self._edge_count, 1)
+        return self.size(kernel) * np.append(block[:-1] == kernel.dips, False)
 
     def _terms(self, kernel: Kernel) -> list[tuple[Floats, Floats]]:
         name, trend = FAMILIES[kernel.family]
@@ -171,7 +177,7 @@ class Prior:
         """Between the measurements."""
 
         def compute() -> Floats:
-            fades = self._measurements @ self._fades(kernel).T
+            fades = self._on_extra * self._edge_sizes(kernel)
             features = [
                 self._features(*term).reshape(len(fades), -1) for term in self._terms(kernel)
             ]
@@ -179,24 +185,22 @@ class Prior:
 
         return self._covariances.get(kernel, compute)
 
-    def modes(self, kernel: Kernel) -> Modes:
-        """Each measurement's covariance with the flux, and last the uniform flux."""
-
-        def compute() -> Modes:
-            on_grid = sum(
-                across @ self._features(across, along) @ along.T
-                for across, along in self._terms(kernel)
-            )
-            fields = (self._to_nodes @ np.reshape(on_grid, (len(self.level), -1)).T).T
-            fields = fields + self._measurements @ self._fades(kernel).T @ self._fades(kernel)
-            return Modes(self.model, np.vstack([fields, self.model.contact]))
-
-        return self._modes.get(kernel, compute)
+    def modes(self, kernel: Kernel, mixtures: Floats) -> Modes:
+        """The uniform flux, then the flux's covariance with each row's mixture of measurements."""
+        extra = len(self._extra)
+        values = np.zeros((1 + len(mixtures), self._coordinates.to_nodes.shape[1]))
+        values[0, -1] = 1
+        values[1:, -extra:] = mixtures @ self._on_extra * self._edge_sizes(kernel) ** 2
+        for across, along in self._terms(kernel):
+            mixed = np.tensordot(mixtures, self._features(across, along), 1)
+            on_grid = (across @ mixed).reshape(-1, along.shape[1]) @ along.T
+            values[1:, :-extra] += on_grid.reshape(len(mixtures), -1)
+        return Modes(self.model, values, self._coordinates)
 
     def variance(self, kernel: Kernel, places: Places) -> Floats:
         """Of the flux at each place, exactly as the grid and the mesh represent it."""
         weights = places.weights * self.model.contact[places.nodes]
-        variance = (places(self._fades(kernel)) ** 2).sum(axis=0)
+        variance = self._edge_sizes(kernel) ** 2 @ places(self._extra) ** 2
         for roots in self._terms(kernel):
             pairs = weights[:, :, None] * weights[:, None]
             for axis, root in zip((self.across, self.along), roots):

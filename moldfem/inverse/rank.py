@@ -12,8 +12,11 @@ from moldfem.arrays import Floats
 Rule = Callable[[Floats, Floats, int], Floats]
 
 
+_RANKS = np.arange(1.0, 30_000)
+
+
 def _ranks(misfit: Floats) -> Floats:
-    return np.arange(1.0, misfit.shape[1] + 1)
+    return _RANKS[: misfit.shape[1]]
 
 
 def gcv(misfit: Floats, norm: Floats, count: int) -> Floats:
@@ -39,9 +42,9 @@ def penalised(misfit: Floats, norm: Floats, count: int) -> Floats:
     """-2 log likelihood, with the noise allowed to exceed the stated one, plus a price for each
     singular value. Where no moderate rank explains the data, the misfit is not noise, and fitting
     it would only bend the flux between the sensors: the price is then three times as high."""
-    likelihood = np.minimum(misfit, count) + count * np.log(np.maximum(misfit / count, 1))
+    likelihood = np.minimum(misfit, count) + count * np.log(np.maximum(misfit, count))
     moderate = min(count // 2, misfit.shape[1] - 1)
-    price = np.where(misfit[:, moderate, None] < 2 * (count - moderate), 3.0, 9.0)
+    price = 9.0 - 6.0 * (misfit[:, moderate, None] < 2 * (count - moderate))
     return likelihood + price * _ranks(misfit)
 
 

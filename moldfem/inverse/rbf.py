@@ -7,7 +7,8 @@ import numpy as np
 
 from moldfem.arrays import Flags, Floats, Integers, members
 from moldfem.inverse.cache import Recent
-from moldfem.inverse.fit import Data, Fit, Modes, Places, by_pattern
+from moldfem.inverse.fit import Data, Fit, by_pattern
+from moldfem.inverse.modes import Modes, Places
 from moldfem.inverse.rank import RULES, penalised
 from moldfem.model.model import Model
 
@@ -155,7 +156,7 @@ class RbfMethod:
 
     def shortcut(self, places: Places) -> Callable[[Floats], Floats] | None:
         """From the rises of a frame with every sensor to its flux, with the products done ahead."""
-        if len(self._etas) > 1 or self._solver == "lu":
+        if len(self._etas) > 1 or self._solver == "lu" or self._rank == "lcurve":
             return None
         count = len(self._scales) - 1
         svd = self._svd(self._etas[0], np.arange(count + 1) < count)
@@ -164,18 +165,14 @@ class RbfMethod:
             rank = None if self._rank == "full" else int(self._rank)
             matrix = (self._scales[:-1, None] * svd.left[:, :rank]) @ to_flux[:rank]
             return lambda rises: rises @ matrix
-        rule, scales, lengths = (
-            RULES[str(self._rank)],
-            self._scales[:-1] / self._noise,
-            svd.values**-2.0,
-        )
+        rule, scales = RULES[str(self._rank)], self._scales[:-1] / self._noise
         left, to_flux = scales[:, None] * svd.left, to_flux * self._noise
 
         def flux(rises: Floats) -> Floats:
             components, scaled = rises @ left, rises * scales
             squares = (components * components)[None]
-            misfit = np.maximum(scaled @ scaled - squares.cumsum(axis=1), 0)
-            rank = 1 + rule(misfit, (squares * lengths).cumsum(axis=1), count).argmin()
+            misfit = scaled @ scaled - squares.cumsum(axis=1)
+            rank = 1 + rule(misfit, misfit, count).argmin()  # only the L-curve reads the norm
             return components[:rank] @ to_flux[:rank]
 
         return flux

@@ -14,7 +14,8 @@ from moldfem.arrays import Floats, Integers
 from moldfem.errors import InputError
 from moldfem.inverse import kalman
 from moldfem.inverse.bayes import BayesMethod
-from moldfem.inverse.fit import Data, Fit, Modes, Places
+from moldfem.inverse.fit import Data, Fit
+from moldfem.inverse.modes import Modes, Places
 from moldfem.inverse.prior import TWO_SCALES
 from moldfem.inverse.rates import RateBank, Verdict, with_hindsight
 from moldfem.inverse.walk import Belief, Step, walk_step
@@ -22,6 +23,9 @@ from moldfem.model.dynamics import step_factors
 from moldfem.model.model import Model
 
 _MOST_MODES = 256
+# A mode that takes this many times the pattern's flux to move the readings is left out. Sensors
+# behind one another give such modes, which would soak up the difference in their delays.
+_FAINTEST = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,7 @@ class _State:
     water_lags: Floats  # (lags, 3)
     verdict: Verdict
     belief: Belief
+    gain: kalman.Gain | None = None
 
 
 class TransientMethod:
@@ -49,6 +54,10 @@ class TransientMethod:
         self._steady = BayesMethod(model, noise)
         self.prior = self._steady.prior
         self._state: _State | None = None
+        # Most nodes lag alike, so a pattern or two stands for all the time constants.
+        mixtures, sizes, shares = np.linalg.svd(model.dynamics.surface_shares, full_matrices=False)
+        kept = sizes > 2e-3 * sizes[0]
+        self._share_mixtures, self._shares = (mixtures * sizes)[:, kept], shares[kept]
 
     def _pattern(self, data: Data, row: int) -> Floats:
         """The first frame's flux, since a change of casting speed mostly scales the pattern there
@@ -63,7 +72,7 @@ class TransientMethod:
             data.water[one],
         )
         modes, coefficients = next(self._steady.fit(first)).parts[0]
-        return (coefficients @ modes.flux)[0]
+        return modes.fields(coefficients)[0][0]
 
     def _choose_modes(self, pattern: Floats) -> None:
         """The pattern, then the prior's main components apart from it, smoothest first. Each is
@@ -77,16 +86,21 @@ class TransientMethod:
             pattern, rises = model.contact, level  # a cold or a very uneven mold has no pattern yet
         pattern, lead = pattern / np.linalg.norm(rises), rises / np.linalg.norm(rises)
         uniform = prior.size(TWO_SCALES) ** 2
-        fields = prior.modes(TWO_SCALES).flux[:-2] / noise[:, None] + uniform * np.outer(
-            level, model.contact
-        )
+        fields = prior.modes(TWO_SCALES, np.eye(len(noise), len(noise) + 1)).flux[1:] / noise[
+            :, None
+        ] + uniform * np.outer(level, model.contact)
         covariance = fields @ model.sensitivity.T / noise
         apart = np.eye(len(noise)) - np.outer(lead, lead)
         values, vectors = np.linalg.eigh(apart @ covariance @ apart)
         kept = np.flatnonzero(values > 1e-9 * covariance.trace())[::-1][: _MOST_MODES - 1]
         others = vectors[:, kept].T / values[kept, None]
         flux = np.vstack([pattern, others @ fields - np.outer(others @ covariance @ lead, pattern)])
-        self._modes = Modes(model, flux)
+        sizes = np.sqrt(flux**2 @ np.abs(model.weights))
+        flux = flux[sizes < _FAINTEST * sizes[0]]
+        self._modes, self._rises = (
+            Modes(model, flux),
+            np.ascontiguousarray(model.response(flux.T).T),
+        )
         loads = (model.mass @ flux.T).T
         traces = [model.adjoint, *self._dynamics.adjoint]
         self._response = np.stack([loads @ trace.T for trace in traces], axis=1) / noise
@@ -122,14 +136,13 @@ class TransientMethod:
             self._state, opening = self._begin(data, first)
         state = self._state
         rows = range(first, len(data.live))
+        water_residues = self._dynamics.water_readings.reshape(-1, len(self._noise))
         steps, readings, water_lags, chances, likelihoods = [], [], [], [], []
         for row in rows:
             elapsed = data.seconds[row] - state.seconds
             decay, gain = step_factors(constants, elapsed)
             lags = decay[:, None] * state.water_lags - np.outer(gain, data.water[row] - state.water)
-            readings.append(
-                (data.rises[row] - np.tensordot(lags, self._dynamics.water_readings)) / self._noise
-            )
+            readings.append((data.rises[row] - lags.ravel() @ water_residues) / self._noise)
             steps.append(opening or walk_step(constants, elapsed))
             verdict = (
                 state.verdict
@@ -137,7 +150,7 @@ class TransientMethod:
                 else self._bank.update(state.verdict, steps[-1], readings[-1], data.live[row])
             )
             state, opening = (
-                _State(data.seconds[row], data.water[row], lags, verdict, state.belief),
+                _State(data.seconds[row], data.water[row], lags, verdict, state.belief, state.gain),
                 None,
             )
             water_lags.append(lags)
@@ -149,14 +162,23 @@ class TransientMethod:
             self._bank.rates(part)
             for part in (with_hindsight(chances, likelihoods) if self._smoothing else chances)
         ]
-        beliefs = [state.belief]
-        for row, step, rate, values in zip(rows, steps, rates, readings):
-            beliefs.append(
-                kalman.update(beliefs[-1].after(step, rate), self._response, values, data.live[row])
+        belief, held, beliefs = state.belief, state.gain, []
+        for index, row in enumerate(rows):
+            last = None if self._smoothing else held  # going back needs every covariance exact
+            belief, held = kalman.advance(
+                belief,
+                last,
+                steps[index],
+                rates[index],
+                self._response,
+                readings[index],
+                data.live[row],
             )
-        del beliefs[0]
+            beliefs.append(belief)
+            rates[index] = held.rates
+            if row == keep - 1:
+                self._state = dataclasses.replace(kept_state, belief=belief, gain=held)
         count = keep - first
-        self._state = dataclasses.replace(kept_state, belief=beliefs[count - 1])
         for index in range(len(beliefs) - 2, -1, -1) if self._smoothing else ():
             beliefs[index] = kalman.smooth_back(
                 beliefs[index], steps[index + 1], rates[index + 1], beliefs[index + 1]
@@ -175,7 +197,12 @@ class TransientMethod:
         means = np.array([belief.mean for belief in beliefs])
         variances = np.maximum([belief.covariance[:, 0, 0] for belief in beliefs], 0)
         settled = means[:, :, 0] @ self._response[:, 0] * self._noise
-        reading_lag = np.tensordot(means[:, :, 1:], self._response[:, 1:]) * self._noise
+        reading_lag = (
+            means.reshape(len(rows), -1)
+            @ self._response.reshape(-1, len(self._noise))
+            * self._noise
+            - settled
+        )
         reading_lag += np.tensordot(water_lags, self._dynamics.water_readings)
         # The water's heat balance trails the hot face's by the heat that the mold stores.
         unmeasured = np.full(len(rows), np.nan)
@@ -208,10 +235,13 @@ class TransientMethod:
             )
 
         def surface_lag(some: Integers) -> Floats:
-            lags = means[some, :, 1:].transpose(0, 2, 1)
-            rises = modes.rise(lags.reshape(-1, lags.shape[2])).reshape(*lags.shape[:2], -1)
-            return np.einsum("fkn,kn->fn", rises, dynamics.surface_shares) + np.tensordot(
-                water_lags[some], dynamics.water_surface
+            lags = (means[some, :, 1:] @ self._share_mixtures).transpose(0, 2, 1)
+            rises = (lags.reshape(-1, lags.shape[2]) @ self._rises).reshape(*lags.shape[:2], -1)
+            lag = np.einsum("fkn,kn->fn", rises, self._shares)
+            return (
+                lag + np.tensordot(water_lags[some], dynamics.water_surface)
+                if water_lags[some].any()
+                else lag
             )
 
         total_spread = np.sqrt(fit.total_spread**2 + variances @ modes.totals**2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from moldfem.arrays import Floats
+from moldfem.arrays import Floats, hold_last
 from moldfem.model.model import Model
 from moldfem.units import WATER_SPECIFIC_HEAT, ZERO_CELSIUS
 
@@ -42,9 +42,7 @@ class Water:
         return self._inputs(ends), np.where(np.isnan(total), carried, total), noise
 
     def _inputs(self, ends: Floats) -> Floats:
-        ends = np.vstack([self._held, ends])
-        latest = np.maximum.accumulate(np.isfinite(ends) * np.arange(len(ends))[:, None])
-        ends = np.take_along_axis(ends, latest, axis=0)[1:]
+        ends = hold_last(self._held, ends)[1:]
         self._held = ends[-1]
         # With one end alone, the water warms as much as the case says.
         shift = ends - self._nominal

@@ -18,12 +18,12 @@ import numpy as np
 from moldfem.arrays import Floats
 from moldfem.errors import InputError
 from moldfem.files import replacing, writing
+from moldfem.frames import Frames
 from moldfem.inverse.estimates import Estimates
 from moldfem.report.digest import SERIES
 from moldfem.report.folder import JOURNAL, RECORD, TABLES
 from moldfem.report.rows import SUMMARY, headers, rows
 from moldfem.report.run import Run
-from moldfem.tables.frames import Frames
 
 _BLOCK = 2000  # frames
 

@@ -17,10 +17,10 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from moldfem.errors import InputError, listing, quoted
+from moldfem.frames import EXTRAS, Channels, Frames
 from moldfem.live.lines import Notice
 from moldfem.model.model import Model
 from moldfem.tables import cells, times
-from moldfem.tables.frames import EXTRAS, Channels, Frames
 
 PASSWORD_VARIABLE = "MOLDFEM_OPC_PASSWORD"
 KEY_PASSWORD_VARIABLE = "MOLDFEM_OPC_KEY_PASSWORD"

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from moldfem.errors import InputError
+from moldfem.frames import Frames
 from moldfem.live.lines import Notice, growing_file, standard_input
 from moldfem.live.opcua import Access, OpcSource
 from moldfem.report.run import Run
 from moldfem.tables.assemble import Assembler
-from moldfem.tables.frames import Frames
 from moldfem.tables.log import understood
 from moldfem.tables.notes import Tally
 from moldfem.tables.parser import LogParser

@@ -7,7 +7,7 @@ import numpy as np
 
 from moldfem.arrays import Floats
 from moldfem.errors import InputError
-from moldfem.inverse.fit import Places
+from moldfem.inverse.modes import Places
 from moldfem.model.model import Model
 from moldfem.model.nearest import nearest_points
 from moldfem.tables.lists import read_points

@@ -12,12 +12,12 @@ import scipy
 
 from moldfem.arrays import Flags
 from moldfem.errors import InputError
+from moldfem.frames import Channels
 from moldfem.inverse.estimates import Estimates
 from moldfem.inverse.pipeline import resolved
 from moldfem.inverse.settings import Settings
 from moldfem.model.model import Model
 from moldfem.report.points import Points
-from moldfem.tables.frames import Channels
 from moldfem.tables.times import DATE_ORDERS
 from moldfem.units import TEMPERATURE_UNITS
 from moldfem.version import __version__

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from moldfem.arrays import Floats
+from moldfem.frames import Frames
 from moldfem.tables import times
-from moldfem.tables.frames import Frames
 from moldfem.tables.parser import LONG_RECORD, Records
 
 _USUAL_PERIOD = 1.0  # s, until a long table has shown its own

@@ -20,7 +20,16 @@ _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 
 def number(cell: str, decimal_mark: str | None = None) -> float:
     """The cell's value, or NaN. With the `decimal_mark` known, the other mark may group digits."""
-    text = cell.strip().lstrip("=").strip('"').translate(_GROUPING).replace("−", "-")
+    if cell.isascii() and cell.isdigit():
+        return float(cell)
+    text = (
+        unicodedata.normalize("NFKC", cell)
+        .strip()
+        .lstrip("=")
+        .strip('"')
+        .translate(_GROUPING)
+        .replace("−", "-")
+    )
     if "," in text and "." in text:
         decimal_mark = "," if text.rfind(",") > text.rfind(".") else "."
     for mark, grouped in _GROUPED.items():

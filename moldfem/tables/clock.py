@@ -35,7 +35,9 @@ class Clock:
         )
 
     def text(self, row: Sequence[str]) -> str:
-        return " ".join(row[column].strip() for column in self.columns.columns if column < len(row))
+        return " ".join(
+            [row[column].strip() for column in self.columns.columns if column < len(row)]
+        )
 
     def learn_order(self, row: Sequence[str]) -> bool:
         """Narrow the order of the dates by this row's. True once it is settled."""

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from moldfem.errors import InputError, listing, quoted
+from moldfem.frames import EXTRAS, Channels
 from moldfem.tables import cells, times
-from moldfem.tables.frames import EXTRAS, Channels
 from moldfem.tables.text import MAX_COLUMNS, separators_in, split
 
 _TIME_WORDS = re.compile(
@@ -18,8 +18,10 @@ _TIME_WORDS = re.compile(
 _VALUE_WORDS = re.compile(
     r"(var|tag|real|raw|process|mess)?(value|val|wert|reading|pv|temperature|temp)"
 )
+_NAME_WORDS = re.compile(r"(var|tag|signal|sensor|channel|item|point)(name)?|name|variable")
 _UNIT_WORDS = re.compile(r"(eng|engineering|value|y)?(units?|einheit|uom|eu)(label)?")
 _SAMPLE_ROWS = 50
+_FOREIGN_ROWS = 300
 _MOST_UNIT_ROWS = 12
 
 
@@ -78,7 +80,9 @@ def _is_data(row: Sequence[str], columns: Sequence[int]) -> bool:
 
 
 def _word(heading: str) -> tuple[str, str]:
-    name, unit_text = cells.name_and_unit(heading)[:2][-1]
+    name, unit_text = next(
+        (pair for pair in cells.name_and_unit(heading) if pair[1]), (heading, "")
+    )
     return cells.loosely(name), unit_text
 
 
@@ -229,6 +233,14 @@ def _long(
             if column != value and not _TIME_WORDS.fullmatch((words + [""] * 30)[column])
             if finder.is_sensor(cell)
         ]
+        if not named:  # a table sorted by name may start with other signals
+            tags = [column for column, word in enumerate(words) if _NAME_WORDS.fullmatch(word)]
+            named = [
+                (row, c)
+                for row in rows[header + 1 :]
+                if len(row) == len(headings)
+                for c in tags[:1]
+            ]
         if not named:
             continue
         name_columns = [column for _, column in named]
@@ -279,6 +291,19 @@ def find_layout(lines: Sequence[str], finder: ChannelFinder, channels: Channels)
             if not (lonely and layout.time.kind == "row"):
                 return layout
     return None
+
+
+def is_hopeless(lines: Sequence[str], finder: ChannelFinder) -> bool:
+    """Whether these lines are binary, or deep in a table that is not the one looked for."""
+    head = "".join(lines[:200])[:20_000]
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", head)) > 20 + len(head) / 50:
+        return True
+    last = [line[:2000] for line in lines[-_FOREIGN_ROWS:]]
+    if len(last) < _FOREIGN_ROWS or not all(re.match(r'\s*"?\d', line) for line in last):
+        return False
+    return not any(
+        finder.count(split(line, mark)) for mark in separators_in(last) for line in last[::20]
+    )
 
 
 def no_table(lines: Sequence[str], finder: ChannelFinder, channels: Channels) -> InputError:

@@ -1,6 +1,7 @@
 """Lists of named points: the sensors, and the places where results are wanted."""
 
 import math
+import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -9,8 +10,8 @@ import numpy as np
 
 from moldfem.arrays import Floats
 from moldfem.errors import InputError, quoted, suggestion
+from moldfem.frames import EXTRAS
 from moldfem.tables import cells
-from moldfem.tables.frames import EXTRAS
 from moldfem.tables.text import read_small_text, separators_in, split
 from moldfem.tables.workbook import is_workbook, read_sheets
 from moldfem.units import Units
@@ -70,7 +71,12 @@ def _refuse_misspelt(place: str, headings: list[str], found: dict[str, tuple[int
 
 
 def _check_name(place: str, name: str, earlier: dict[str, int]) -> None:
-    if not name or len(name) > MAX_NAME_LENGTH or "|" in name or not name.isprintable():
+    if (
+        not name
+        or len(name) > MAX_NAME_LENGTH
+        or "|" in name
+        or re.search(r"[\x00-\x1f\x7f-\x9f]", name)
+    ):
         raise InputError(
             f"{place}: {quoted(name)} cannot be a name. Use 1 to {MAX_NAME_LENGTH} printable "
             "characters, without '|'."

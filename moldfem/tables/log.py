@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from moldfem.errors import InputError
+from moldfem.frames import Channels, Frames
 from moldfem.tables.assemble import Assembler
 from moldfem.tables.clock import AmbiguousDates
-from moldfem.tables.frames import Channels, Frames
 from moldfem.tables.notes import Tally
 from moldfem.tables.parser import LONG_RECORD, LogParser
 from moldfem.tables.spool import Spool
@@ -21,7 +21,7 @@ from moldfem.tables.text import opened, read_lines, split
 from moldfem.tables.workbook import is_workbook, read_sheets
 
 _FIRST_CHUNK = 30_000  # characters: finding the table is slow work, and needs few lines
-_CHUNK = 2_000_000
+_CHUNK = 1_000_000
 
 
 def _chunks(lines: Iterator[str]) -> Iterator[list[str]]:

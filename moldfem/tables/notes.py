@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from moldfem.errors import listing, quoted
-from moldfem.tables.frames import EXTRAS, Channels
+from moldfem.frames import EXTRAS, Channels
 
 _MOST_KINDS = 20
 
@@ -22,6 +22,10 @@ class Tally:
     def found(self, channel: int, unit: str, assumed: bool) -> None:
         shown = f"°{unit}" if unit in ("C", "F") else unit
         self._units[channel] = f"{shown} assumed" if assumed else shown
+
+    @property
+    def names_a_sensor(self) -> bool:
+        return any(channel < len(self._channels.sensors) for channel in self._units)
 
     def marker(self, text: str) -> None:
         text = text.strip()

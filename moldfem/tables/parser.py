@@ -4,16 +4,17 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from moldfem.arrays import Floats
 from moldfem.errors import InputError, listing, quoted
+from moldfem.frames import Channels
 from moldfem.tables import cells
 from moldfem.tables.clock import Clock
-from moldfem.tables.frames import Channels
-from moldfem.tables.layout import ChannelFinder, Layout, find_layout, no_table
+from moldfem.tables.layout import ChannelFinder, Layout, find_layout, is_hopeless, no_table
 from moldfem.tables.notes import Tally
 from moldfem.tables.text import split
 
@@ -65,6 +66,11 @@ class LogParser:
         """Say why, if the input has ended without a table."""
         if self.layout is None:
             raise no_table(self._pending, self._finder, self.channels)
+        if self.layout.long and not self.tally.names_a_sensor:
+            raise InputError(
+                f"none of the model's sensors ({listing(self.channels.sensors, 4)}) has a value in "
+                "the file. Use the names of the sensor list."
+            )
         for number, line in enumerate(self._pending, self._lines + 1):
             if line.strip():
                 self.tally.skip(number, "no readings follow this header")
@@ -79,7 +85,10 @@ class LogParser:
         worth_it = any(re.search(r"\d", line) for line in lines)
         layout = find_layout(self._pending, self._finder, self.channels) if worth_it else None
         if layout is None:
-            if len(self._pending) > MAX_PREAMBLE or sum(map(len, self._pending)) > _MOST_PENDING:
+            too_long = (
+                len(self._pending) > MAX_PREAMBLE or sum(map(len, self._pending)) > _MOST_PENDING
+            )
+            if too_long or is_hopeless(self._pending, self._finder):
                 raise no_table(self._pending, self._finder, self.channels)
             return []
         data, self._pending = self._pending[layout.first_row :], []
@@ -193,13 +202,21 @@ class LogParser:
         scale, shift = np.array([self._conversion(ch, unit) for ch, _, unit in found]).T
         values = np.empty((len(rows), len(found)))
         commas = self.layout.decimal_mark == ","
+        pick = itemgetter(*columns, columns[0])  # a tuple, even for one column
         for index, row in enumerate(rows):
-            texts = [row.cells[column] or "nan" for column in columns]
+            texts = pick(row.cells)[:-1]
+            if commas:
+                texts = "\n".join(texts).replace(",", ".").split("\n")
             try:
-                values[index] = "\n".join(texts).replace(",", ".").split("\n") if commas else texts
+                values[index] = np.fromiter(map(float, texts), float, len(columns))
             except ValueError:
-                careful = [self._value(row.cells[c], ch, unit, row.line) for ch, c, unit in found]
-                values[index] = (np.array(careful) - shift) / scale
+                for place, text in enumerate(texts):
+                    try:
+                        values[index, place] = float(text)
+                    except ValueError:
+                        channel, column, unit = found[place]
+                        kelvin = self._value(row.cells[column], channel, unit, row.line)
+                        values[index, place] = (kelvin - shift[place]) / scale[place]
         if np.abs(values[np.isfinite(values)]).max(initial=0) >= 999:
             for index, place in np.argwhere(np.isin(values, cells.FAULT_NUMBERS)):
                 self.tally.marker(rows[index].cells[columns[place]])

@@ -9,7 +9,7 @@ import numpy as np
 from moldfem.arrays import Floats
 from moldfem.tables.parser import Records
 
-_WINDOW_BYTES = 4_000_000
+_WINDOW_BYTES = 2_500_000
 _PAGE_BYTES = 32_000
 
 

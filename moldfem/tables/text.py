@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -66,7 +67,22 @@ def opened(path: Path) -> Iterator[BinaryIO]:
         yield stream
 
 
+def _refuse_other_code_pages(path: Path, raw: bytes) -> None:
+    """Western words seldom have three accented letters close together; other scripts do."""
+    for number, line in enumerate([] if raw.isascii() else raw.splitlines(), 1):
+        words = re.split(rb"#|//", line)[0]
+        if "\ufffd" in words.decode("utf-8", "replace") and re.search(
+            rb"[\x80-\xff]{3}|(?:[\x80-\xff].){4}", words
+        ):
+            raise InputError(
+                f"{path}, line {number}: the text is in an unknown code page. Save the file as "
+                "UTF-8."
+            )
+
+
 def read_small_text(path: Path) -> str:
+    """A case, a list or a geometry. No known names can settle its code page, so Western is
+    assumed."""
     with opened(path) as stream:
         raw = stream.read(MAX_SMALL_FILE + 1)
     if len(raw) > MAX_SMALL_FILE:
@@ -74,7 +90,10 @@ def read_small_text(path: Path) -> str:
             f"{path}: larger than the limit of {MAX_SMALL_FILE // 10**6} MB for this kind of file. "
             "Check that it is the file you meant."
         )
-    text = raw.decode(detect_encoding(raw[:4096]), FALLBACK)
+    encoding = detect_encoding(raw[:4096])
+    if encoding == "utf-8":
+        _refuse_other_code_pages(path, raw)
+    text = raw.decode(encoding, FALLBACK)
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
 
 

@@ -4,9 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+import orjson
 
 from moldfem.arrays import Floats
 from moldfem.files import replacing
+
+_POWERS = np.array([float(10**power) for power in range(23)])
 
 
 def text_cell(text: str) -> str:
@@ -22,10 +25,20 @@ def header_row(names: Iterable[str]) -> str:
     return ",".join(map(text_cell, names)) + "\n"
 
 
+def _significant(values: Floats, digits: int) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        decimals = np.nan_to_num(digits - 1 - np.floor(np.log10(np.abs(values))))
+    decimals = np.clip(decimals, -22, 22).astype(int)
+    # Only whole powers of ten are exact, so small numbers are scaled up and large ones down.
+    up, down = _POWERS[np.maximum(decimals, 0)], _POWERS[np.maximum(-decimals, 0)]
+    return np.ascontiguousarray(np.rint(values * up / down) * down / up)
+
+
 def number_rows(values: Floats, digits: int = 7) -> list[str]:
-    """Each row's numbers joined by commas, with an empty cell for NaN."""
-    pattern = ",".join([f"%.{digits}g"] * values.shape[1])
-    return [(pattern % tuple(row)).replace("nan", "") for row in values.tolist()]
+    """Each row's numbers joined by commas, with an empty cell for NaN. A JSON encoder writes them,
+    several times faster than Python's own formatting."""
+    text = orjson.dumps(_significant(values, digits), option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    return text[2:-2].replace("null", "").split("],[")
 
 
 def table_rows(labels: Sequence[str], values: Floats, digits: int = 7) -> str:

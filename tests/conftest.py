@@ -1,0 +1,112 @@
+import os
+import shutil
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+from filelock import FileLock
+from hypothesis import settings
+from support import COARSE, shipped, write_points
+
+import moldfem
+from moldfem.benchmarks.plate import Plate, paper_flux
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def built(tmp_path_factory):
+    """Builds each named model once, for all of the workers."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def build(name, write_case, transient=False):
+        path = base / f"model-{name}" / "model.npz"
+        with FileLock(base / f"{name}.lock"):
+            if not path.exists():
+                moldfem.build(moldfem.load_case(write_case(path.parent)), transient=transient).save(
+                    path
+                )
+        return path
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def plate_file(built):
+    return built("industrial", lambda folder: shipped("industrial", folder), transient=True)
+
+
+@pytest.fixture(scope="session")
+def plate(plate_file):
+    return moldfem.load_model(plate_file)
+
+
+@pytest.fixture(scope="session")
+def plate_readings(plate):
+    return Plate().temperature(paper_flux, plate.sensors.positions)
+
+
+@pytest.fixture(scope="session")
+def cube_file(built):
+    return built("analytical", lambda folder: shipped("analytical", folder))
+
+
+@pytest.fixture(scope="session")
+def cube(cube_file):
+    return moldfem.load_model(cube_file)
+
+
+@pytest.fixture(scope="session")
+def billet_file(built):
+    return built("billet", lambda folder: shipped("billet", folder))
+
+
+@pytest.fixture(scope="session")
+def small_file(built):
+    """Three sensors, TC1 to TC3, in °C, each with an OPC UA node."""
+
+    def write_case(folder):
+        celsius = [('unit = "K"', 'unit = "C"'), ("= 303.0", "= 30.0"), ("= 312.6", "= 39.6")]
+        case = shipped("industrial", folder, *celsius, mesh=COARSE)
+        rows = (f"TC{i},{0.5 * i},0.02,{0.3 * i},ns=2;s=TC{i}\n" for i in (1, 2, 3))
+        (folder / "sensors.csv").write_text("name,x,y,z,node_id\n" + "".join(rows))
+        return case
+
+    return built("small", write_case, transient=True)
+
+
+@pytest.fixture
+def coarse_case(tmp_path):
+    """The industrial plate on few cells, with sensors on vertices, edges, faces and the outside."""
+    case = shipped("industrial", tmp_path, mesh=COARSE)
+    lattice = [
+        (x, y, z) for x in (0, 0.75, 1.0, 1.25) for y in (0.0, 0.05) for z in (0.4, 0.6, 1.2)
+    ]
+    write_points(tmp_path / "sensors.csv", [*lattice, (0.31, 0.023, 0.17), (1.0, 0.02, 0.5)])
+    return case
+
+
+@pytest.fixture
+def page():
+    """A page in headless Chromium. Any error in its console fails the test."""
+    from playwright.sync_api import sync_playwright
+
+    browser_path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if browser_path is None and not os.environ.get("CI"):
+        pytest.skip("needs Chromium: sudo apt-get install chromium")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=browser_path, args=["--disable-gpu", "--disable-quic"]
+        )
+        opened, errors = browser.new_page(viewport={"width": 1300, "height": 1000}), []
+        opened.on(
+            "console", lambda message: message.type == "error" and errors.append(message.text)
+        )
+        opened.on("pageerror", lambda error: errors.append(str(error)))
+        yield opened
+        browser.close()
+    assert errors == []

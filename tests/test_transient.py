@@ -1,0 +1,307 @@
+"""The transient direct problem, the state-space model, the filter and the smoother."""
+
+import dataclasses
+from contextlib import closing
+
+import numpy as np
+import pytest
+from support import (
+    PAPER_FLUX,
+    cli,
+    edit,
+    read_numbers,
+    read_table,
+    refused,
+    shipped,
+    succeeds,
+    write_log,
+    write_points,
+)
+
+import moldfem
+from moldfem.benchmarks.changing import changing_temperature, speed_change
+from moldfem.benchmarks.fluxes import MENISCUS, meniscus_peak
+from moldfem.benchmarks.plate import Plate, paper_flux
+from moldfem.fem.job import start_job
+from moldfem.fem.parallel import world
+from moldfem.fem.stepping import Stepper
+from moldfem.tables.lists import read_points
+
+TRANSIENT = moldfem.Settings(transient=True)
+SLAB = "parameters = { nx = 1, ny = 24, nz = 1 }"
+
+
+def uniform(x, z):
+    return 1e6 + 0 * x
+
+
+@pytest.fixture
+def slab(tmp_path):
+    path = shipped(
+        "industrial", tmp_path, ("312.6", "303.0"), ("degree = 2", "degree = 3"), mesh=SLAB
+    )
+    write_points(tmp_path / "sensors.csv", [(1, 0.02, 0.6), (1, 0.05, 0.6)])
+    return path
+
+
+def test_time_steps_converge_at_order_two(slab):
+    def course(t):
+        return 1 - np.cos(t / 5)
+
+    case = moldfem.load_case(slab)
+    exact = changing_temperature(
+        Plate(water=(303, 303)),
+        [(uniform, course)],
+        case.sensors.positions,
+        np.array([0, 20.0]),
+        1,
+        20000,
+    )[1]
+    counts, errors = [5, 10, 20, 40], []
+    with start_job(case, world(), transient=True) as job:
+        mold = job.mold
+        ones = np.ones(len(mold.space.surface.nodes))
+        for count in counts:
+            field = mold.direct(0 * ones)
+            with closing(
+                Stepper(mold, lambda t: mold.direct_load(1e6 * course(t) * ones))
+            ) as stepper:
+                for index in range(count):
+                    field, _ = stepper.step(field, index * 20 / count, 20 / count)
+            errors.append(np.abs(mold.space.sensors.read(field) - exact).max())
+    assert -np.polyfit(np.log(counts), np.log(errors), 1)[0] == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize("interval", [0.5, 30])
+def test_accuracy_does_not_depend_on_the_output_interval(slab, interval):
+    case = moldfem.load_case(slab)
+    result = moldfem.simulate(
+        case,
+        "1e6*(1 + min(max(t - 7, 0), 1) - min(max(t - 11, 0), 1))",
+        duration=60,
+        interval=interval,
+    )
+    terms = [(uniform, lambda t: 1 + np.clip(t - 7, 0, 1) - np.clip(t - 11, 0, 1))]
+    exact = changing_temperature(
+        Plate(water=(303, 303)), terms, case.sensors.positions, result.times, 1, 60
+    )
+    assert result.readings == pytest.approx(exact, abs=0.03)
+
+
+def test_nafems_t3(tmp_path):
+    shipped("analytical", tmp_path)
+    edit(
+        tmp_path / "cube.geo",
+        ("{1, 0, 0}", "{0.1, 0, 0}"),
+        ("Curve{edge[1]}; Layers{n}", "Curve{edge[1]}; Layers{1}"),
+        ("Surface{hot[1]}; Layers{n}", "Surface{hot[1]}; Layers{1}"),
+    )
+    write_points(tmp_path / "sensors.csv", [(0.08, 0.5, 0.5)])
+    (tmp_path / "case.toml").write_text(
+        """length_unit = "m"
+        temperature_unit = "C"
+        mesh = { file = "cube.geo", parameters = { n = 30 } }
+        material = [{ conductivity = 35, density = 7200, specific_heat = 440.5 }]
+        hot_face = { boundary = "hot" }
+        sensors = { file = "sensors.csv" }
+        cooling = [
+            { boundary = "left", heat_transfer_coefficient = 1e10, temperature = 0 },
+            { boundary = "right", heat_transfer_coefficient = 1e10, temperature = "100*sin(pi*t/40)"
+            },
+        ]"""
+    )
+    succeeds(
+        cli(
+            "simulate",
+            tmp_path / "case.toml",
+            "--flux",
+            0,
+            "--duration",
+            32,
+            "--interval",
+            16,
+            "-o",
+            tmp_path / "log.csv",
+            ranks=2,
+        )
+    )
+    last = read_table(tmp_path / "log.csv")[-1]
+    assert (last["time"], float(last["S0"])) == ("32", pytest.approx(36.6, abs=0.05))
+
+
+def test_the_reduction_records_its_error(plate):
+    assert 0 < plate.dynamics.reading_error < 1e-3
+    assert 0 < plate.dynamics.surface_error < 1e-3
+
+
+def track(model, terms, times, folder, spoil=lambda rows: rows):
+    """For the filter, then the smoother: each frame's relative error, and the band's coverage."""
+    exact = changing_temperature(Plate(), terms, model.sensors.positions, times, substeps=10)
+    rows = spoil(np.random.default_rng(0).normal(exact, 0.5))
+    grid = np.array(
+        [
+            (x, 0, z)
+            for x in np.linspace(0.05, 1.95, 16)
+            for z in np.linspace(0.03, (model.meniscus or 1.2) - 0.03, 12)
+        ]
+    )
+    at = write_points(folder / "at.csv", grid)
+    truth = sum(np.outer(course(times), flux(grid[:, 0], grid[:, 2])) for flux, course in terms)
+    estimator = moldfem.Estimator(model, TRANSIENT, at=at)
+    frames = [estimator.estimate(row, time=time) for row, time in zip(rows, times)]
+    moldfem.estimate_log(
+        model,
+        write_log(folder / "log.csv", model.sensor_names, rows, times),
+        folder,
+        TRANSIENT,
+        at=at,
+    )
+    filtered = (
+        np.array([frame.flux for frame in frames]),
+        np.array([frame.flux_std for frame in frames]),
+    )
+    for flux, spread in (
+        filtered,
+        (read_numbers(folder / "flux.csv"), read_numbers(folder / "flux_std.csv")),
+    ):
+        known = np.isfinite(flux[:, 0])
+        errors = np.linalg.norm(flux - truth, axis=1) / np.linalg.norm(truth, axis=1)
+        yield errors[known], (np.abs(flux - truth) < 1.96 * spread)[known].mean()
+
+
+def test_a_change_of_casting_speed(plate, tmp_path):
+    times = np.arange(301.0)
+    (filtered, filter_band), (smoothed, smoother_band) = track(
+        plate, [(paper_flux, speed_change)], times, tmp_path
+    )
+    assert filtered.mean() < 0.015 and filtered.max() < 0.07
+    assert smoothed.mean() < 0.008 and smoothed.max() < 0.03
+    assert min(filter_band, smoother_band) > 0.85
+    points = read_points(tmp_path / "at.csv", plate.units).positions
+    exact = changing_temperature(Plate(), [(paper_flux, speed_change)], points, times, substeps=4)
+    assert (
+        np.abs(read_numbers(tmp_path / "surface_temperature.csv") - exact) / (exact - 303)
+    ).max() < 0.015
+
+
+def test_uneven_steps_gaps_and_dead_sensors(plate, tmp_path):
+    random = np.random.default_rng(1)
+    times = np.cumsum(random.uniform(0.5, 1.5, 260))
+    times[150:] += 25
+
+    def spoil(rows):
+        rows[100:, random.choice(100, 15, replace=False)] = np.nan
+        rows[random.random(rows.shape) < 0.002] = np.nan
+        rows[[0, 70, 71]] = np.nan
+        return rows
+
+    (filtered, band), (smoothed, _) = track(
+        plate, [(paper_flux, speed_change)], times, tmp_path, spoil
+    )
+    assert len(smoothed) == 257
+    assert filtered.mean() < 0.015 and smoothed.mean() < 0.008 and band > 0.85
+
+
+def test_with_a_meniscus(plate, tmp_path):
+    model = dataclasses.replace(plate, meniscus=MENISCUS)
+    (filtered, band), (smoothed, _) = track(
+        model, [(meniscus_peak, speed_change)], np.arange(90.0), tmp_path
+    )
+    assert filtered.mean() < 0.015 and smoothed.mean() < 0.008 and band > 0.85
+
+
+def test_a_slow_flux_is_followed_better_than_by_a_steady_estimate_across_windows(plate, tmp_path):
+    terms = [(paper_flux, lambda t: 1 + 0.05 * np.sin(t / 300))]
+    (filtered, _), (smoothed, _) = track(plate, terms, np.arange(1400.0), tmp_path)
+    assert filtered.mean() < 0.0025
+    assert smoothed.max() < 0.003
+
+
+def test_a_fast_flux(plate, tmp_path):
+    terms = [(paper_flux, lambda t: 1 + 0.2 * np.sin(2 * np.pi * t / 15))]
+    (filtered, band), (smoothed, _) = track(plate, terms, np.arange(120.0), tmp_path)
+    steady_error = 0.13  # the sensors hardly move, so a steady estimate misses the whole swing
+    assert filtered.mean() < steady_error / 2 and smoothed.mean() < steady_error / 6 and band > 0.85
+
+
+@pytest.mark.parametrize("paired", [True, False])
+def test_sensors_at_mixed_depths_and_changing_water(tmp_path, paired):
+    """Unequal depths couple the modes most. The water is logged by `simulate` itself."""
+    ends = "inlet = { z = 1.2, temperature = 303.0 }\noutlet = { z = 0.0, temperature = 312.6 }"
+    water = 'temperature = "303 + 8*(1.2 - z) + 15*min(max(t - 60, 0)/20, 1)"'
+    case = shipped(
+        "industrial", tmp_path, (ends, water), mesh="parameters = { nx = 14, ny = 3, nz = 9 }"
+    )
+    sensors = [
+        (x, y + 0.004 * x, z)
+        for x in np.linspace(0.2, 1.8, 6)
+        for z in (0.2, 0.5, 0.8, 1.05)
+        for y in (0.008, 0.04)
+    ]
+    sensors = sensors if paired else [sensors[2 * i + (i % 3 == 0)] for i in range(24)]
+    write_points(tmp_path / "sensors.csv", sensors)
+    model = moldfem.build(moldfem.load_case(case), transient=True)
+    edit(case, ("nx = 14, ny = 3, nz = 9", "nx = 17, ny = 4, nz = 11"))
+    flux = f"{PAPER_FLUX} * (1 - 0.3*min(max(t - 20, 0)/10, 1))"
+    succeeds(
+        cli(
+            "simulate",
+            case,
+            "--flux",
+            flux,
+            "--duration",
+            160,
+            "--interval",
+            1,
+            "--noise",
+            0.5,
+            "--seed",
+            0,
+            "-o",
+            tmp_path / "log.csv",
+        )
+    )
+    model.save(tmp_path / "model.npz")
+    truth = np.outer(
+        1 - 0.3 * np.clip((np.arange(161) - 20) / 10, 0, 1), paper_flux(*np.array(sensors).T[::2])
+    )
+    succeeds(
+        cli(
+            "estimate",
+            tmp_path / "model.npz",
+            tmp_path / "log.csv",
+            "-o",
+            tmp_path / "smoothed",
+            "--transient",
+        )
+    )
+    succeeds(
+        cli(
+            "watch",
+            tmp_path / "model.npz",
+            "-",
+            "-o",
+            tmp_path / "filtered",
+            "--transient",
+            input=(tmp_path / "log.csv").read_text(),
+        )
+    )
+    for name, bound in (("smoothed", 0.005), ("filtered", 0.012)):
+        errors = np.sqrt(
+            ((read_numbers(tmp_path / name / "flux.csv") / truth - 1) ** 2).mean(axis=1)
+        )
+        assert errors.mean() < bound and errors[60:].max() < 2 * bound
+
+
+def test_what_is_missing_is_named(cube_file, tmp_path):
+    case = cube_file.with_name("case.toml")
+    refused(
+        cli("build", case, "-o", tmp_path / "model.npz", "--transient"), "density", "specific_heat"
+    )
+    refused(
+        cli("simulate", case, "--flux", 1, "-o", tmp_path / "log.csv", "--duration", 5),
+        "--interval",
+    )
+    refused(
+        cli("estimate", cube_file, case, "-o", tmp_path / "out", "--transient"), "build --transient"
+    )

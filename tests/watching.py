@@ -1,0 +1,69 @@
+"""Runs `moldfem watch` for the tests."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+
+from support import read_table, wait_for
+
+
+class Watch:
+    def __init__(self, model, source, folder, *options, env=None):
+        self.folder, self._log = folder, folder.with_suffix(".stderr")
+        command = [
+            sys.executable,
+            "-m",
+            "moldfem",
+            "watch",
+            *map(str, (model, source, "-o", folder, *options)),
+        ]
+        with self._log.open("w") as stderr:
+            self.process = subprocess.Popen(
+                command,
+                stdin=subprocess.PIPE,
+                stderr=stderr,
+                bufsize=0,
+                env={**os.environ, **(env or {})},
+            )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.communicate()
+
+    @property
+    def messages(self):
+        return self._log.read_text()
+
+    def send(self, text):
+        self.process.stdin.write(text.encode())
+
+    def rows(self):
+        return (
+            read_table(self.folder / "summary.csv")
+            if (self.folder / "summary.csv").exists()
+            else []
+        )
+
+    def wait(self, condition):
+        def met():
+            assert self.process.poll() is None, self.messages
+            return condition()
+
+        return wait_for(met)
+
+    def wait_rows(self, count):
+        self.wait(lambda: len(self.rows()) >= count)
+
+    def url(self):
+        return self.wait(lambda: re.search(r"http://\S+/", self.messages))[0]
+
+    def stop(self, number=signal.SIGTERM):
+        self.process.send_signal(number)
+        assert self.process.wait(30) == 0, self.messages
+        assert "Traceback" not in self.messages
+        assert (self.folder / "report.html").exists()
