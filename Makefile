@@ -1,7 +1,7 @@
 BIN := .venv/bin
 STAMP := .venv/.installed
 
-.PHONY: install demo test lint paper bench
+.PHONY: install demo live test lint paper bench
 
 install: $(STAMP)
 
@@ -14,6 +14,9 @@ $(STAMP): pyproject.toml container/requirements.txt requirements-dev.txt
 
 demo: install
 	$(BIN)/moldfem demo output/demo
+
+live: install
+	$(BIN)/python demos/live_cast.py
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile

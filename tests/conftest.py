@@ -6,10 +6,11 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import pytest
 from filelock import FileLock
 from hypothesis import settings
-from support import COARSE, shipped, write_points
 
 import moldfem
 from moldfem.benchmarks.plate import Plate, paper_flux
+
+from support import COARSE, shipped, write_points
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

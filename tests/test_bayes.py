@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import edit, hot_face, l2_error, noisy, on_face, shipped, write_points
 
 import moldfem
 from moldfem.benchmarks.fluxes import MENISCUS, hot_spot, meniscus_peak, waves
@@ -18,6 +17,8 @@ from moldfem.inverse.bayes import BayesMethod, Posterior
 from moldfem.inverse.cache import Recent
 from moldfem.inverse.modes import Places
 from moldfem.inverse.prior import Kernel
+
+from support import edit, hot_face, l2_error, noisy, on_face, shipped, write_points
 
 
 @pytest.mark.parametrize(
@@ -61,7 +62,11 @@ def test_posterior_equals_the_textbook_formulas(plate, plate_readings, dead):
     rises = (
         Plate().temperature(hot_spot, plate.sensors.positions) - plate.reading_background.nominal
     ) * live
-    method, kernel, index = BayesMethod(plate, noise), Kernel(1, 3, 2), 13
+    method, kernel, index = (
+        BayesMethod(dataclasses.replace(plate, total_heat_noise=1e-4), noise),
+        Kernel(1, 3, 2),
+        13,
+    )
     evidence, blind = method.given(live)
     fit = Posterior(evidence, kernel, blind, Recent(1, 1)).fit(
         np.arange(1),

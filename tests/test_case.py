@@ -3,13 +3,14 @@
 import numpy as np
 import openpyxl
 import pytest
-from support import edit, shipped
 
 import moldfem
 from moldfem.case.expressions import Expression
 from moldfem.case.shipped import write_shipped_case
 from moldfem.tables.lists import read_points
 from moldfem.units import Units
+
+from support import edit, shipped
 
 POINT = np.array([[2.0, 3.0, -1.0]])
 

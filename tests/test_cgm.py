@@ -4,6 +4,11 @@ import json
 
 import numpy as np
 import pytest
+
+import moldfem
+from moldfem.benchmarks.cube import cube_flux, cube_temperature
+from moldfem.benchmarks.plate import paper_flux
+
 from support import (
     ROOT,
     hot_face,
@@ -15,10 +20,6 @@ from support import (
     succeeds,
     write_log,
 )
-
-import moldfem
-from moldfem.benchmarks.cube import cube_flux, cube_temperature
-from moldfem.benchmarks.plate import paper_flux
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

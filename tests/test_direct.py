@@ -6,13 +6,14 @@ import meshio
 import numpy as np
 import pytest
 import ufl
-from support import COARSE, PAPER_FLUX, cli, read_numbers, shipped, succeeds, write_points
 
 import moldfem
 from moldfem.benchmarks.cube import cube_flux, cube_temperature
 from moldfem.benchmarks.plate import Plate, paper_flux
 from moldfem.fem.job import start_job
 from moldfem.fem.parallel import world
+
+from support import COARSE, PAPER_FLUX, cli, read_numbers, shipped, succeeds, write_points
 
 CUBE_FLUX = "-3*(10*x + 15)"
 

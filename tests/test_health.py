@@ -4,11 +4,12 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support import COARSE, noisy, read_numbers, read_table, shipped, write_log
 
 import moldfem
 from moldfem.benchmarks.fluxes import MENISCUS, meniscus_peak, waves
 from moldfem.benchmarks.plate import Plate, paper_flux
+
+from support import COARSE, noisy, read_numbers, read_table, shipped, write_log
 
 
 def summary_of(model, rows, folder, extra=(), **options):
@@ -113,6 +114,13 @@ def test_water_in_the_log_overrides_the_case_and_is_held(plate, plate_readings, 
     assert float(summary[2]["peak_surface_temperature"]) - float(
         summary[0]["peak_surface_temperature"]
     ) == pytest.approx(7.3, abs=0.3)
+
+
+@pytest.mark.parametrize("measured", [0, 1328])
+def test_a_wild_total_heat_is_warned_of_and_hardly_felt(plate, plate_readings, measured):
+    with pytest.warns(UserWarning, match="measured total heat"):
+        frame = moldfem.Estimator(plate).estimate(plate_readings, total_heat=measured)
+    assert frame.total_heat == pytest.approx(1.328e6, rel=0.001)
 
 
 def test_typed_water_follows_the_log_too(tmp_path):

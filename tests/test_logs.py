@@ -43,7 +43,9 @@ SHAPES = {
     ).encode("cp1252"),
     "long form with validity": '"VarName";"TimeString";"VarValue";"Validity";"Time_ms"\n'
     + "".join(
-        f'"{name}";"21/05/2026 {label[11:]}";{"170,0;0" if np.isnan(value) else str(value).replace(".", ",") + ";1"};4616358,3\n'
+        f'"{name}";"21/05/2026 {label[11:]}";'
+        + ("170,0;0" if np.isnan(value) else f"{value};1".replace(".", ","))
+        + ";4616358,3\n"
         for label, row in zip(LABELS, CLEAN)
         for name, value in zip(("A1", "A2", "B1"), row)
     )
@@ -55,7 +57,9 @@ SHAPES = {
         for label, value in zip(LABELS, column)
         if value > 0
     ),
-    "a preamble that lists the channels": 'Model,"LOGGER"\nCH,Signal name,Range\nCH1,"A1",500\nCH2,"A2",500\nCH3,"B1",500\nData\n'
+    "a preamble that lists the channels": 'Model,"LOGGER"\nCH,Signal name,Range\nCH1,"A1",500\n'
+    'CH2,"A2",500\nCH3,"B1",500\n'
+    "Data\n"
     "No,Date&Time,ms,A1,A2,B1,Alarm\nNO.,Time,ms,degC,degC,degC,A1234\n1,2026/05/21 "
     "13:59:59,0,+140.5,+171.0,+155.3,LL\n2,2026/05/21 14:00:00,0,+ "
     "141.0,BURNOUT,+155.8,LL\n3,2026/05/21 14:00:01,0,+141.5,+172.5,+156.1,LL\n",
@@ -66,13 +70,19 @@ SHAPES = {
     ).encode("utf-16"),
     "a spreadsheet's": (
         "Mold 2;;;;;\r\n;;;;;\r\nDatum;Uhrzeit;Speed; b 1 "
-        ";a1;A_2\r\n21.05.26;13:59:59;1,2;155,3;140,5;171\r\n;;;;;\r\n21.05.26;14:00:00;1,2;155,8;141;#N/A\r\n21.05.26;14:00:01;1,2;156,1;141,5;172,5"
+        ";a1;A_2\r\n21.05.26;13:59:59;1,2;155,3;140,5;171\r\n;;;;;\r\n"
+        "21.05.26;14:00:00;1,2;155,8;141;#N/A\r\n21.05.26;14:00:01;1,2;156,1;141,5;172,5"
     ).encode("utf-8-sig"),
     "a quality column for each sensor": "time,A1,A1 Quality,A2,A2.quality,B1\n"
-    f"{LABELS[0]},140.5,192,171,192,155.3\n{LABELS[1]},141,192,171,24,155.8\n{LABELS[2]},141.5,192,172.5,192,156.1\n",
-    "columns of spaces": "time   A1   A2   B1\n2026-05-21 13:59:59  140.5  171.0 155.3\n2026-05-21 14:00:00  141.0 -999 155.8\n2026-05-21 14:00:01  141.5 172.5 156.1\n",
-    "two logs joined": f"time,A1,A2,B1\n{LABELS[0]},140.5,171,155.3\ntime,B1,A1,A2\n{LABELS[1]},155.8,141,3276.7\n{LABELS[2]},156.1,141.5,172.5\n",
-    "spreadsheet days": "Time,A1,A2,B1\n46163.58332175926,140.5,171,155.3\n46163.583333333336,141,,155.8\n46163.58334490741,141.5,172.5,156.1\n",
+    f"{LABELS[0]},140.5,192,171,192,155.3\n{LABELS[1]},141,192,171,24,155.8\n"
+    f"{LABELS[2]},141.5,192,172.5,192,156.1\n",
+    "columns of spaces": "time   A1   A2   B1\n2026-05-21 13:59:59  140.5  171.0 155.3\n"
+    "2026-05-21 14:00:00  141.0 -999 155.8\n2026-05-21 14:00:01  141.5 172.5 156.1\n",
+    "two logs joined": f"time,A1,A2,B1\n{LABELS[0]},140.5,171,155.3\ntime,B1,A1,A2\n"
+    f"{LABELS[1]},155.8,141,3276.7\n{LABELS[2]},156.1,141.5,172.5\n",
+    "spreadsheet days": "Time,A1,A2,B1\n46163.58332175926,140.5,171,155.3\n"
+    "46163.583333333336,141,,155.8\n"
+    "46163.58334490741,141.5,172.5,156.1\n",
 }
 
 
@@ -85,8 +95,10 @@ def test_shapes(tmp_path, shape):
 
 def test_units_above_the_header_and_a_comment_column(tmp_path):
     text = (
-        "Measurement\t\nDecimal_Separator\t,\nTime\t13:59:59\n***End***\t\n\nChannels\t3\t\t\t\nY_Unit_Label\t°F\t°C\t°C\t\nX0\t0,0\t0,0\t0,0\t\n"
-        "***End***\t\t\t\t\nX_Value\tA1\tA2\tB1\tComment\n0,000\t284,900\t171,000\t155,300\n0,500\t285,800\tNaN\t155,800\tnew ladle\n1,000\t286,700\t172,500\t156,100\n"
+        "Measurement\t\nDecimal_Separator\t,\nTime\t13:59:59\n***End***\t\n\n"
+        "Channels\t3\t\t\t\nY_Unit_Label\t°F\t°C\t°C\t\nX0\t0,0\t0,0\t0,0\t\n"
+        "***End***\t\t\t\t\nX_Value\tA1\tA2\tB1\tComment\n0,000\t284,900\t171,000\t155,300\n"
+        "0,500\t285,800\tNaN\t155,800\tnew ladle\n1,000\t286,700\t172,500\t156,100\n"
     )
     labels, values, *_ = read(tmp_path, text.encode("latin-1"))
     assert labels == ["0", "0.5", "1"]

@@ -3,9 +3,10 @@
 import meshio
 import numpy as np
 import pytest
-from support import python, succeeds, write_points
 
 import moldfem
+
+from support import python, succeeds, write_points
 
 # A copper block under a coating, in mm. The groups "all" and "edge" overlap the ones in use.
 BLOCK = """SetFactory("OpenCASCADE");
@@ -24,7 +25,10 @@ Physical Curve("edge", 1) = {1};
 Physical Point("hot", 7) = {1};
 Mesh.MeshSizeMin = 25;
 """
-HEXAHEDRA = "Transfinite Curve{:} = 3; Transfinite Surface{:}; Recombine Surface{:}; Transfinite Volume{:};\n"
+HEXAHEDRA = (
+    "Transfinite Curve{:} = 3; Transfinite Surface{:}; Recombine Surface{:};"
+    " Transfinite Volume{:};\n"
+)
 CASE = """length_unit = "mm"
 temperature_unit = "C"
 mesh = { file = "block.geo", degree = 1 }
@@ -136,8 +140,14 @@ def without(*starts):
 
 
 ONE_MATERIAL = CASE.replace('{ region = "coating", conductivity = 80 }, { region = 2,', "{")
-CHANNEL = "Cylinder(3) = {20, 15, -1, 0, 0, 62, 5}; BooleanDifference{ Volume{2}; Delete; }{ Volume{3}; Delete; }\n"
-CHANNEL_WALL = "Physical Surface(4) += Surface In BoundingBox{14, 9, -1, 26, 21, 61};\nMesh.MeshSizeMin = 0; Mesh.MeshSizeFromCurvature = 12;"
+CHANNEL = (
+    "Cylinder(3) = {20, 15, -1, 0, 0, 62, 5}; BooleanDifference{ Volume{2}; Delete;"
+    " }{ Volume{3}; Delete; }\n"
+)
+CHANNEL_WALL = (
+    "Physical Surface(4) += Surface In BoundingBox{14, 9, -1, 26, 21, 61};\n"
+    "Mesh.MeshSizeMin = 0; Mesh.MeshSizeFromCurvature = 12;"
+)
 
 
 @pytest.mark.parametrize(

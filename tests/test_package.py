@@ -8,9 +8,10 @@ import sys
 import venv
 
 import pytest
-from support import ROOT, cli, refused, succeeds
 
 import moldfem
+
+from support import ROOT, cli, refused, succeeds
 
 STACK = {"dolfinx", "ufl", "basix", "ffcx", "petsc4py", "mpi4py", "gmsh"}
 SHARED = {"arrays", "errors", "files", "frames", "launcher", "units", "version", "vtk"}

@@ -7,13 +7,14 @@ import sys
 
 import numpy as np
 import pytest
-from support import MPIRUN, cli, edit, python, refused, shipped, succeeds, wait_for, write_points
 
 import moldfem
 from moldfem.fem.job import start_job
 from moldfem.fem.parallel import world
 from moldfem.fem.plan import choose_plan
 from moldfem.fem.solver import Solver
+
+from support import MPIRUN, cli, edit, python, refused, shipped, succeeds, wait_for, write_points
 
 ITERATIVE = {"PETSC_OPTIONS": "-moldfem_ksp_type cg -moldfem_pc_type gamg"}
 
@@ -97,7 +98,8 @@ def test_transient_model_on_two_ranks(coarse_case, tmp_path, groups):
         ("case.toml", "= 300.0", "= -1", ("conductivity",)),
         (
             "case.toml",
-            '[[cooling]]\nboundary = "water"\nheat_transfer_coefficient = 5.66e4   # W/(m2 K)\ninlet = { z = 1.2, temperature = 303.0 }\noutlet = { z = 0.0, temperature = 312.6 }',
+            '[[cooling]]\nboundary = "water"\nheat_transfer_coefficient = 5.66e4   # W/(m2 K)\n'
+            "inlet = { z = 1.2, temperature = 303.0 }\noutlet = { z = 0.0, temperature = 312.6 }",
             "",
             ("no boundary is cooled",),
         ),

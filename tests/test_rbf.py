@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import hot_face, noisy, on_face, pointwise_errors, write_log
 
 import moldfem
 from moldfem.benchmarks.cube import cube_flux, cube_temperature
@@ -12,6 +11,8 @@ from moldfem.benchmarks.plate import Plate, paper_flux
 from moldfem.fem.job import start_job
 from moldfem.fem.parallel import world
 from moldfem.inverse.rbf import FullPivotLu
+
+from support import hot_face, noisy, on_face, pointwise_errors, write_log
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,11 @@ import json
 
 import numpy as np
 import pytest
-from support import noisy, read_table, write_log
 
 import moldfem
 from moldfem.benchmarks.fluxes import MENISCUS
+
+from support import noisy, read_table, write_log
 
 
 def open_report(page, folder):

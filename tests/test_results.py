@@ -8,6 +8,10 @@ import sys
 import meshio
 import numpy as np
 import pytest
+
+import moldfem
+from moldfem.benchmarks.plate import paper_flux
+
 from support import (
     ROOT,
     cli,
@@ -22,10 +26,10 @@ from support import (
     write_points,
 )
 
-import moldfem
-from moldfem.benchmarks.plate import paper_flux
-
-COLUMNS = "time,total_heat,mean_flux,peak_flux,peak_surface_temperature,residual_rms,sensors_used,excluded,suspect,status"
+COLUMNS = (
+    "time,total_heat,mean_flux,peak_flux,peak_surface_temperature,residual_rms,"
+    "sensors_used,excluded,suspect,status"
+)
 
 
 @pytest.fixture
@@ -83,7 +87,11 @@ def test_the_files_and_their_numbers(plate_file, plate, log, tmp_path):
 
 
 def test_estimating_imports_none_of_the_fenicsx_stack(plate_file, log, tmp_path):
-    script = "import sys; sys.modules.update(dict.fromkeys('dolfinx ufl basix petsc4py mpi4py gmsh'.split())); from moldfem.cli import main; main()"
+    script = (
+        "import sys;"
+        " sys.modules.update(dict.fromkeys('dolfinx ufl basix petsc4py mpi4py gmsh'.split()));"
+        " from moldfem.cli import main; main()"
+    )
     succeeds(python("-c", script, "estimate", plate_file, log, "-o", tmp_path / "out"))
     assert "19,845 unknowns" in succeeds(python("-c", script, "info", plate_file)).stdout
 

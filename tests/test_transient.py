@@ -5,6 +5,16 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+
+import moldfem
+from moldfem.benchmarks.changing import changing_temperature, speed_change
+from moldfem.benchmarks.fluxes import MENISCUS, meniscus_peak
+from moldfem.benchmarks.plate import Plate, paper_flux
+from moldfem.fem.job import start_job
+from moldfem.fem.parallel import world
+from moldfem.fem.stepping import Stepper
+from moldfem.tables.lists import read_points
+
 from support import (
     PAPER_FLUX,
     cli,
@@ -17,15 +27,6 @@ from support import (
     write_log,
     write_points,
 )
-
-import moldfem
-from moldfem.benchmarks.changing import changing_temperature, speed_change
-from moldfem.benchmarks.fluxes import MENISCUS, meniscus_peak
-from moldfem.benchmarks.plate import Plate, paper_flux
-from moldfem.fem.job import start_job
-from moldfem.fem.parallel import world
-from moldfem.fem.stepping import Stepper
-from moldfem.tables.lists import read_points
 
 TRANSIENT = moldfem.Settings(transient=True)
 SLAB = "parameters = { nx = 1, ny = 24, nz = 1 }"

@@ -8,6 +8,7 @@ import urllib.request
 
 import numpy as np
 import pytest
+
 from support import cli, noisy, read_numbers, read_table, refused, succeeds, write_log
 from watching import Watch
 

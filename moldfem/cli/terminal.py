@@ -19,7 +19,7 @@ def warn(text: str) -> None:
 
 def say_table(rows: Iterable[tuple[str, str]]) -> None:
     for name, text in rows:
-        say(f"{name + ':':<18}{''.join(c if c.isprintable() else ' ' for c in text)}")
+        say(f"{name + ':':<19}{''.join(c if c.isprintable() else ' ' for c in text)}")
 
 
 def require_one_copy(command: str) -> None:

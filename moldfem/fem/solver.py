@@ -18,9 +18,8 @@ _MUMPS_OUT_OF_WORKSPACE = (-8, -9, -11, -14, -17, -20)
 
 def dense(comm: Any, columns: Floats) -> Any:
     """A PETSc matrix over this rank's rows of some columns."""
-    values: Any = np.asfortranarray(columns)
     size = ((len(columns), None), (None, columns.shape[1]))
-    return PETSc.Mat().createDense(size, array=values, comm=comm)
+    return PETSc.Mat().createDense(size, array=np.asfortranarray(columns), comm=comm)
 
 
 def multiply(matrix: Any, columns: Floats) -> Floats:

@@ -42,7 +42,7 @@ class Posterior:
         self._given = evidence.conditioning(kernel)
         spectrum = self._given.spectrum
         self._kept_modes = kept_modes
-        # Under a smooth prior most eigenvectors hold only noise. Dropping them saves most of the work.
+        # Under a smooth prior most eigenvectors hold only noise, and cost most of the work.
         self._heard = np.outer(evidence.amplitudes**2, spectrum.values) > _FAINTEST
         self._variances: dict[tuple[Places, int], Floats] = {}
         self._targets: dict[Places, _Targets] = {}
@@ -136,8 +136,13 @@ class Posterior:
         variance = variance + blind_total**2
         parts, trust = [(modes, coefficients)], None
         if (measured := np.isfinite(total)).any():  # one more reading: a Kalman update
+            expected = coefficients @ modes.totals
+            # A relative noise alone would put all faith in a meter that reads 0.
+            total_noise = np.maximum(
+                total_noise, self._evidence.prior.model.total_heat_noise * np.abs(expected)
+            )
             trust = np.where(measured, 1 / (variance + total_noise**2), 0)
-            push = trust * np.where(measured, total - coefficients @ modes.totals, 0)
+            push = trust * np.where(measured, total - expected, 0)
             coefficients += push[:, None] * with_total
             parts.append((blind, (push * blind_total * level)[:, None]))
             variance = variance * (1 - trust * variance)

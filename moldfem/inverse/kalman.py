@@ -35,18 +35,9 @@ class Gain:
 
 
 def _suits(gain: Gain, step: Step, rates: Floats, live: Flags) -> bool:
-    ratio = rates / gain.rates
-    steady = (
-        abs(step.noise[0, 0] / gain.step.noise[0, 0] - 1) < _JITTER
-        if gain.step.noise[0, 0]
-        else False
-    )
-    return (
-        steady
-        and (live == gain.live).all().item()
-        and ratio.min() > 1 / _SLACK
-        and ratio.max() < _SLACK
-    )
+    same_step = abs(step.noise[0, 0] - gain.step.noise[0, 0]) < _JITTER * gain.step.noise[0, 0]
+    drift = np.abs(np.log(rates / gain.rates)).max()
+    return bool(same_step and drift < np.log(_SLACK) and (live == gain.live).all())
 
 
 def advance(
@@ -68,7 +59,7 @@ def advance(
             )
     predicted = belief.after(step, rates)
     seen = response if live.all() else response[:, :, live]
-    flat = seen.reshape(belief.mean.size, -1) if live.any() else np.empty((belief.mean.size, 0))
+    flat = seen.reshape(belief.mean.size, live.sum())
     if not live.any():
         return predicted, Gain(step, rates, live, flat, flat[:0], flat, 0)
     shared = (predicted.covariance @ seen).reshape(flat.shape)

@@ -21,7 +21,7 @@ from moldfem.inverse.prior import Prior
 from moldfem.inverse.rbf import RbfMethod, misfit_scales
 from moldfem.inverse.settings import Settings
 from moldfem.inverse.transient import TransientMethod
-from moldfem.inverse.water import PLAUSIBLE, Water
+from moldfem.inverse.water import PLAUSIBLE, Water, balance_warning
 from moldfem.model.model import Model
 
 # The smoother holds this many frames, and looks this many further ahead.
@@ -137,7 +137,12 @@ class Pipeline:
     def estimate(self, frames: Frames) -> Estimates:
         """With no look at later frames."""
         data = self.screen(frames)
-        return self._estimates(frames, data, self.method.fit(data))
+        estimates = self._estimates(frames, data, self.method.fit(data))
+        if self.settings.method != "cgm" and not self.settings.transient:
+            self._warn(
+                balance_warning(estimates.total, estimates.total_std, data.total, data.total_noise)
+            )
+        return estimates
 
     def flux_only(self, readings: Floats) -> Floats:
         """For one frame in the case's unit, with the case's water and no screening."""

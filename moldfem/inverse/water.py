@@ -8,6 +8,7 @@ from moldfem.units import WATER_SPECIFIC_HEAT, ZERO_CELSIUS
 
 PLAUSIBLE = 60.0  # K either side of the case's water
 _WARMING_NOISE = 0.1  # K, on outlet less inlet
+_IMBALANCE = 0.2
 _CASE_WATER = np.array([0.0, 0.0, 1.0])
 
 
@@ -49,3 +50,17 @@ class Water:
         shift = np.where(np.isnan(shift), shift[:, ::-1], shift)
         logged = np.column_stack([self._nominal + shift, np.zeros(len(ends))])
         return np.where(np.isnan(shift[:, :1]), _CASE_WATER, logged)
+
+
+def balance_warning(
+    total: Floats, total_std: Floats, measured: Floats, noise: Floats
+) -> str | None:
+    """When most frames' estimated and measured total heat are far apart."""
+    gap = np.abs(total - measured)
+    allowed = np.maximum(_IMBALANCE * np.abs(total), 4 * np.hypot(noise, np.nan_to_num(total_std)))
+    if 2 * (gap > allowed).sum() <= np.isfinite(gap).sum():
+        return None
+    return (
+        f"the measured total heat and the estimated one differ by more than {_IMBALANCE:.0%}. "
+        "Check the units of the flow or the heat, that they belong to this face alone, and h and k."
+    )

@@ -28,7 +28,8 @@ def flux_maps(model: Model, truth: Floats, estimates: Mapping[str, Floats], path
     aspect = float(np.clip(np.divide(*(chart.high - chart.low)[::-1]), 0.4, 1.3))
     rows: list[list[Any]] = [panels + errors] if len(estimates) == 1 else [panels, [None, *errors]]
     figure = Figure(
-        figsize=(4.4 * len(rows[0]), (3.1 * aspect + 1) * len(rows)), layout="constrained"
+        figsize=((4.4 if aspect < 1 else 3.6) * len(rows[0]), (3.1 * aspect + 1) * len(rows)),
+        layout="constrained",
     )
     for axes, panel in zip(
         figure.subplots(len(rows), len(rows[0]), squeeze=False).flat,

@@ -43,8 +43,9 @@ function drawMap(name, frame, { factor, unit }) {
     x: [low[0], high[0]], y: [low[1], high[1]], xLabel: lengthLabel(0), yLabel: lengthLabel(1),
     height: MAP_HEIGHT, right: 82, aspect: (high[0] - low[0]) / (high[1] - low[1]),
   });
-  paint(plot, plot.left, plot.width, picture(values, rows, columns, span, COLOURS[name]));
-  colourBar(plot, span.map((value) => value * factor), COLOURS[name], unit);
+  const power = name === "std" ? 0.5 : 1; // or the meniscus would drown all the rest
+  paint(plot, plot.left, plot.width, picture(values, rows, columns, span, COLOURS[name], power));
+  colourBar(plot, span.map((value) => value * factor), COLOURS[name], unit, power);
   drawMeniscus(plot, "white");
   explain(plot.svg, (event) => {
     const [across, down] = plot.shares(event), value = values[Math.floor(down * rows) * columns + Math.floor(across * columns)];
@@ -104,7 +105,7 @@ function drawTrends(frame) {
   const { trend, limits, units } = view.data;
   const scale = (series, unit) => prefixed(Math.max(...range(series.high).map(Math.abs)), unit);
   const measured = trend.measured_total_heat.high.some(Number.isFinite);
-  byId("balance").textContent = measured ? "blue: estimated; orange: the water's heat balance" : "the log has no heat balance";
+  byId("balance").textContent = measured ? "blue: estimated; orange: from the water" : "the log has no heat balance";
   drawTrend("total-trend", [trend.measured_total_heat, trend.total_heat], scale(trend.total_heat, "W"), null, frame);
   drawTrend("flux-trend", [trend.peak_flux], scale(trend.peak_flux, "W/m²"), limits.peak_flux, frame);
   drawTrend("temperature-trend", [trend.peak_surface_temperature], { factor: 1, unit: units.temperature }, limits.peak_surface_temperature, frame);
@@ -142,10 +143,10 @@ function listHealth(frame) {
 
 function listTiles(frame, flux) {
   const { limits, units, sensors } = view.data, heat = prefixed(Math.abs(frame.total), "W");
-  const doubt = frame.totalStd === null ? "" : ` ± ${rounded(frame.totalStd * heat.factor, 2)}`;
+  const doubt = frame.totalStd === null ? "" : ` ± ${rounded((100 * frame.totalStd) / Math.abs(frame.total || 1), 2)} %`;
   const over = (value, limit) => limit !== null && value > limit;
   const tiles = [
-    ["Total heat", `${rounded(frame.total * heat.factor)}${doubt} ${heat.unit}`, false],
+    ["Total heat", `${rounded(frame.total * heat.factor)} ${heat.unit}${doubt}`, false],
     ["Peak flux", `${rounded(frame.flux.high * flux.factor, 3)} ${flux.unit}`, over(frame.flux.high, limits.peak_flux)],
     ["Peak hot-face temperature", `${rounded(frame.temperature.high)} ${units.temperature}`, over(frame.temperature.high, limits.peak_surface_temperature)],
     ["Sensors used", `${sensors.names.length - frame.excluded.length} of ${sensors.names.length}, ${frame.suspect.length} suspect`, false],

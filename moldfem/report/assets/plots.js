@@ -29,7 +29,7 @@ function range(values, margin = 0) {
 }
 
 function ticks([low, high], count) {
-  const rough = (high - low) / count, decade = 10 ** Math.floor(Math.log10(rough));
+  const rough = (high - low) / count / 1.4, decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough * 0.999);
   const first = Math.ceil(low / step - 1e-6), last = Math.floor(high / step + 1e-6);
   return Array.from({ length: last - first + 1 }, (_, index) => Number(((first + index) * step).toPrecision(12)));
@@ -44,7 +44,7 @@ function axes(id, { x, y, xLabel, yLabel, height, right = 12, aspect = null, xTi
   const holder = byId(id), full = Math.max(holder.clientWidth, 260);
   const top = 10, bottom = height - 40;
   let width = full - 58 - right;
-  if (aspect) width = Math.min(width, Math.max((bottom - top) * aspect, 200));
+  if (aspect) width = Math.min(width, Math.max((bottom - top) * aspect, 300));
   const left = 58 + (full - 58 - right - width) / 2;
   holder.replaceChildren();
   const svg = add(holder, "svg", { viewBox: `0 0 ${full} ${height}`, role: "img", "aria-label": `${yLabel} against ${xLabel}` });
@@ -68,6 +68,7 @@ function axes(id, { x, y, xLabel, yLabel, height, right = 12, aspect = null, xTi
     add(svg, "text", { x: left - 7, y: plot.y(value) + 4, "text-anchor": "end" }, value);
   }
   add(svg, "text", { x: left + width / 2, y: height - 5, "text-anchor": "middle" }, xLabel);
+  add(svg, "rect", { x: left, y: top, width, height: bottom - top, fill: "none", stroke: "#d9dee4" });
   upright(plot, left - 46, yLabel);
   return plot;
 }
@@ -89,12 +90,12 @@ function curve(plot, points, style) {
   add(plot.svg, "path", { d: parts.join(""), ...look, ...style });
 }
 
-function picture(values, rows, columns, [low, high], colours) {
+function picture(values, rows, columns, [low, high], colours, power = 1) {
   const canvas = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
   const image = new ImageData(columns, rows);
   values.forEach((value, index) => {
     if (Number.isNaN(value)) return;
-    const place = Math.min(Math.max((value - low) / (high - low), 0), 0.9999) * (colours.length - 1);
+    const place = Math.min(Math.max((value - low) / (high - low), 0), 0.9999) ** power * (colours.length - 1);
     const below = colours[Math.floor(place)], above = colours[Math.floor(place) + 1];
     image.data.set([...below.map((part, channel) => part + (above[channel] - part) * (place % 1)), 255], 4 * index);
   });
@@ -106,14 +107,14 @@ function paint(plot, x, width, href) {
   add(plot.svg, "image", { x, y: plot.top, width, height: plot.bottom - plot.top, preserveAspectRatio: "none", href });
 }
 
-function colourBar(plot, span, colours, label) {
+function colourBar(plot, span, colours, label, power) {
   const x = plot.left + plot.width + 10;
   paint(plot, x, 12, picture(Array.from({ length: 64 }, (_, row) => 63 - row), 64, 1, [0, 63], colours));
-  for (const value of ticks(span, 6)) {
-    const y = plot.bottom - ((value - span[0]) / (span[1] - span[0])) * (plot.bottom - plot.top);
+  for (const value of ticks(span, 5)) {
+    const y = plot.bottom - Math.max((value - span[0]) / (span[1] - span[0]), 0) ** power * (plot.bottom - plot.top);
     add(plot.svg, "text", { x: x + 16, y: y + 4 }, value);
   }
-  upright(plot, x + 66, label);
+  upright(plot, x + 62, label);
 }
 
 function explain(node, describe) {

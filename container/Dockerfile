@@ -1,0 +1,31 @@
+# From the repository's root:
+#   docker build -f container/Dockerfile -t moldfem .
+#   docker run --rm -u "$(id -u)" -v "$PWD":/data moldfem demo
+# BASE is any Debian-like image whose python3 is 3.12 or newer.
+ARG BASE=debian:trixie-slim
+FROM ${BASE}
+
+# Forms are compiled at run time, so the compiler stays.
+RUN apt-get update \
+    && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
+        ca-certificates gcc libc6-dev python3-dev python3-venv \
+        libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1 \
+    && rm -rf /var/lib/apt/lists/*
+
+ENV PATH=/opt/moldfem/bin:$PATH
+COPY container/requirements.txt /opt/source/
+RUN python3 -m venv /opt/moldfem && pip install --no-cache-dir -r /opt/source/requirements.txt
+
+COPY pyproject.toml README.md LICENSE /opt/source/
+COPY meshes /opt/source/meshes
+COPY moldfem /opt/source/moldfem
+RUN pip install --no-cache-dir --no-deps --no-build-isolation /opt/source \
+    && useradd --create-home --uid 1000 moldfem \
+    && install -d -o moldfem /data
+
+# Caches go where any user id may write, since a mounted folder often calls for the caller's own.
+ENV MOLDFEM_CACHE=/tmp/moldfem-forms MPLCONFIGDIR=/tmp/matplotlib
+USER moldfem
+WORKDIR /data
+ENTRYPOINT ["moldfem"]
+CMD ["--help"]

@@ -1,0 +1,30 @@
+#!/usr/bin/env bash
+# Builds the image with no Docker engine and no image registry, then runs the demo in it on two
+# ranks, as its own user, in a mounted folder. Run it as root on Debian, after:
+#   apt-get install buildah debootstrap
+set -euo pipefail
+cd "$(dirname "$0")/.."
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+export BUILDAH_ISOLATION=chroot STORAGE_DRIVER=vfs
+buildah() { command buildah --root "$scratch/storage" --runroot "$scratch/run" "$@"; }
+
+debootstrap --variant=minbase trixie "$scratch/root" ${MIRROR:-} >"$scratch/debootstrap.log"
+base=$(buildah from scratch)
+buildah add --quiet "$base" "$scratch/root" /
+buildah config --env PATH=/usr/sbin:/usr/bin:/sbin:/bin "$base"
+buildah commit --quiet --rm "$base" moldfem-base
+
+# The host's certificates serve during the build only, for networks with their own authority.
+printf '[global]\ncert = /run/host-ca.crt\n' >"$scratch/pip.conf"
+buildah bud --build-arg BASE=localhost/moldfem-base -f container/Dockerfile -t moldfem \
+  -v /etc/ssl/certs/ca-certificates.crt:/run/host-ca.crt:ro -v "$scratch/pip.conf":/etc/pip.conf:ro .
+
+install -d -o 1000 "$scratch/data"
+container=$(buildah from localhost/moldfem)
+buildah inspect --format '{{.OCIv1.Config.Entrypoint}}' "$container" | grep -qx '\[moldfem\]'
+[ "$(buildah run "$container" id -u)" = 1000 ]
+buildah run -v "$scratch/data":/data "$container" mpirun -n 2 moldfem demo | tee "$scratch/demo.log"
+grep -q '2 rank(s)' "$scratch/demo.log"
+test -s "$scratch/data/moldfem-demo/report.html"
+echo "The image works."

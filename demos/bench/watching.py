@@ -1,0 +1,37 @@
+"""The delay of `watch` from a line's arrival to its rows, and its memory over a long run."""
+
+import subprocess
+import time
+from pathlib import Path
+
+from bench.measure import MOLDFEM, resident_megabytes
+
+
+def watch_log(
+    model: Path, log: Path, folder: Path, frames: int, timed: int
+) -> tuple[list[float], list[float]]:
+    """Sends `timed` lines one by one, then the rest as fast as they are taken. Returns the seconds
+    that each of the first took, and the megabytes held after each tenth of all frames."""
+    header, *lines = log.read_bytes().splitlines(keepends=True)
+    readings = [line.partition(b",")[2] for line in lines]
+    delays, memory = [], []
+    command = [*MOLDFEM, "watch", str(model), "-", "-o", str(folder)]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as watch:
+        assert watch.stdin
+        watch.stdin.write(header)
+        summary = folder / "summary.csv"
+        while not (summary.exists() and summary.stat().st_size):
+            time.sleep(0.05)
+        for frame in range(frames):
+            size, started = summary.stat().st_size, time.perf_counter()
+            watch.stdin.write(b"%d,%s" % (frame, readings[frame % len(readings)]))
+            if frame < timed:
+                watch.stdin.flush()
+                while summary.stat().st_size == size and watch.poll() is None:
+                    time.sleep(5e-5)
+                delays.append(time.perf_counter() - started)
+            if (frame + 1) % (frames // 10) == 0:
+                memory.append(resident_megabytes(watch.pid))
+    return delays, memory

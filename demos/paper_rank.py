@@ -1,0 +1,68 @@
+"""The error against the TSVD rank at several levels of noise, and the rules that choose a rank.
+
+The last case is a hot spot that the basis cannot represent, so that the misfit is not noise.
+"""
+
+import dataclasses
+
+from moldfem.benchmarks.fluxes import hot_spot
+from moldfem.benchmarks.plate import Plate
+
+from study import MAX, RMS, Panel, Study, where
+
+study = Study(__doc__)
+cube, plate = study.benchmark("analytical"), study.benchmark("industrial")
+spot = dataclasses.replace(
+    plate,
+    name="hot spot",
+    flux=hot_spot,
+    readings=Plate().temperature(hot_spot, plate.case.sensors.positions),
+)
+count, rows, rules = 15 if study.quick else 200, [], []
+for benchmark, levels, ranks in (
+    (cube, (0.005, 0.02, 0.08), range(1, 17)),
+    (plate, (0.1, 0.5, 2.0), range(1, 26)),
+    (spot, (0.5,), range(2, 42, 2)),
+):
+    for noise in levels[-1:] if study.quick else levels:
+        samples, place = (
+            benchmark.samples(noise, count),
+            {"benchmark": benchmark.name, "noise": noise},
+        )
+        for rank in ranks[::3] if study.quick else ranks:
+            rows.append(
+                {
+                    **place,
+                    "rank": rank,
+                    **benchmark.error_columns(
+                        benchmark.estimates(samples, method="rbf", rank=rank)
+                    ),
+                }
+            )
+        best = min(where(rows, **place), key=lambda row: row["rms"])["rank"]
+        choices = {
+            f"best rank ({best})": (best, None),
+            **{rule: (rule, None) for rule in ("auto", "gcv", "discrepancy", "lcurve")},
+            "auto, with eta auto": ("auto", "auto"),
+        }
+        for label, (rule, eta) in choices.items():
+            errors = benchmark.errors(
+                benchmark.estimates(samples, method="rbf", rank=rule, eta=eta, noise=noise)
+            )[0]
+            rules.append({**place, "rule": label, "mean": errors.mean(), "worst": errors.max()})
+
+study.table("rank", rows)
+study.table("rules", rules, show=True)
+panels = [
+    Panel(
+        b.name.capitalize(),
+        where(rows, benchmark=b.name),
+        ("rank", "rank"),
+        y,
+        "noise",
+        ("linear", "log"),
+    )
+    for y in (RMS, MAX)
+    for b in (cube, plate, spot)
+]
+study.figure("rank", panels, columns=3)

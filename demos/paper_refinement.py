@@ -1,0 +1,54 @@
+"""Both methods on the analytical benchmark, as the mesh and then the grid of sensors is refined.
+
+The mesh study uses degree 1, since degree 2 has no error to refine away. The best approximation is
+the L² projection of the true flux on the basis: no weights can do better.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from study import MAX, RMS, Benchmark, Panel, Study, where, with_sensors
+
+
+def compare(benchmark: Benchmark) -> list[dict[str, Any]]:
+    basis, rule = benchmark.model.basis(0.7), benchmark.model.surface.quadrature(3)
+    roots = np.sqrt(rule.weights)
+    best = np.linalg.lstsq(
+        roots[:, None] * (rule.values @ basis), roots * (rule.values @ benchmark.truth)
+    )[0]
+    fluxes = {
+        "CGM": benchmark.estimates(benchmark.readings, method="cgm", tolerance=1e-4),
+        "RBF, LU": benchmark.estimates(benchmark.readings, method="rbf", solver="lu"),
+        "RBF, SVD at full rank": benchmark.estimates(benchmark.readings, method="rbf", rank="full"),
+        "best approximation": basis @ best,
+    }
+    return [{"method": method, **benchmark.error_columns(flux)} for method, flux in fluxes.items()]
+
+
+study = Study(__doc__)
+rows = []
+for n in (5, 10) if study.quick else (5, 10, 20, 30, 40):
+    case = study.case("analytical", degree=1, mesh_parameters={"n": n})
+    rows += [
+        {"refined": "mesh", "count": n**3, **row}
+        for row in compare(study.benchmark("analytical", case))
+    ]
+for side in (2, 4) if study.quick else range(2, 11):
+    grid = np.arange(1, side + 1) / (side + 1)
+    case = with_sensors(
+        study.case("analytical"), np.array([(x, 0.2, z) for x in grid for z in grid])
+    )
+    rows += [
+        {"refined": "sensors", "count": side**2, **row}
+        for row in compare(study.benchmark("analytical", case))
+    ]
+
+study.table("refinement", rows)
+parts = (("mesh", "cells of degree 1"), ("sensors", "sensors"))
+panels = [
+    Panel(f"Refining the {part}", where(rows, refined=part), ("count", label), y, "method")
+    for y in (RMS, MAX)
+    for part, label in parts
+]
+study.figure("refinement", panels, columns=2)

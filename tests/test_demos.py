@@ -1,0 +1,116 @@
+"""Every demo in its quick mode, with numbers checked against independent values."""
+
+import numpy as np
+import pytest
+
+from support import ROOT, python, read_table, succeeds
+
+
+@pytest.fixture
+def demo(tmp_path):
+    def run(name, table, ranks=1):
+        succeeds(python(ROOT / f"demos/{name}.py", "--quick", "-o", tmp_path, ranks=ranks))
+        assert next((tmp_path / name).glob("*.png")).stat().st_size > 10_000
+        rows = read_table(tmp_path / name / f"{table}.csv")
+
+        def column(key, **match):
+            found = [
+                float(row[key]) for row in rows if all(row[k] == str(v) for k, v in match.items())
+            ]
+            assert found
+            return np.array(found)
+
+        return column
+
+    return run
+
+
+def test_direct_convergence(demo):
+    column = demo("paper_direct_convergence", "convergence", ranks=2)
+    assert np.polyfit(
+        np.log(column("cell_size", degree=1)), np.log(column("absolute", degree=1)), 1
+    )[0] == pytest.approx(2, abs=0.1)
+    assert column("relative", degree=2).max() < 1e-10
+
+
+def test_cgm_convergence(demo):
+    column = demo("paper_cgm_convergence", "convergence", ranks=2)
+    assert column("rms", iteration=4) == pytest.approx([2.18e-2, 0.38], rel=0.05)
+    assert (np.diff(column("J", benchmark="industrial")) < 0).all()
+
+
+def test_refinement(demo):
+    column = demo("paper_refinement", "refinement")
+    place = {"refined": "sensors", "count": 16}
+    assert column("rms", method="RBF, SVD at full rank", **place) == pytest.approx(8.4e-4, rel=0.04)
+    assert column("rms", method="best approximation", **place) < 8.4e-4
+
+
+def test_shape_parameter(demo):
+    column = demo("paper_shape_parameter", "errors")
+    assert column("rms", benchmark="analytical", eta=2) == pytest.approx(3.9e-2, rel=0.04)
+    assert (np.diff(column("condition", benchmark="analytical", solver="LU")) < 0).all()
+
+
+def test_noise(demo):
+    column = demo("paper_noise", "noise")
+    assert column("rms_95", benchmark="industrial", method="TSVD, rank 7").max() < 0.02
+    low, high = column("rms", benchmark="analytical", method="LU")
+    assert high / low == pytest.approx(0.08 / 0.01, rel=0.05)
+
+
+def test_rank(demo):
+    column = demo("paper_rank", "rules")
+    assert column("worst", benchmark="industrial", rule="auto") < 0.02
+    assert column("mean", benchmark="hot spot", rule="auto") < column(
+        "mean", benchmark="hot spot", rule="gcv"
+    )
+
+
+def test_total_heat(demo):
+    column = demo("paper_total_heat", "total_heat")
+    assert column("rms", benchmark="industrial", method="CGM", weight=1e-6) == pytest.approx(
+        0.09, rel=0.1
+    )
+
+
+def test_timing(demo):
+    column = demo("paper_timing", "timing")
+    assert list(column("paper", step="offline")) == [7.21, 121.4]
+    assert len(column("moldfem")) == 8
+
+
+def test_compare_methods(demo):
+    column = demo("compare_methods", "methods")
+    assert column("bayes", flux="hot spot") < 0.023 < column("rbf", flux="hot spot")
+
+
+def test_real_molds(demo):
+    column = demo("real_molds", "real_molds", ranks=2)
+    billet, funnel, box = column("error_below_meniscus")
+    assert max(billet, funnel) < 0.03 < box
+
+
+def test_transient_tracking(demo):
+    steady, filtered, smoothed = demo("transient_tracking", "errors")("mean")
+    assert smoothed < 0.008 and filtered < 0.015 and steady > 0.05
+
+
+def test_live_cast(tmp_path):
+    result = succeeds(
+        python(
+            ROOT / "demos/live_cast.py",
+            "--port",
+            0,
+            "--frames",
+            20,
+            "--interval",
+            0,
+            "-o",
+            tmp_path,
+        )
+    )
+    assert "the live page is at http://127.0.0.1" in result.stderr
+    rows = read_table(next(tmp_path.glob("live_cast/*/summary.csv")))
+    assert [row["excluded"] for row in rows] == ["TC84"] * 20
+    assert rows[0]["suspect"] == "" and "TC27" in rows[13]["suspect"]
