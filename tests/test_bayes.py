@@ -63,7 +63,7 @@ def test_posterior_equals_the_textbook_formulas(plate, plate_readings, dead):
         Plate().temperature(hot_spot, plate.sensors.positions) - plate.reading_background.nominal
     ) * live
     method, kernel, index = (
-        BayesMethod(dataclasses.replace(plate, total_heat_noise=1e-4), noise),
+        BayesMethod(plate, noise),
         Kernel(1, 3, 2),
         13,
     )
@@ -138,6 +138,25 @@ def test_flux_fades_where_no_steel_touches(tmp_path):
     x, _, z = face.nodes.T
     assert np.abs(face.flux[(z > 1.16) | (np.abs(x - 1) > 0.76)]).max() < 1e3
     assert l2_error(model, face.flux, flux(x, z), (z <= 1.1) & (np.abs(x - 1) <= 0.7)) < 0.03
+
+
+@pytest.mark.parametrize("meniscus", [1.0, 0.5, 0.1])
+def test_a_meniscus_that_the_readings_contradict_is_ignored(plate, plate_readings, meniscus):
+    model = dataclasses.replace(plate, meniscus=meniscus)
+    with pytest.warns(UserWarning, match="too hot for that"):
+        face = hot_face(model, noisy(plate_readings, 1)[0])
+    assert l2_error(model, face.flux, on_face(model, paper_flux)) < 0.003
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("level", [1.02, 0.9])
+def test_cool_sensors_above_the_meniscus_contradict_nothing(plate, level):
+    def flux(x, z):
+        return meniscus_peak(x, z + MENISCUS - level, fade=0.025)
+
+    model = dataclasses.replace(plate, meniscus=level)
+    face = hot_face(model, noisy(Plate().temperature(flux, model.sensors.positions), 1)[0])
+    assert l2_error(model, face.flux, on_face(model, flux), face.nodes[:, 2] <= level) < 0.03
 
 
 def test_a_peak_below_the_meniscus_draws_no_heat_out_above_it(plate):

@@ -86,6 +86,18 @@ def test_sound_patterns_raise_no_suspicion(plate, tmp_path, flux, meniscus):
     assert {row["suspect"] for row in summary} == {""}
 
 
+@pytest.mark.parametrize("miss", [-120, 30, 600])
+def test_a_wild_sensor_among_nine_is_suspect(plate, plate_readings, miss):
+    readings = dict(zip(plate.sensor_names, noisy(plate_readings, 1)[0]))
+    nine = {
+        name: readings[name] for name in (f"TC{n}" for n in (12, 15, 18, 42, 45, 48, 72, 75, 78))
+    }
+    assert moldfem.Estimator(plate).estimate(nine).suspect == ()
+    assert moldfem.Estimator(plate).estimate(nine | {"TC45": nine["TC45"] + miss}).suspect == (
+        "TC45",
+    )
+
+
 def test_the_wrong_temperature_unit_is_warned_of(plate, plate_readings, small_file):
     with pytest.warns(UserWarning, match="--log-unit C"):
         moldfem.Estimator(plate).estimate(plate_readings - 273.15)
@@ -117,7 +129,7 @@ def test_water_in_the_log_overrides_the_case_and_is_held(plate, plate_readings, 
 
 
 @pytest.mark.parametrize("measured", [0, 1328])
-def test_a_wild_total_heat_is_warned_of_and_hardly_felt(plate, plate_readings, measured):
+def test_a_wild_total_heat_is_warned_of_and_left_out(plate, plate_readings, measured):
     with pytest.warns(UserWarning, match="measured total heat"):
         frame = moldfem.Estimator(plate).estimate(plate_readings, total_heat=measured)
     assert frame.total_heat == pytest.approx(1.328e6, rel=0.001)

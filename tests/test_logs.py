@@ -322,6 +322,32 @@ def test_a_cut_off_last_line(tmp_path, last, frames, note):
     assert not (values[:, 2] < 155).any() and not (values[:, 2] == 156).any()
 
 
+def test_joined_logs_keep_their_rows_and_units(tmp_path):
+    text = "time,A1,A2\ns,K,K\n0,400,410\ntime,A2,A1,B1\n1,411,401,150\n"
+    _, values, *_ = read(tmp_path, text)
+    np.testing.assert_allclose(values[:, :3], [[126.85, 136.85, NAN], [127.85, 137.85, 150]])
+
+
+@pytest.mark.parametrize(
+    "head", ["Temperature unit: degF\ntime,A1,A2,water_in", "time,A1 [°F],A2 [°F],water_in"]
+)
+def test_a_unit_stated_once_serves_the_other_temperatures(tmp_path, head):
+    assert read(tmp_path, f"{head}\n0,302,320,86\n")[1][0, [0, 1, 3]] == pytest.approx(
+        [150, 160, 30]
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Time,,A1,A2\n5/21/2026,12:59:59,PM,1,2\n5/21/2026,1:00:00,PM,1,2\n",
+        "time,A1,A2\n1779371999000000000,1,2\n1779372000000000000,1,2\n",
+    ],
+)
+def test_a_column_of_am_and_pm_and_nanoseconds(tmp_path, text):
+    assert np.diff(read(tmp_path, text)[3]) == pytest.approx([1])
+
+
 def test_no_row_is_dropped_silently(tmp_path):
     labels, _, notes, _ = read(
         tmp_path,
@@ -343,6 +369,7 @@ def test_no_row_is_dropped_silently(tmp_path):
     [
         ("", "empty"),
         ("time,T1,T2\n0,1,2\n", r"none of the model's sensors \(A1, A2, B1\)"),
+        ("time,A1,A2\n59:57.0,150,151\n", "no valid time.*59:57.0"),
         ("time,A1,A2\n", "no rows of readings"),
         ("time,A1,a1\n0,1,2\n", "columns 2 and 3"),
         ("time,A1 [mV],A2\n0,1,2\n", "'mV'.*no known unit"),

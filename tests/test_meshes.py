@@ -212,6 +212,15 @@ CHANNEL_WALL = (
         ),
         (BLOCK, CASE.replace("degree = 1", "parameters = { e = 1 }"), None, "DefineConstant"),
         (BLOCK, CASE.replace("degree = 1", "parameters = { nx = 1 }"), None, "no parameter 'nx'"),
+        (
+            BLOCK,
+            CASE.replace(
+                "temperature = 30",
+                "inlet = { z = 0, temperature = 30 }, outlet = { z = 0.06, temperature = 35 }",
+            ),
+            None,
+            "0.06 mm apart",
+        ),
         ('Include "block.geo";', CASE, None, "includes itself"),
         ('Merge "lost.step";', CASE, None, "line 1: there is no file"),
     ],

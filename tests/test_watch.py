@@ -134,6 +134,7 @@ def test_folders_that_cannot_be_carried_on(small_file, plate_file, tmp_path):
         watch.wait_rows(1)
         refused(cli("watch", small_file, "-", "-o", live, input=""), "another moldfem is writing")
     before = (live / "flux.csv").read_bytes()
+    refused(cli("estimate", small_file, tmp_path / "log.csv", "-o", live), "results of `watch`")
     refused(cli("watch", plate_file, "-", "-o", live, input=""), "another model")
     refused(cli("watch", small_file, "-", "-o", live, "--method", "rbf", input=""), "other method")
     refused(cli("watch", small_file, tmp_path / "lost.csv", "-o", live), "lost.csv")

@@ -38,7 +38,8 @@ def agreed(comm: Comm) -> Iterator[None]:
     """
     error = None
     try:
-        yield
+        with aborting(comm):
+            yield
     except EXPECTED as caught:
         error = caught
     for shared in comm.allgather(error):

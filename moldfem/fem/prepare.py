@@ -10,7 +10,7 @@ import basix
 import numpy as np
 
 from moldfem.arrays import Floats, Integers
-from moldfem.case.case import Case
+from moldfem.case.case import Case, LinearWater
 from moldfem.errors import InputError
 from moldfem.fem import checks
 from moldfem.fem.cells import Cells
@@ -56,6 +56,11 @@ def _check_contact_zone(case: Case, hot: Floats) -> None:
     ):
         low, high = hot[:, axis].min(), hot[:, axis].max()
         given = [meniscus] if meniscus is not None else span or []
+        if given and high - low < 1e-6:
+            raise InputError(
+                f"{case.path}: [hot_face] {key} is measured along {'xyz'[axis]}, and this hot face "
+                "has no extent that way. Remove the key, or turn the mesh."
+            )
         absurd = any(
             abs(value - np.clip(value, low, high)) > 10 * (high - low) + 1 for value in given
         )
@@ -65,6 +70,19 @@ def _check_contact_zone(case: Case, hot: Floats) -> None:
                 f"{case.units.show_length(low)} to {case.units.show_length(high)}. Give it as a "
                 "coordinate of the mesh, in the case's length unit."
             )
+
+
+def _check_water_ends(case: Case, height: float) -> None:
+    show = case.units.show_length
+    for part in case.cooling:
+        if isinstance(part.water, LinearWater):
+            length = abs(part.water.heights[1] - part.water.heights[0])
+            if length < 0.005 * height or length > 50:
+                raise InputError(
+                    f"{case.path}: {part.boundary.key}: its inlet and outlet are {show(length)} "
+                    f"apart, and the hot face is {show(height)} high. Give z in the case's length "
+                    "unit."
+                )
 
 
 def _count_unknowns(cells: Cells, outer: int, degree: int) -> int:
@@ -89,6 +107,7 @@ def prepare(case: Case, mesh: MeshFile) -> tuple[Cells, Layout]:
     # Rounded, so that a node on x = 0 has no stray 1e-17 that hides a pole in an expression.
     hot_positions = cells.facet_positions(boundaries[0], case.degree).round(13)
     _check_contact_zone(case, hot_positions.reshape(-1, 3))
+    _check_water_ends(case, np.ptp(hot_positions[..., 2]))
     sensor_cells, sensor_references = locate_sensors(case, cells, outer, cooled)
     used, renumbered = np.unique(cells.nodes, return_inverse=True)
     compact = Cells(

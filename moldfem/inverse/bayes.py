@@ -1,8 +1,8 @@
 """The Gaussian-process posterior of the flux, in closed form."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from moldfem.inverse.evidence import Evidence, Spectrum
 from moldfem.inverse.fit import Data, Fit, by_pattern
 from moldfem.inverse.modes import Modes, Places
 from moldfem.inverse.prior import Kernel, Prior
+from moldfem.inverse.steel import SteelCheck
 from moldfem.model.basis import beyond_steel
 from moldfem.model.model import Model
 
+_WILD = 0.2
 _FAINTEST = 1e-4  # an eigenvector's prior variance, in units of the noise's
 
 
@@ -137,11 +139,12 @@ class Posterior:
         parts, trust = [(modes, coefficients)], None
         if (measured := np.isfinite(total)).any():  # one more reading: a Kalman update
             expected = coefficients @ modes.totals
-            # A relative noise alone would put all faith in a meter that reads 0.
-            total_noise = np.maximum(
-                total_noise, self._evidence.prior.model.total_heat_noise * np.abs(expected)
+            doubt = variance + total_noise**2
+            # A meter that reads 0, or in kW, is broken and not merely noisy.
+            measured &= np.abs(total - expected) < np.maximum(
+                _WILD * np.abs(expected), 5 * np.sqrt(doubt)
             )
-            trust = np.where(measured, 1 / (variance + total_noise**2), 0)
+            trust = np.where(measured, 1 / np.maximum(doubt, 1e-300), 0)
             push = trust * np.where(measured, total - expected, 0)
             coefficients += push[:, None] * with_total
             parts.append((blind, (push * blind_total * level)[:, None]))
@@ -168,6 +171,7 @@ class Posterior:
 class BayesMethod:
     def __init__(self, model: Model, noise: Floats) -> None:
         self.prior, self._noise = Prior(model), noise
+        self.steel = SteelCheck(model, noise)
         self._blindness = Blindness(model)
         above = np.flatnonzero(
             beyond_steel(model.surface.nodes, model.meniscus, None)[0] * model.contact
@@ -187,8 +191,15 @@ class BayesMethod:
         return self._sets.get(live.tobytes(), compute)
 
     def fit(self, data: Data) -> Iterator[Fit]:
-        for rows, live in by_pattern(data.live, len(self._noise)):
+        contradicted = self.steel.contradicted(data.rises)
+        for rows, live in by_pattern(data.live & ~contradicted[:, None], len(self._noise)):
             yield from self._fit(data, rows, live, dips=False)
+        if contradicted.any():
+            yield from self._whole_face.fit(replace(data, live=data.live & contradicted[:, None]))
+
+    @cached_property
+    def _whole_face(self) -> "BayesMethod":
+        return BayesMethod(replace(self.prior.model, meniscus=None, cast_span=None), self._noise)
 
     def _fit(self, data: Data, rows: Integers, live: Flags, dips: bool) -> Iterator[Fit]:
         """A cool top row may mean little flux above the meniscus, or a dip below it. The first is

@@ -18,6 +18,10 @@ from moldfem.model.model import Model
 
 DISCREPANCY_FACTOR = 1.1
 DEFAULT_ITERATIONS = 200
+SHALLOW_SENSORS = (
+    "the sensors are much nearer to the hot face than to each other, so cgm gives far too much "
+    "flux over them and far too little between. Use --method bayes for numbers to act on."
+)
 
 
 class Operator(Protocol):

@@ -15,6 +15,7 @@ FROZEN_FRAMES = 5
 _FROZEN_ODDS = 12.0  # -log of the chance that a sound sensor would have kept so still
 _FROZEN_DRIFT = 3.0  # K that the others have moved meanwhile, on average
 _MOST_SUSPECTS = 10
+_POOR_FIT = 5
 _FEWEST = 6  # sensors that it takes for "the others" to mean anything
 
 
@@ -38,9 +39,21 @@ def unit_warning(model: Model, readings: Floats) -> str | None:
     if model.units.temperature == "C" and low > ZERO_CELSIUS - BELOW_WATER:
         return (
             f"even the cool sensors are {low:.0f} K above the cooling water, which suggests the "
-            "wrong temperature unit. If the log is in kelvin, give --log-unit K."
+            "wrong temperature unit. If the log is in kelvin, give --log-unit K; if in °F, F."
         )
     return None
+
+
+def misfit_warning(residuals: Floats) -> str | None:
+    """Residuals are (frames, sensors), in units of the noise, with NaN where there is none."""
+    counts = np.isfinite(residuals).sum(axis=1)
+    poor = np.nansum(residuals**2, axis=1) > _POOR_FIT**2 * counts
+    if 2 * poor.sum() <= np.count_nonzero(counts):
+        return None
+    return (
+        f"the estimate misses the readings by more than {_POOR_FIT} times their noise, so its band "
+        "cannot be trusted. Check the noise, the sensors' positions and offsets, and the case."
+    )
 
 
 class FrozenWatch:
@@ -88,8 +101,8 @@ class FrozenWatch:
 class Neighbours:
     """Finds sensors that disagree with what the others predict for them.
 
-    The miss must stand out from the other sensors' misses, from the noise and from the rise. The
-    worst is set aside first, so that it does not taint its neighbours.
+    The miss must stand out from the noise, from the rise, and from the others' misses once it has
+    been set aside, so that it does not taint them.
     """
 
     def __init__(self, prior: Prior, noise: Floats) -> None:
@@ -121,29 +134,20 @@ class Neighbours:
         rows = np.flatnonzero((np.abs(pulls) > floor * precision.diagonal()).any(axis=1))
         pulls, diagonal = pulls[rows], np.tile(precision.diagonal(), (len(rows), 1))
         removed = np.zeros((len(rows), 0, len(noise)))
-        for _ in range(_MOST_SUSPECTS if len(rows) else 0):
-            diagonal = np.where(suspect[rows], np.inf, diagonal)
-            scores = np.abs(pulls) / np.sqrt(diagonal)
-            usual = np.median(scores, axis=1, keepdims=True)
-            scores *= (np.abs(pulls) > floor[rows] * diagonal) & (scores > 8 * usual)
-            go_on = scores.any(axis=1)
-            if not go_on.any():
-                break
-            rows, pulls, diagonal, removed = (
-                rows[go_on],
-                pulls[go_on],
-                diagonal[go_on],
-                removed[go_on],
-            )
-            each, worst = np.arange(len(rows)), scores[go_on].argmax(axis=1)
-            suspect[rows, worst] = True
+        for _ in range(min(_MOST_SUSPECTS, len(noise) // 4) if len(rows) else 0):
+            scores = np.abs(pulls) / np.sqrt(diagonal) * (np.abs(pulls) > floor[rows] * diagonal)
+            each, worst = np.arange(len(rows)), scores.argmax(axis=1)
             root = np.sqrt(diagonal[each, worst])[:, None]
-            column = (
-                precision[worst] - np.einsum("fk,fks->fs", removed[each, :, worst], removed)
-            ) / root
+            earlier = np.einsum("fk,fks->fs", removed[each, :, worst], removed)
+            column = (precision[worst] - earlier) / root
             pulls = pulls - column * pulls[each, worst][:, None] / root
-            diagonal, removed = (
-                diagonal - column**2,
-                np.concatenate([removed, column[:, None]], axis=1),
-            )
+            diagonal = diagonal - column**2
+            diagonal[each, worst] = np.inf
+            usual = np.median(np.abs(pulls) / np.sqrt(diagonal), axis=1)
+            found = scores[each, worst] > 10 * usual
+            suspect[rows[found], worst[found]] = True
+            if not found.any():
+                break
+            removed = np.concatenate([removed, column[:, None]], axis=1)[found]
+            rows, pulls, diagonal = rows[found], pulls[found], diagonal[found]
         return suspect

@@ -11,9 +11,9 @@ import numpy as np
 from moldfem.arrays import Flags, Floats
 from moldfem.errors import InputError
 from moldfem.frames import Frames
-from moldfem.inverse import health
+from moldfem.inverse import health, steel
 from moldfem.inverse.bayes import BayesMethod
-from moldfem.inverse.cgm import CgmMethod, Stops
+from moldfem.inverse.cgm import SHALLOW_SENSORS, CgmMethod, Stops
 from moldfem.inverse.estimates import Estimates
 from moldfem.inverse.fit import Data, Method
 from moldfem.inverse.modes import Places
@@ -91,6 +91,8 @@ class Pipeline:
         )
         self.method = _method(model, settings, self.noise, smoothing)
         self.warnings: list[str] = []
+        if settings.method == "cgm" and np.median(model.feet.distances) < 0.5 * model.spacing:
+            self._warn(SHALLOW_SENSORS)
         self._smoothing = smoothing and settings.transient
         self._frozen, self._water = health.FrozenWatch(self.noise), Water(model)
         self._unit_checked = False
@@ -119,9 +121,9 @@ class Pipeline:
         water, total, total_noise = self._water(frames.extras)
         if self._water.implausible:
             self._warn(
-                f"the log holds water temperatures more than {PLAUSIBLE:.0f} K from the case's, or "
-                "frozen solid; the last good ones, else the case's, were used. Check their unit "
-                "and sensors."
+                f"some water temperatures in the log are more than {PLAUSIBLE:.0f} K from the "
+                "case's, or frozen solid; the last good ones, else the case's, were used. Check "
+                "their unit and sensors."
             )
         rises = readings - self.model.reading_background(water)
         possible = np.where(health.impossible(readings, rises), np.nan, readings)
@@ -130,19 +132,22 @@ class Pipeline:
 
     def _estimates(self, frames: Frames, data: Data, fits: Iterable[Any]) -> Estimates:
         suspect: Flags = self._neighbours(data.rises[: len(frames)], data.live[: len(frames)])
-        return Estimates(
+        estimates = Estimates(
             self.model, self.places, frames, data, suspect, fits, self.settings.method == "bayes"
         )
-
-    def estimate(self, frames: Frames) -> Estimates:
-        """With no look at later frames."""
-        data = self.screen(frames)
-        estimates = self._estimates(frames, data, self.method.fit(data))
+        if isinstance(self.method, BayesMethod | TransientMethod):
+            self._warn(steel.WARNING if self.method.steel.contradicted(data.rises).any() else None)
+            self._warn(health.misfit_warning(estimates.residuals / self.noise))
         if self.settings.method != "cgm" and not self.settings.transient:
             self._warn(
                 balance_warning(estimates.total, estimates.total_std, data.total, data.total_noise)
             )
         return estimates
+
+    def estimate(self, frames: Frames) -> Estimates:
+        """With no look at later frames."""
+        data = self.screen(frames)
+        return self._estimates(frames, data, self.method.fit(data))
 
     def flux_only(self, readings: Floats) -> Floats:
         """For one frame in the case's unit, with the case's water and no screening."""

@@ -102,11 +102,11 @@ class RateBank:
         return ((self._rates**0.25 @ chances) ** 4)[self._group]
 
 
-def with_hindsight(chances: list[Floats], likelihoods: list[Floats]) -> list[Floats]:
-    """Each frame's chances given the later frames too."""
-    later = np.ones_like(chances[0])
+def with_hindsight(verdicts: list[tuple[Floats, Floats]]) -> list[Floats]:
+    """From each frame's chances and likelihood, its chances given the later frames too."""
+    later = np.ones_like(verdicts[0][0])
     result = []
-    for forward, likelihood in zip(reversed(chances), reversed(likelihoods)):
+    for forward, likelihood in reversed(verdicts):
         both = forward * later
         result.append(both / both.sum(axis=0))
         later = _TRANSITIONS @ (later * likelihood)

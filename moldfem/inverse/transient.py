@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from moldfem.arrays import Floats, Integers
+from moldfem.arrays import Flags, Floats, Integers
 from moldfem.errors import InputError
 from moldfem.inverse import kalman
 from moldfem.inverse.bayes import BayesMethod
@@ -29,13 +29,16 @@ _FAINTEST = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class _State:
+class _Frame:
+    """What is known of a frame before the filter sees it."""
+
     seconds: float
     water: Floats  # (3,)
     water_lags: Floats  # (lags, 3)
+    readings: Floats  # rises less the water's lag, in units of the noise
+    live: Flags
+    step: Step  # from the frame before
     verdict: Verdict
-    belief: Belief
-    gain: kalman.Gain | None = None
 
 
 class TransientMethod:
@@ -52,8 +55,8 @@ class TransientMethod:
             smoothing,
         )
         self._steady = BayesMethod(model, noise)
-        self.prior = self._steady.prior
-        self._state: _State | None = None
+        self.prior, self.steel = self._steady.prior, self._steady.steel
+        self._state: tuple[_Frame, Belief, kalman.Gain | None] | None = None
         # Most nodes lag alike, so a pattern or two stands for all the time constants.
         mixtures, sizes, shares = np.linalg.svd(model.dynamics.surface_shares, full_matrices=False)
         kept = sizes > 2e-3 * sizes[0]
@@ -110,8 +113,9 @@ class TransientMethod:
             np.ascontiguousarray(directions.T), own, self._dynamics.time_constants
         )
 
-    def _begin(self, data: Data, row: int) -> tuple[_State, Step]:
-        """A state just before the first frame, and the step that leaves its lags unknown."""
+    def _begin(self, data: Data, row: int) -> tuple[_Frame, Belief]:
+        """The first frame, and the belief before it. The mold's past is unknown, so the step that
+        leads to it is a long one."""
         pattern = self._pattern(data, row)
         self._choose_modes(pattern)
         modes, states, _ = self._response.shape
@@ -119,76 +123,62 @@ class TransientMethod:
         mean[:, 0] = self._response[:, 0] @ (self._model.sensitivity @ pattern / self._noise)
         covariance[:, 0, 0] = 1
         constants = self._dynamics.time_constants
-        belief, settled = Belief(mean, covariance), walk_step(constants, 5 * constants[0])
-        verdict = self._bank.start(belief, settled, data.rises[row] / self._noise, data.live[row])
-        return _State(
-            data.seconds[row], data.water[row], np.zeros((states - 1, 3)), verdict, belief
-        ), settled
+        belief, step = Belief(mean, covariance), walk_step(constants, 5 * constants[0])
+        readings, live, at_rest = (
+            data.rises[row] / self._noise,
+            data.live[row],
+            np.zeros((states - 1, 3)),
+        )
+        verdict = self._bank.start(belief, step, readings, live)
+        return _Frame(
+            data.seconds[row], data.water[row], at_rest, readings, live, step, verdict
+        ), belief
+
+    def _after(self, last: _Frame, data: Data, row: int) -> _Frame:
+        constants, elapsed = self._dynamics.time_constants, data.seconds[row] - last.seconds
+        decay, gain = step_factors(constants, elapsed)
+        lags = decay[:, None] * last.water_lags - np.outer(gain, data.water[row] - last.water)
+        from_water = lags.ravel() @ self._dynamics.water_readings.reshape(lags.size, -1)
+        readings, live = (data.rises[row] - from_water) / self._noise, data.live[row]
+        step = walk_step(constants, elapsed)
+        verdict = self._bank.update(last.verdict, step, readings, live)
+        return _Frame(data.seconds[row], data.water[row], lags, readings, live, step, verdict)
 
     def fit(self, data: Data, keep: int | None = None) -> Iterator[Fit]:
         """Fits for the first `keep` frames; the others are only hindsight, and will come again."""
         keep = len(data.live) if keep is None else keep
-        constants, first, opening = self._dynamics.time_constants, 0, None
-        if self._state is None:
-            if not data.live[:keep].any():
-                return
-            first = int(data.live.any(axis=1).argmax())
-            self._state, opening = self._begin(data, first)
-        state = self._state
-        rows = range(first, len(data.live))
-        water_residues = self._dynamics.water_readings.reshape(-1, len(self._noise))
-        steps, readings, water_lags, chances, likelihoods = [], [], [], [], []
-        for row in rows:
-            elapsed = data.seconds[row] - state.seconds
-            decay, gain = step_factors(constants, elapsed)
-            lags = decay[:, None] * state.water_lags - np.outer(gain, data.water[row] - state.water)
-            readings.append((data.rises[row] - lags.ravel() @ water_residues) / self._noise)
-            steps.append(opening or walk_step(constants, elapsed))
-            verdict = (
-                state.verdict
-                if opening
-                else self._bank.update(state.verdict, steps[-1], readings[-1], data.live[row])
-            )
-            state, opening = (
-                _State(data.seconds[row], data.water[row], lags, verdict, state.belief, state.gain),
-                None,
-            )
-            water_lags.append(lags)
-            chances.append(verdict.chances)
-            likelihoods.append(verdict.likelihood)
-            if row == keep - 1:
-                kept_state = state
-        rates = [
-            self._bank.rates(part)
-            for part in (with_hindsight(chances, likelihoods) if self._smoothing else chances)
-        ]
-        belief, held, beliefs = state.belief, state.gain, []
-        for index, row in enumerate(rows):
-            last = None if self._smoothing else held  # going back needs every covariance exact
-            belief, held = kalman.advance(
-                belief,
-                last,
-                steps[index],
-                rates[index],
-                self._response,
-                readings[index],
-                data.live[row],
+        if self._state:
+            first, (last, belief, gain) = 0, self._state
+            frame = self._after(last, data, 0)
+        elif data.live[:keep].any():
+            first, gain = int(data.live.any(axis=1).argmax()), None
+            frame, belief = self._begin(data, first)
+        else:
+            return
+        frames, verdicts, count = [], [], keep - first
+        for row in range(first, len(data.live)):
+            frame = self._after(frame, data, row) if row > first else frame
+            verdicts.append((frame.verdict.chances, frame.verdict.likelihood))
+            frames.append((frame.step, frame.readings, frame.live, frame.water_lags))
+            if row < keep:
+                last = frame
+        chances = with_hindsight(verdicts) if self._smoothing else [pair[0] for pair in verdicts]
+        beliefs, rates = [], []
+        for (step, readings, live, _), chance in zip(frames, chances):
+            gain = None if self._smoothing else gain  # going back needs every covariance exact
+            belief, gain = kalman.advance(
+                belief, gain, step, self._bank.rates(chance), self._response, readings, live
             )
             beliefs.append(belief)
-            rates[index] = held.rates
-            if row == keep - 1:
-                self._state = dataclasses.replace(kept_state, belief=belief, gain=held)
-        count = keep - first
-        for index in range(len(beliefs) - 2, -1, -1) if self._smoothing else ():
-            beliefs[index] = kalman.smooth_back(
-                beliefs[index], steps[index + 1], rates[index + 1], beliefs[index + 1]
+            rates.append(gain.rates)
+        self._state = (last, beliefs[count - 1], gain)
+        for index in range(len(beliefs) - 1, 0, -1) if self._smoothing else ():
+            beliefs[index - 1] = kalman.smooth_back(
+                beliefs[index - 1], frames[index][0], rates[index], beliefs[index]
             )
+        water_lags = np.array([lags for *_, lags in frames[:count]])
         yield from self._mapped(
-            data,
-            np.arange(first, keep),
-            beliefs[:count],
-            np.array(water_lags[:count]),
-            np.array(rates[:count]),
+            data, np.arange(first, keep), beliefs[:count], water_lags, np.array(rates[:count])
         )
 
     def _mapped(

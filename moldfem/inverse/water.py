@@ -6,7 +6,7 @@ from moldfem.arrays import Floats, hold_last
 from moldfem.model.model import Model
 from moldfem.units import WATER_SPECIFIC_HEAT, ZERO_CELSIUS
 
-PLAUSIBLE = 60.0  # K either side of the case's water
+PLAUSIBLE = 40.0  # K either side of the case's water
 _WARMING_NOISE = 0.1  # K, on outlet less inlet
 _IMBALANCE = 0.2
 _CASE_WATER = np.array([0.0, 0.0, 1.0])
@@ -62,5 +62,6 @@ def balance_warning(
         return None
     return (
         f"the measured total heat and the estimated one differ by more than {_IMBALANCE:.0%}. "
-        "Check the units of the flow or the heat, that they belong to this face alone, and h and k."
+        "Check the units of the flow or the heat, that inlet and outlet are not swapped, that they "
+        "belong to this face alone, and h and k."
     )

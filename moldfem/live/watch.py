@@ -5,6 +5,8 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
+
 from moldfem.inverse.pipeline import Pipeline
 from moldfem.live.ledger import Ledger
 from moldfem.live.opcua import Access
@@ -15,6 +17,10 @@ from moldfem.report.folder import claimed, staged, write_overview
 from moldfem.report.run import Run
 
 _REPLAYED = 3000  # frames that are estimated again after a restart, to regain the estimator's state
+_BACKWARD = (
+    "time runs backward in this source, and rows are taken as they come. For a finished log that "
+    "is not in the order of time, use `moldfem estimate`."
+)
 
 
 def _replay(ledger: Ledger, pipeline: Pipeline, digest: Digest) -> None:
@@ -37,7 +43,7 @@ def watch(
     """Until the source ends or `stop` is set."""
     pipeline, digest = Pipeline(run.model, run.settings, run.points.places), Digest(run)
     stream = Stream(run, access, stop, say)
-    run.warnings, told = pipeline.warnings, 0
+    run.warnings, told, latest = pipeline.warnings, 0, -np.inf
     with ExitStack() as stack:
         stack.enter_context(claimed(folder))
         board = Board(run, digest) if address else None
@@ -56,6 +62,11 @@ def watch(
                 if frames and (fresh := ledger.unseen(frames)):
                     estimates = pipeline.estimate(fresh)
                     ledger.append(fresh, estimates)
+                    if (
+                        np.diff(fresh.seconds, prepend=latest) < 0
+                    ).any() and _BACKWARD not in run.warnings:
+                        run.warnings.append(_BACKWARD)
+                    latest = fresh.seconds[-1]
                     digest.add(estimates)
                     if board:
                         board.post(estimates)

@@ -81,7 +81,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     try:
         with Path(path).open("rb") as stream:
             if stream.read(2) != b"PK":
-                raise ValueError("it is no .npz archive")
+                raise ValueError("it is no .npz archive at all")
             stream.seek(0)
             with np.load(stream, allow_pickle=False) as archive:
                 version = int(archive["format_version"])
@@ -102,8 +102,8 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         NotImplementedError,
     ) as error:
         raise InputError(
-            f"{path}: not a whole model file ({error}). It may be truncated: copy it again, or "
-            "make it anew with `moldfem build`."
+            f"{path}: not a whole model file ({error}). Give the file that `moldfem build` wrote; "
+            "if this is it, it is truncated or damaged: copy it again, or build it anew."
         ) from None
     raise InputError(
         f"{path}: format version {version} is newer than this moldfem reads ({FORMAT_VERSION}). "

@@ -1,6 +1,25 @@
 """What a build understood, in words."""
 
+from moldfem.model.basis import contact
 from moldfem.model.model import Model
+from moldfem.units import ZERO_CELSIUS
+
+
+def _plausibility(model: Model) -> list[tuple[str, str]]:
+    """A slip of units gives a sound model of an absurd mold, so the absurdity is spelled out."""
+    rises = 1e6 * model.sensitivity.sum(axis=1)
+    lines = [
+        ("Response", f"1 MW/m² raises the sensors by {rises.min():.4g} to {rises.max():.4g} K")
+    ]
+    if rises.max() > 1500:
+        lines.append(
+            ("Unusual", "no copper mold heats that much; k is in W/(m K) and h in W/(m² K)")
+        )
+    if not all(ZERO_CELSIUS <= water <= ZERO_CELSIUS + 100 for water in model.nominal_water):
+        lines.append(("Unusual", "that water is not liquid; check temperature_unit"))
+    if dry := int((contact(model.feet.positions, model.meniscus, model.cast_span) < 0.5).sum()):
+        lines.append(("No steel", f"over {dry} of the sensors, by the meniscus and the cast span"))
+    return lines
 
 
 def describe(model: Model) -> list[tuple[str, str]]:
@@ -42,6 +61,7 @@ def describe(model: Model) -> list[tuple[str, str]]:
         lines.append(("Meniscus", f"z = {units.show_length(model.meniscus)}"))
     if model.cast_span:
         lines.append(("Cast span", "x = " + " to ".join(map(units.show_length, model.cast_span))))
+    lines += _plausibility(model)
     lines += [
         ("Solver", f"{facts['solver']}; {facts['ranks']} rank(s) in {facts['groups']} group(s)"),
         (

@@ -9,7 +9,7 @@ import numpy as np
 from moldfem.errors import InputError
 from moldfem.inverse.pipeline import Pipeline
 from moldfem.report.digest import Digest
-from moldfem.report.folder import claimed, staged, write_overview
+from moldfem.report.folder import JOURNAL, claimed, staged, write_overview
 from moldfem.report.rows import headers, rows
 from moldfem.report.run import Run
 from moldfem.tables.log import open_log
@@ -20,6 +20,11 @@ def estimate_file(
 ) -> Digest:
     pipeline = Pipeline(run.model, run.settings, run.points.places, smoothing=True)
     run.warnings = pipeline.warnings
+    if (folder / JOURNAL).exists():
+        raise InputError(
+            f"{folder}: it holds the results of `watch`, which would be lost. Choose another "
+            "folder, or delete this one."
+        )
     with open_log(path, run.channels) as log, claimed(folder), staged(folder) as scratch:
         if run.settings.transient and not log.timed:
             raise InputError(

@@ -113,7 +113,7 @@ def name_and_unit(heading: str) -> list[tuple[str, str]]:
         name, tail = heading[: cut + gap.start()], heading[cut + gap.end() :]
         if name and unit(tail):
             readings.append((name, tail))
-    if suffixed := re.fullmatch(r"(.+?)[\s_.](?:value|pv)", readings[-1][0], re.IGNORECASE):
+    if suffixed := re.fullmatch(r"(.+?)[\s_.](?:valuey?|pv)", readings[-1][0], re.IGNORECASE):
         readings.append((suffixed[1], readings[-1][1]))
     return readings
 
@@ -122,6 +122,12 @@ def loosely(name: str) -> str:
     """A name without its spacing, except between digits: TC 1 is TC1, but TC1_1 is not TC11."""
     spaced = re.sub(r"[\s_-]+", "_", folded(name).lstrip("'#% "))
     return re.sub(r"(?<!\d)_|_(?!\d)", "", spaced)
+
+
+def heading_word(heading: str) -> tuple[str, str]:
+    """A heading, loosely spelled, and the text of its unit."""
+    name, unit_text = next((pair for pair in name_and_unit(heading) if pair[1]), (heading, ""))
+    return loosely(name), unit_text
 
 
 class Names:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from moldfem.errors import InputError, quoted
 from moldfem.tables import cells, times
-from moldfem.tables.layout import TimeColumns
+from moldfem.tables.timecolumns import TimeColumns
 
 _SPREADSHEET_EPOCH = 25569  # the serial number of 1970-01-01
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -114,7 +114,14 @@ class Clock:
         if self.columns.kind == "row":
             return "no time column, so rows are numbered"
         names = " and ".join(quoted(headings[column].strip()) for column in self.columns.columns)
-        unit = {1.0: "seconds", 1e-3: "milliseconds", 60.0: "minutes", 3600.0: "hours"}
+        unit = {
+            1.0: "seconds",
+            1e-3: "milliseconds",
+            1e-6: "microseconds",
+            1e-9: "nanoseconds",
+            60.0: "minutes",
+            3600.0: "hours",
+        }
         meaning = {
             "number": unit[self.columns.scale],
             "serial": "spreadsheet days",

@@ -9,12 +9,8 @@ from moldfem.errors import InputError, listing, quoted
 from moldfem.frames import EXTRAS, Channels
 from moldfem.tables import cells, times
 from moldfem.tables.text import MAX_COLUMNS, separators_in, split
+from moldfem.tables.timecolumns import TIME_WORDS, TimeColumns, find_time_columns
 
-_TIME_WORDS = re.compile(
-    r"(elapsed|relative|run|sample|local|utc|unix|epoch)?"
-    r"(t|times?|timestamp|timestring|date&?/?time|date|datum|zeit|uhrzeit|zeitstempel|xvalue|"
-    r"seconds|secs?|elapsed|epoch|temps|tempo|tiempo|hora|heure|czas|время|时间)(utc|local)?"
-)
 _VALUE_WORDS = re.compile(
     r"(var|tag|real|raw|process|mess)?(value|val|wert|reading|pv|temperature|temp)"
 )
@@ -23,14 +19,6 @@ _UNIT_WORDS = re.compile(r"(eng|engineering|value|y)?(units?|einheit|uom|eu)(lab
 _SAMPLE_ROWS = 50
 _FOREIGN_ROWS = 300
 _MOST_UNIT_ROWS = 12
-
-
-@dataclass(frozen=True)
-class TimeColumns:
-    kind: str  # "number", "timestamp", "clock", "serial" (a spreadsheet's days) or "row"
-    columns: tuple[int, ...] = ()  # their cells, joined, spell the time
-    scale: float = 1.0  # seconds per unit of a number
-    milliseconds: int | None = None
 
 
 @dataclass(frozen=True)
@@ -79,66 +67,6 @@ def _is_data(row: Sequence[str], columns: Sequence[int]) -> bool:
     return len(row) > min(columns) and any(times.kind_of(cell) for cell in row[:3])
 
 
-def _word(heading: str) -> tuple[str, str]:
-    name, unit_text = next(
-        (pair for pair in cells.name_and_unit(heading) if pair[1]), (heading, "")
-    )
-    return cells.loosely(name), unit_text
-
-
-def _time_columns(
-    headings: list[str], units: list[str], rows: list[list[str]], free: list[int], named: str | None
-) -> TimeColumns:
-    """Chooses among the `free` columns by what they hold and what they are called."""
-    kinds: dict[int, str] = {}
-    for column in free[:200] + free[200:][-20:]:
-        seen = [kind for row in rows if column < len(row) and (kind := times.kind_of(row[column]))]
-        if seen:
-            kinds[column] = max(sorted(set(seen)), key=seen.count)
-    words = {column: _word(headings[column])[0] for column in kinds}
-    wanted = cells.Names([named or "time"])
-    chosen = [column for column in kinds if wanted.find(headings[column])]
-    chosen.sort(key=lambda column: cells.unit(_word(headings[column])[1]) == "ms")
-    timely = chosen + [column for column in kinds if _TIME_WORDS.fullmatch(words[column])]
-
-    def first(kind: str, among: Sequence[int]) -> int | None:
-        return next((column for column in among if kinds[column] == kind), None)
-
-    anywhere = timely + list(kinds)
-    timestamp, date, clock = (first(kind, anywhere) for kind in ("timestamp", "date", "clock"))
-    if date is None:
-        date = next(
-            (c for c in timely if words[c] in ("date", "datum") and clock is not None), None
-        )
-    counter = first("number", timely)
-    plainly_counted = bool(chosen) and counter == chosen[0] and not _word(headings[chosen[0]])[1]
-    milliseconds = next((c for c in kinds if words[c] in ("ms", "msec", "millitm")), None)
-    if not plainly_counted:
-        if date is not None and clock is not None and timestamp not in chosen:
-            return TimeColumns("timestamp", (date, clock), milliseconds=milliseconds)
-        if timestamp is not None:
-            return TimeColumns("timestamp", (timestamp,), milliseconds=milliseconds)
-    if counter is not None:
-        values = [cells.number(row[counter]) for row in rows if counter < len(row)]
-        return _counter(counter, _word(headings[counter])[1] or units[counter], values)
-    if clock is not None:
-        return TimeColumns("clock", (clock,), milliseconds=milliseconds)
-    return TimeColumns("row") if date is None else TimeColumns("timestamp", (date,))
-
-
-def _counter(column: int, unit_text: str, values: list[float]) -> TimeColumns:
-    unit = cells.unit(unit_text)
-    if unit in cells.CONVERSIONS["time"]:
-        return TimeColumns("number", (column,), cells.CONVERSIONS["time"][unit][0])
-    values = sorted({value for value in values if math.isfinite(value)})
-    if 3e4 < values[0] < 7e4 and len(values) > 1 and values[-1] - values[0] < 1e-3 * len(values):
-        return TimeColumns("serial", (column,))
-    if 1.99e13 < values[0] < 2.2e13 and times.stamp(f"{values[0]:.0f}"):
-        return TimeColumns("timestamp", (column,))
-    # Only a count of milliseconds since 1970 is this large.
-    return TimeColumns("number", (column,), 1e-3 if 1e11 < values[0] < 1e13 else 1.0)
-
-
 def _decimal_mark(rows: list[list[str]], columns: Sequence[int]) -> str | None:
     values = [row[c] for row in rows for c in columns[:50] if c < len(row)]
     text = " ".join(value for value in values if not math.isnan(cells.number(value)))
@@ -162,6 +90,30 @@ def _units_row(rows: list[list[str]], header: int, first_row: int, columns: list
         if (labelled or thermal) and (index > header or len(rows[index]) > max(columns)):
             return row
     return [""] * width
+
+
+def _declared_unit(preamble: list[list[str]]) -> str:
+    """From a line such as "Temperature unit: degF"."""
+    for row in preamble[:200]:
+        found = re.fullmatch(
+            r"\W*(?:temp[\w.]*\s*)?(?:units?|einheit)[\s:=]+(.{1,20})",
+            " ".join(row).strip(),
+            re.IGNORECASE,
+        )
+        if found and cells.unit(found[1]) in ("K", "C", "F"):
+            return found[1]
+    return ""
+
+
+def _share_temperature_unit(
+    columns: dict[int, tuple[int, str]], channels: Channels, declared: str
+) -> None:
+    """Temperatures that state no unit get the preamble's; the water, that of all the sensors."""
+    stated = {unit for channel, (_, unit) in columns.items() if channel < len(channels.sensors)}
+    shared = stated.pop() if len(stated) == 1 else ""
+    for channel, (column, unit) in columns.items():
+        if channels.quantity(channel) == "temperature":
+            columns[channel] = (column, unit or declared or shared)
 
 
 def _joined_stamps(rows: list[list[str]], header: int, first_row: int) -> None:
@@ -202,13 +154,14 @@ def _wide(
             columns[channel] = (column, unit_text or units[column].strip())
         if (kind := _flag_kind(heading)) and not finder.find(heading):
             bare_flags.append((column, kind))
+    _share_temperature_unit(columns, channels, _declared_unit(rows[:header]))
     if len(bare_flags) > 1:  # each follows the value that it speaks for
         beside = dict(bare_flags)
         flags |= {ch: (c + 1, beside[c + 1]) for ch, (c, _) in columns.items() if c + 1 in beside}
     used = {column for column, _ in columns.values()}
     free = [column for column in range(len(headings)) if column not in used]
     sample = [row for row in rows[first_row : first_row + _SAMPLE_ROWS] if len(row) > min(used)]
-    time = _time_columns(headings, units, sample, free, channels.renamed.get("time"))
+    time = find_time_columns(headings, units, sample, free, channels.renamed.get("time"))
     mark = _decimal_mark(sample, sensor_columns)
     row_flag = bare_flags[0] if len(bare_flags) == 1 else None
     return Layout(separator, headings, first_row, time, mark, columns, flags, row_flag)
@@ -219,7 +172,7 @@ def _long(
 ) -> Layout | None:
     for header, headings in enumerate(rows):
         words = [
-            _word(heading)[0] if heading[:1].strip("0123456789") else ""
+            cells.heading_word(heading)[0] if heading[:1].strip("0123456789") else ""
             for heading in headings[:30]
         ]
         value = next((c for c, word in enumerate(words) if _VALUE_WORDS.fullmatch(word)), None)
@@ -230,7 +183,7 @@ def _long(
             for row in rows[header + 1 :]
             if len(row) > value
             for column, cell in enumerate(row[:30])
-            if column != value and not _TIME_WORDS.fullmatch((words + [""] * 30)[column])
+            if column != value and not TIME_WORDS.fullmatch((words + [""] * 30)[column])
             if finder.is_sensor(cell)
         ]
         if not named:  # a table sorted by name may start with other signals
@@ -248,7 +201,7 @@ def _long(
         sample = [row for row, column in named if column == name][:_SAMPLE_ROWS]
         free = [column for column in range(len(headings)) if column not in (name, value)]
         blank = [""] * len(headings)
-        time = _time_columns(headings, blank, sample, free, channels.renamed.get("time"))
+        time = find_time_columns(headings, blank, sample, free, channels.renamed.get("time"))
         if time.kind != "row":
             unit = next((c for c, word in enumerate(words) if _UNIT_WORDS.fullmatch(word)), None)
             flags = [(column, kind) for column in free if (kind := _flag_kind(headings[column]))]
@@ -289,7 +242,14 @@ def find_layout(lines: Sequence[str], finder: ChannelFinder, channels: Channels)
             # In a list of channels, one a row, a name is no heading.
             lonely = minus_count == -1 and finder.sensor_count > 1
             if not (lonely and layout.time.kind == "row"):
-                return layout
+                # Where logs were joined, an earlier one may have had fewer sensors.
+                earlier = find_layout(lines[:header], finder, channels) if header > 1 else None
+                same_clock = (
+                    earlier
+                    and len(earlier.columns) > 1
+                    and earlier.time.kind == layout.time.kind != "row"
+                )
+                return earlier if same_clock else layout
     return None
 
 

@@ -95,6 +95,10 @@ class LogParser:
         self._lines += layout.first_row
         if self.clock is None or self.clock.columns != layout.time:
             self.clock = Clock(layout.time, self.channels.date_order, layout.decimal_mark)
+        # A repeated header may come without its row of units.
+        for channel, (column, unit) in layout.columns.items():
+            if not unit and self.layout and channel in self.layout.columns:
+                layout.columns[channel] = (column, self.layout.columns[channel][1])
         self.layout, self._searching = layout, False
         return data
 
@@ -196,7 +200,7 @@ class LogParser:
         return scale * value + shift
 
     def _sensor_values(self, rows: list[_Row], found: list[tuple[int, int, str]]) -> Floats:
-        """The bulk of a wide table: NumPy reads every row that holds nothing but numbers."""
+        """The bulk of a wide table. Only a cell that is no plain number takes the careful way."""
         assert self.layout is not None
         columns = [column for _, column, _ in found]
         scale, shift = np.array([self._conversion(ch, unit) for ch, _, unit in found]).T
