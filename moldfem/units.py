@@ -39,4 +39,4 @@ class Units:
 
     def show_point(self, point: Iterable[float]) -> str:
         """A point given in metres, as the user would type it."""
-        return "(" + ", ".join(f"{round(x, 9) / self.metres + 0.0:.6g}" for x in point) + ")"
+        return "(" + ", ".join(f"{round(x, 5) / self.metres + 0.0:.6g}" for x in point) + ")"

@@ -45,7 +45,7 @@ def test_tube_readings(tmp_path, cells):
 
 
 def test_tube_of_curved_tetrahedra(tmp_path):
-    path = shipped("billet", tmp_path, *PLAIN, mesh="parameters = { coating = 4 }")
+    path = shipped("billet", tmp_path, *PLAIN, mesh="parameters = { coating = 4, refine = 1.25 }")
     edit(tmp_path / "billet.geo", (" Recombine Surface{:};", ""), (" Recombine; }", " }"))
     radii, angles = np.meshgrid([80, 80.5, 87, 94], np.arange(7))
     write_points(

@@ -14,7 +14,7 @@ from moldfem.fem.parallel import world
 from moldfem.fem.plan import choose_plan
 from moldfem.fem.solver import Solver
 
-from support import MPIRUN, cli, edit, python, refused, shipped, succeeds, wait_for, write_points
+from support import MPIRUN, cli, edit, python, refused, succeeds, wait_for
 
 ITERATIVE = {"PETSC_OPTIONS": "-moldfem_ksp_type cg -moldfem_pc_type gamg"}
 
@@ -267,16 +267,13 @@ def test_the_plan_follows_size_and_memory():
     assert plan(10**6, 70_000, 2, 12e9) == (2, "icc")
 
 
-@pytest.mark.parametrize(("cooling", "used"), [("5.66e4", "icc"), ("0.1", "gamg")])
-def test_incomplete_cholesky_gives_way_to_multigrid(tmp_path, cooling, used):
-    mesh = "parameters = { nx = 1500, ny = 1, nz = 1, thickness = 0.002, height = 0.002 }"
-    path = shipped(
-        "industrial", tmp_path, ("degree = 2", "degree = 1"), ("5.66e4", cooling), mesh=mesh
-    )
-    write_points(tmp_path / "sensors.csv", [(0.3, 0.001, 0.001)])
-    with start_job(moldfem.load_case(path), world()) as job:
-        exact, solver = job.mold.adjoint(np.ones(1)), Solver(job.mold.conduction, "icc")
-        assert solver.solve(job.mold.space.sensors.spread(np.ones(1))) == pytest.approx(
-            exact, abs=1e-6 * exact.max()
-        )
+@pytest.mark.parametrize(("iterations", "used"), [(400, "icc"), (2, "gamg")])
+def test_incomplete_cholesky_gives_way_to_multigrid(coarse_case, monkeypatch, iterations, used):
+    monkeypatch.setattr("moldfem.fem.solver.ICC_ITERATIONS", iterations)
+    with start_job(
+        moldfem.load_case(edit(coarse_case, ("degree = 2", "degree = 1"))), world()
+    ) as job:
+        sources, solver = np.ones(26), Solver(job.mold.conduction, "icc")
+        found = solver.solve(job.mold.space.sensors.spread(sources))
+        assert found == pytest.approx(job.mold.adjoint(sources), abs=1e-8 * found.max())
         assert solver.name == f"cg with {used}"

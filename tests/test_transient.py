@@ -105,11 +105,14 @@ def test_nafems_t3(tmp_path):
         material = [{ conductivity = 35, density = 7200, specific_heat = 440.5 }]
         hot_face = { boundary = "hot" }
         sensors = { file = "sensors.csv" }
-        cooling = [
-            { boundary = "left", heat_transfer_coefficient = 1e10, temperature = 0 },
-            { boundary = "right", heat_transfer_coefficient = 1e10, temperature = "100*sin(pi*t/40)"
-            },
-        ]"""
+        [[cooling]]
+        boundary = "left"
+        heat_transfer_coefficient = 1e10
+        temperature = 0
+        [[cooling]]
+        boundary = "right"
+        heat_transfer_coefficient = 1e10
+        temperature = '100*sin(pi*t/40)'"""
     )
     succeeds(
         cli(

@@ -11,6 +11,7 @@ from moldfem.arrays import Floats
 from moldfem.errors import SolverError
 
 PREFIX = "moldfem_"
+ICC_ITERATIONS = 400  # before multigrid takes over
 _AMF, _AUTOMATIC = 2, 7
 _BACKWARD_ERROR = 1e-8
 _MUMPS_OUT_OF_WORKSPACE = (-8, -9, -11, -14, -17, -20)
@@ -51,7 +52,12 @@ def _options(kind: str, unknowns: int, extra_workspace: int) -> dict[str, Any]:
         }
     iterative = {"ksp_type": "cg", "ksp_rtol": 1e-11, "ksp_atol": 1e-300}
     if kind == "icc":
-        return {**iterative, "ksp_max_it": 400, "pc_type": "bjacobi", "sub_pc_type": "icc"}
+        return {
+            **iterative,
+            "ksp_max_it": ICC_ITERATIONS,
+            "pc_type": "bjacobi",
+            "sub_pc_type": "icc",
+        }
     multigrid = "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg"
     return {**iterative, "ksp_max_it": 5000, "pc_type": multigrid}
 

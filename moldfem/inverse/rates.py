@@ -16,7 +16,7 @@ from moldfem.inverse.walk import Belief, Step
 _LEVELS = np.geomspace(1e-5, 1e6, 12)
 _GROUP_STARTS = (0, 1, 4, 12, 36)
 _JUMP, _DRIFT = 1e-3, 0.01  # the chance a frame of any other rate, and of a neighbouring one
-_START_PENALTY = 0.5  # a log is likelier to start calm
+_START_PENALTY = 1.2  # a log is likelier to start calm
 
 
 def _transitions() -> Floats:
