@@ -5,6 +5,7 @@ import shutil
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -93,7 +94,7 @@ class Mold:
 
 
 def say(what: str, result: object) -> None:
-    print(f"{what:<48}{result}", flush=True)
+    print(f"{what:<52}{result}", flush=True)
 
 
 def per_frame(work: Callable[[int], object], count: int = 2000) -> str:
@@ -134,6 +135,7 @@ def offline() -> None:
 
 
 def frames() -> None:
+    warnings.simplefilter("ignore", UserWarning)  # cgm warns of its own poor result here
     plate.build("--transient")
     model, rows = moldfem.load_model(plate.file), plate.samples(2000)
     for name, settings in {
@@ -193,10 +195,10 @@ def fibres() -> None:
 
 
 def ranks() -> None:
-    mold = Mold("ranks", "parameters = { nx = 60, ny = 5, nz = 36 }", grid=(40, 25))
-    one, two = (mold.build(ranks=count, repeats=2) for count in (1, 2))
+    mold = Mold("ranks", "parameters = { nx = 60, ny = 5, nz = 36 }", grid=(75, 40))
+    one, two = (mold.build(ranks=count) for count in (1, 2))
     say(
-        "98,000 unknowns, 1,000 sensors: 1 and 2 ranks",
+        "97,000 unknowns, 3,000 sensors: 1 and 2 ranks",
         f"{one}; {two}; {one.seconds / two.seconds:.2f} ×",
     )
 

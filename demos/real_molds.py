@@ -2,7 +2,7 @@
 wrong the flux comes out if that plate is modelled as the paper's plain box.
 
 The box is the best that one can do with it: copper as thick as the wall in front of the bores, the
-same h over its whole back, and the sensors at their true depth. The finer funnel needs 12 GB.
+same h over its whole back, and the sensors at their true depth. It takes 5 minutes and 7 GB.
 """
 
 import dataclasses

@@ -4,6 +4,7 @@ import argparse
 import csv
 import dataclasses
 import sys
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +24,8 @@ from moldfem.case.shipped import write_shipped_case
 from moldfem.fem.parallel import on_root, world
 from moldfem.report.pictures import flux_maps
 
+# The studies run cgm where it is poor on purpose.
+warnings.filterwarnings("ignore", "the sensors are much nearer")
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
 
 

@@ -178,10 +178,12 @@ class BayesMethod:
         )
         self._above = Places(above[None], model.weights[None, above]) if len(above) else None
         size = 8 * len(noise) ** 2
-        self._spectra: Recent[Spectrum] = Recent(size, 500e6, least=50, most=1000)
+        self._spectra: Recent[Spectrum] = Recent(size, 900e6, least=4, most=1000)
         self._sets: Recent[tuple[Evidence, Modes]] = Recent(size, 1e6, most=6)
-        self._posteriors: Recent[Posterior] = Recent(4 * size, 30e6, least=6)
-        self._modes: Recent[Modes] = Recent(self.prior.bytes_a_kernel, 450e6, least=4)
+        self._posteriors: Recent[Posterior] = Recent(2 * size, 400e6, most=100)
+        self._modes: Recent[Modes] = Recent(
+            self.prior.bytes_a_kernel, 450e6 if len(noise) <= 300 else 2e9
+        )
 
     def given(self, live: Flags) -> tuple[Evidence, Modes]:
         def compute() -> tuple[Evidence, Modes]:

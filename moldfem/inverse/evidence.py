@@ -64,8 +64,11 @@ class Evidence:
         self.amplitudes = self.unit * _AMPLITUDES
         self._fitted = self._level * self._live / max(float(self._level**2 @ self._live), 1e-300)
         size = 8 * len(self.sensors) * (len(self.sensors) + 3 * len(_AMPLITUDES))
-        self._kernels: Recent[Conditioning] = Recent(size, 500e6, least=LENGTHS)
-        self._lines: Recent[tuple[Floats, ...]] = Recent(size * LENGTHS, 100e6)
+        self._kernels: Recent[Conditioning] = Recent(size, 900e6, least=LENGTHS)
+        self._one_by_one = len(self.sensors) > 300  # stacking would only copy large matrices
+        self._lines: Recent[tuple[Floats, ...]] = Recent(
+            *((size, 900e6) if self._one_by_one else (size * LENGTHS, 100e6))
+        )
 
     def _spectrum(self, kernel: Kernel) -> Spectrum:
         covariance = self.prior.covariance(kernel)[np.ix_(self.sensors, self.sensors)]
@@ -111,7 +114,9 @@ class Evidence:
             [part.log_determinant + self._penalty(kernel) for part, kernel in zip(parts, line)]
         )
         return (
-            np.array([part.spectrum.vectors for part in parts]),
+            np.array([part.spectrum.vectors for part in parts])
+            if len(parts) > 1
+            else parts[0].spectrum.vectors[None],
             np.array([part.damping for part in parts]),
             np.array([part.explained.reshape(-1, len(self.sensors)) for part in parts]),
             (constant + (sizes / _AMPLITUDE_PRIOR[1]) ** 2)[:, :, None],
@@ -120,7 +125,7 @@ class Evidence:
 
     def _scores(self, line: tuple[Kernel, ...], data: Floats, expected: Floats) -> Floats:
         """-2 log posterior, (kernels, amplitudes, frames), up to a term of the frame alone."""
-        if len(line) > 1 and len(self.sensors) > 300:  # stacking would only copy large matrices
+        if len(line) > 1 and self._one_by_one:
             return np.vstack([self._scores((kernel,), data, expected) for kernel in line])
         vectors, damping, explained, constant, slope = self._lines.get(
             line, lambda: self._stacked(line)

@@ -131,7 +131,7 @@ class Prior:
         on_grid, self._on_extra = np.hsplit(self._coordinates.measurements, [from_grid.shape[1]])
         self._on_grid = np.ascontiguousarray(on_grid).reshape(-1, *self._grid)
         self.level = self._on_extra[:, -1].copy()  # the measurements of a uniform unit flux
-        self._covariances: Recent[Floats] = Recent(8 * len(self.level) ** 2, 600e6, least=4)
+        self._covariances: Recent[Floats] = Recent(8 * len(self.level) ** 2, 300e6)
         self.bytes_a_kernel = 16 * model.adjoint.size + 8 * on_grid.size  # at the most
 
     def _edge_fields(self, dips: bool) -> Floats:
