@@ -138,10 +138,10 @@ def test_the_reduction_records_its_error(plate):
     assert 0 < plate.dynamics.surface_error < 1e-3
 
 
-def track(model, terms, times, folder, spoil=lambda rows: rows):
+def track(model, terms, times, folder, spoil=lambda rows: rows, seed=0):
     """For the filter, then the smoother: each frame's relative error, and the band's coverage."""
     exact = changing_temperature(Plate(), terms, model.sensors.positions, times, substeps=10)
-    rows = spoil(np.random.default_rng(0).normal(exact, 0.5))
+    rows = spoil(np.random.default_rng(seed).normal(exact, 0.5))
     grid = np.array(
         [
             (x, 0, z)
@@ -186,6 +186,14 @@ def test_a_change_of_casting_speed(plate, tmp_path):
     assert (
         np.abs(read_numbers(tmp_path / "surface_temperature.csv") - exact) / (exact - 303)
     ).max() < 0.015
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_the_onset_of_a_change_under_any_noise(plate, tmp_path, seed):
+    (filtered, _), (smoothed, _) = track(
+        plate, [(paper_flux, speed_change)], np.arange(55.0), tmp_path, seed=seed
+    )
+    assert filtered.max() < 0.07 and smoothed.max() < 0.03
 
 
 def test_uneven_steps_gaps_and_dead_sensors(plate, tmp_path):

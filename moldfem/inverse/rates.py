@@ -16,6 +16,9 @@ from moldfem.inverse.walk import Belief, Step
 _LEVELS = np.geomspace(1e-5, 1e6, 12)
 _GROUP_STARTS = (0, 1, 4, 12, 36)
 _JUMP, _DRIFT = 1e-3, 0.01  # the chance a frame of any other rate, and of a neighbouring one
+_ALERT = 0.1  # the least level of a filter's first mode
+_GROWTH = 700.0  # of a filter's rates, in one frame
+_LEAD = 0.7
 _START_PENALTY = 1.2  # a log is likelier to start calm
 
 
@@ -96,19 +99,28 @@ class RateBank:
             mean + gain * surprise, covariance, chances / chances.sum(axis=0), likelihood
         )
 
-    def rates(self, chances: Floats) -> Floats:
-        """Each mode's rate. Too low a rate costs far more than too high a one, so the mean leans
-        up."""
-        return ((self._rates**0.25 @ chances) ** 4)[self._group]
+    def rates(self, chances: Floats, before: Floats | None) -> Floats:
+        """Each mode's rate. Too low a rate costs more than too high a one, so the mean leans up.
+
+        A filter passes the rates of the frame `before`. It would overshoot at the onset of a change
+        if it had dozed off, or if one frame's surprise could set its rate.
+        """
+        rates = ((self._rates**0.25 @ chances) ** 4)[self._group]
+        if before is None:
+            return rates
+        rates[0] = max(rates[0], _ALERT * self._rates[0] / _LEVELS[0])
+        return np.minimum(rates, _GROWTH * before)
 
 
 def with_hindsight(verdicts: list[tuple[Floats, Floats]]) -> list[Floats]:
     """From each frame's chances and likelihood, its chances given the later frames too."""
     later = np.ones_like(verdicts[0][0])
-    result = []
+    result: list[Floats] = []
     for forward, likelihood in reversed(verdicts):
         both = forward * later
-        result.append(both / both.sum(axis=0))
+        both /= both.sum(axis=0)
+        # A change begins a little before the sensors tell of it.
+        result.append((1 - _LEAD) * both + _LEAD * result[-1] if result else both)
         later = _TRANSITIONS @ (later * likelihood)
         later /= later.max(axis=0)
     return result[::-1]

@@ -166,9 +166,8 @@ class TransientMethod:
         beliefs, rates = [], []
         for (step, readings, live, _), chance in zip(frames, chances):
             gain = None if self._smoothing else gain  # going back needs every covariance exact
-            belief, gain = kalman.advance(
-                belief, gain, step, self._bank.rates(chance), self._response, readings, live
-            )
+            rate = self._bank.rates(chance, gain.rates if gain else None)
+            belief, gain = kalman.advance(belief, gain, step, rate, self._response, readings, live)
             beliefs.append(belief)
             rates.append(gain.rates)
         self._state = (last, beliefs[count - 1], gain)
