@@ -305,6 +305,35 @@ def test_sensors_at_mixed_depths_and_changing_water(tmp_path, paired):
         assert errors.mean() < bound and errors[60:].max() < 2 * bound
 
 
+def test_one_sensor_in_a_slow_steel_wall(tmp_path):
+    """Its steady response is a thousand times that of its first second."""
+    steel = [
+        ("300.0", "13.5"),
+        ("8900.0", "7850.0"),
+        ("385.0", "490.0"),
+        ("5.66e4", "13.5"),
+        ("312.6", "303.0"),
+    ]
+    path = shipped(
+        "industrial",
+        tmp_path,
+        *steel,
+        mesh="parameters = { thickness = 0.01, nx = 1, ny = 6, nz = 1 }",
+    )
+    write_points(tmp_path / "sensors.csv", [(1, 0.0045, 0.6)])
+    estimator = moldfem.Estimator(
+        moldfem.build(moldfem.load_case(path), transient=True),
+        moldfem.Settings(transient=True, noise=0.01),
+    )
+    finer = moldfem.load_case(edit(path, ("ny = 6", "ny = 15")))
+    result = moldfem.simulate(finer, "500*(t > 50)", duration=400, interval=1)
+    rows = np.random.default_rng(0).normal(result.readings, 0.01)
+    flux = np.array(
+        [estimator.estimate(row, time=time).flux[0] for row, time in zip(rows, result.times)]
+    )
+    assert np.sqrt(np.mean((flux[200:] / 500 - 1) ** 2)) < 0.05
+
+
 def test_what_is_missing_is_named(cube_file, tmp_path):
     case = cube_file.with_name("case.toml")
     refused(

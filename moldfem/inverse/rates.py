@@ -17,6 +17,7 @@ _LEVELS = np.geomspace(1e-5, 1e6, 12)
 _GROUP_STARTS = (0, 1, 4, 12, 36)
 _JUMP, _DRIFT = 1e-3, 0.01  # the chance a frame of any other rate, and of a neighbouring one
 _ALERT = 0.1  # the least level of a filter's first mode
+_ALERT_SHARE = 0.002  # of that mode's amplitude in a second, if that is less
 _GROWTH = 700.0  # of a filter's rates, in one frame
 _LEAD = 0.7
 _START_PENALTY = 1.2  # a log is likelier to start calm
@@ -99,7 +100,7 @@ class RateBank:
             mean + gain * surprise, covariance, chances / chances.sum(axis=0), likelihood
         )
 
-    def rates(self, chances: Floats, before: Floats | None) -> Floats:
+    def rates(self, chances: Floats, before: Floats | None, amplitude: float) -> Floats:
         """Each mode's rate. Too low a rate costs more than too high a one, so the mean leans up.
 
         A filter passes the rates of the frame `before`. It would overshoot at the onset of a change
@@ -108,7 +109,8 @@ class RateBank:
         rates = ((self._rates**0.25 @ chances) ** 4)[self._group]
         if before is None:
             return rates
-        rates[0] = max(rates[0], _ALERT * self._rates[0] / _LEVELS[0])
+        alert = min(_ALERT * self._rates[0] / _LEVELS[0], (_ALERT_SHARE * amplitude) ** 2)
+        rates[0] = max(rates[0], alert)
         return np.minimum(rates, _GROWTH * before)
 
 

@@ -166,7 +166,7 @@ class TransientMethod:
         beliefs, rates = [], []
         for (step, readings, live, _), chance in zip(frames, chances):
             gain = None if self._smoothing else gain  # going back needs every covariance exact
-            rate = self._bank.rates(chance, gain.rates if gain else None)
+            rate = self._bank.rates(chance, gain.rates if gain else None, belief.mean[0, 0])
             belief, gain = kalman.advance(belief, gain, step, rate, self._response, readings, live)
             beliefs.append(belief)
             rates.append(gain.rates)
