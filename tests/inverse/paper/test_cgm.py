@@ -51,6 +51,23 @@ def test_both_back_ends_give_the_same_iterates(plate_file, plate, plate_readings
         assert gathered == pytest.approx(solved.iterates[count], abs=1e-6 * gathered.max())
 
 
+def test_two_ranks_give_the_same_iterates(coarse_case, tmp_path):
+    case, readings = moldfem.load_case(coarse_case), np.linspace(400, 500, 26).tolist()
+    script = f"""
+import moldfem, numpy
+from mpi4py import MPI
+result = moldfem.alifanov(moldfem.load_case({str(coarse_case)!r}), {readings}, max_iterations=3)
+numpy.save(f"rank{{MPI.COMM_WORLD.rank}}.npy", result.iterates)
+"""
+    succeeds(python("-c", script, ranks=2, cwd=tmp_path))
+    serial = moldfem.alifanov(case, readings, max_iterations=3).iterates
+    assert len(serial) == 4
+    for rank in (0, 1):
+        assert np.load(tmp_path / f"rank{rank}.npy") == pytest.approx(
+            serial, abs=1e-9 * serial.max()
+        )
+
+
 def test_analytical_reference_values(cube_file, cube):
     readings = cube_temperature(*cube.sensors.positions.T)
     result = moldfem.alifanov(
