@@ -2,7 +2,6 @@ import os
 import shutil
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")  # a rank that waits frees its core
 
 import pytest
 from filelock import FileLock

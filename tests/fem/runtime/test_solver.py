@@ -76,8 +76,10 @@ def test_two_levels_on_two_ranks(coarse_case, tmp_path):
     )
     assert "cg with icc; 2 rank(s) in 1 group(s)" in said.stdout
     found = moldfem.load_model(file)
-    expected = moldfem.build(moldfem.load_case(coarse_case))
+    expected = moldfem.build(moldfem.load_case(coarse_case), transient=True)
     assert found.adjoint == pytest.approx(expected.adjoint, abs=1e-8 * expected.adjoint.max())
+    residues = expected.dynamics.adjoint
+    assert found.dynamics.adjoint == pytest.approx(residues, abs=1e-7 * residues.max())
 
 
 def test_a_sample_of_the_basis_gives_the_same_theta_and_still_checks_it(coarse_case, monkeypatch):
