@@ -149,8 +149,9 @@ def calibrate(
     )
     found, told = calibrate_on(loaded, logs, shared["log_unit"], _log_options(shared))
     found.save(output)
-    for own in told.values():
-        say("\n".join([*own.sensors, ""]))
+    for name, own in told.items():
+        if own.sensors:
+            say("\n".join([*[f"The sensors of {name}:"] * bool(name), *own.sensors, ""]))
     for name, own in told.items():
         say_plate(name, own.summary, own.warnings)
     say(f"Wrote {output}")

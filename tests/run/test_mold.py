@@ -152,7 +152,7 @@ def test_calibrate_and_info(mold_file, tmp_path):
     said = succeeds(
         cli("calibrate", mold_file, logged(tmp_path, columns), "-o", tmp_path / "m.npz")
     )
-    assert "Not calibrated" in said.stdout
+    assert "Not calibrated" in said.stdout and "The sensors of fixed:\nsensor" in said.stdout
     loose, _, fixed, left = moldfem.load_model(tmp_path / "m.npz").plates.values()
     assert loose.calibration.heat_transfer < 0.85 and not left.calibration
     assert fixed.calibration.heat_transfer == pytest.approx(1, abs=0.02)
@@ -174,6 +174,16 @@ def test_the_report(mold, tmp_path, page):
     page.wait_for_selector("#frame-label:has-text('frame 32 of')")
     assert page.locator("#faces .face image").count() == 4
     assert page.text_content("#health tr").startswith("fixed")
+
+
+def test_the_report_shows_a_miss_that_the_estimate_has_taken_up(mold, tmp_path, page):
+    columns = columns_of(60, 0.1)
+    columns["Q fixed"] /= 1.1
+    moldfem.estimate_log(mold, logged(tmp_path, columns), tmp_path)
+    page.goto((tmp_path / "report.html").as_uri())
+    page.wait_for_selector("#plates tr")
+    misses = page.locator("#plates td:last-child:has-text('%')").all_text_contents()
+    assert [float(miss.rstrip("%")) for miss in misses] == pytest.approx([0, 0, 10, 0], abs=1)
 
 
 def test_watch_carries_on_after_a_kill_between_two_plates(mold, mold_file, tmp_path, page):

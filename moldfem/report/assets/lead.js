@@ -30,8 +30,8 @@ function addLowest(plates, name, column, lacking) {
 function addBalance(plates) {
   const worst = plates.filter(({ balance }) => balance).sort((a, b) => Math.abs(b.balance.miss) - Math.abs(a.balance.miss))[0];
   if (!worst) return addAnswer("Heat balance", "–", "needs the water's flow and warming, for some time");
-  const { miss, warned } = worst.balance, note = `${worst.name && `${worst.name}: `}the sensors' heat against the water's`;
-  addAnswer("Heat balance", `${miss > 0 ? "+" : ""}${(100 * miss).toFixed(1)} %`, note, warned);
+  const note = `${worst.name && `${worst.name}: `}the sensors alone against the water`;
+  addAnswer("Heat balance", missOf(worst.balance), note, worst.balance.warned);
 }
 
 // Those that were excluded or suspect in a twentieth of the frames.

@@ -47,14 +47,16 @@ function ratios(frames) {
   return found;
 }
 
+// Not the estimated total against the measured one, which it draws on: that would hide a wrong h.
+const missOf = (balance) => (balance ? `${balance.miss > 0 ? "+" : ""}${(100 * balance.miss).toFixed(1)} %` : "–");
+
 function listPlates(frames) {
   const megawatts = (value) => (Number.isFinite(value) ? (value / 1e6).toFixed(3) : "–");
   const sum = (name) => frames.reduce((total, frame) => total + (frame?.[name] ?? NaN), 0);
-  const rows = view.mold.plates.map(({ name }, i) => [name, frames[i]?.status ?? "no estimate", frames[i]?.total, frames[i]?.measured]);
+  const rows = view.mold.plates.map(({ name, balance }, i) => [name, frames[i]?.status ?? "no estimate", frames[i]?.total, frames[i]?.measured, missOf(balance)]);
   byId("plates").replaceChildren();
-  for (const [name, status, total, measured] of [...rows, ["whole mold", "", sum("total"), sum("measured")]]) {
-    const row = add(byId("plates"), "tr", { class: ["ok", ""].includes(status) ? "" : "troubled" }), miss = total / measured - 1;
-    const balance = Number.isFinite(miss) ? `${miss > 0 ? "+" : ""}${(100 * miss).toFixed(1)} %` : "–";
+  for (const [name, status, total, measured, balance] of [...rows, ["whole mold", "", sum("total"), sum("measured"), ""]]) {
+    const row = add(byId("plates"), "tr", { class: ["ok", ""].includes(status) ? "" : "troubled" });
     for (const cell of [name, status, megawatts(total), megawatts(measured), balance]) add(row, "td", {}, cell);
   }
   byId("ratios").replaceChildren();

@@ -95,7 +95,7 @@ function drawTrends(frame) {
   const { trend, limits } = view.data;
   const scale = (column) => prefixed(Math.max(...range(trend[column].high).map(Math.abs)), unitOf(column));
   const measured = trend.measured_total_heat.high.some(Number.isFinite);
-  byId("balance").textContent = measured ? "blue: estimated; orange: from the water" : "the log has no heat balance";
+  byId("balance").textContent = measured ? "orange: from the water; blue: the estimate, which may draw on that" : "the log has no heat balance";
   drawTrend("total-trend", [trend.measured_total_heat, trend.total_heat], scale("total_heat"), null, frame);
   drawTrend("flux-trend", [trend.peak_flux], scale("peak_flux"), limits.peak_flux, frame);
   drawTrend("temperature-trend", [trend.peak_surface_temperature], { factor: 1, unit: unitOf("peak_surface_temperature") }, limits.peak_surface_temperature, frame);

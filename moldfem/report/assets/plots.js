@@ -56,10 +56,11 @@ function prefixed(size, unit) {
 
 function axes(id, { x, y, xLabel, yLabel, height, right = 12, aspect = null, xTicks = true }) {
   const holder = byId(id), full = Math.max(holder.clientWidth, 260);
-  const top = 10, bottom = height - 40;
-  let width = full - 58 - right;
+  const top = 10, bottom = height - 40, yTicks = ticks(y, (bottom - top) / 36);
+  const gutter = 23 + 7 * Math.max(5, ...yTicks.map((value) => String(value).length));
+  let width = full - gutter - right;
   if (aspect) width = Math.min(width, Math.max((bottom - top) * aspect, 300));
-  const left = 58 + (full - 58 - right - width) / 2;
+  const left = gutter + (full - gutter - right - width) / 2;
   holder.replaceChildren();
   const svg = add(holder, "svg", { viewBox: `0 0 ${full} ${height}`, role: "img", "aria-label": `${yLabel} against ${xLabel}` });
   const plot = {
@@ -77,13 +78,13 @@ function axes(id, { x, y, xLabel, yLabel, height, right = 12, aspect = null, xTi
     plot.line(plot.x(value), top, plot.x(value), bottom + 4, { stroke: "#e4e8ec" });
     add(svg, "text", { x: plot.x(value), y: bottom + 17, "text-anchor": "middle" }, value);
   }
-  for (const value of ticks(y, (bottom - top) / 36)) {
+  for (const value of yTicks) {
     plot.line(left - 4, plot.y(value), left + width, plot.y(value), { stroke: "#e4e8ec" });
     add(svg, "text", { x: left - 7, y: plot.y(value) + 4, "text-anchor": "end" }, value);
   }
   add(svg, "text", { x: left + width / 2, y: height - 5, "text-anchor": "middle" }, xLabel);
   add(svg, "rect", { x: left, y: top, width, height: bottom - top, fill: "none", stroke: "#d9dee4" });
-  upright(plot, left - 46, yLabel);
+  upright(plot, left - gutter + 12, yLabel);
   return plot;
 }
 
