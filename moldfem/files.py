@@ -1,11 +1,21 @@
 """Writing files so that a failure never leaves half of one."""
 
 import os
+import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from moldfem.errors import InputError
+
+MODEL, TABLE = "a model file", "a log or a list"
+_KINDS = {
+    ".toml": "a case or mold file",
+    ".xlsx": "a workbook",
+    **dict.fromkeys((".zip", ".gz"), "an archive"),
+    **dict.fromkeys((".geo", ".msh", ".step", ".stp"), "a geometry"),
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".jsonl"), TABLE),
+}
 
 
 @contextmanager
@@ -25,12 +35,25 @@ def beside(path: Path, name: str) -> Path:
     return path.with_name(f"{path.stem}.{name}{path.suffix}") if name else path
 
 
-def check_writable(path: Path, inputs: tuple[Path, ...] = ()) -> None:
-    """Refuse an output file before long work is spent on it."""
+def _kind_of(path: Path) -> str | None:
+    if not path.is_file() or not path.stat().st_size:
+        return None
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        if "header.npy" in archive.namelist():
+            return MODEL
+    return _KINDS.get(path.suffix.lower())
+
+
+def check_writable(path: Path, inputs: tuple[Path, ...] = (), kind: str = TABLE) -> None:
+    """Refuse an output file before long work is spent on it. It may replace one of its `kind`."""
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
     if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
         raise InputError(f"{path}: writing here would destroy an input. Choose another name.")
+    if (found := _kind_of(path)) not in (None, kind):
+        raise InputError(
+            f"{path}: this is {found}, which writing here would destroy. Choose another name."
+        )
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(

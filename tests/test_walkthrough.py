@@ -15,9 +15,9 @@ from support import BIN, ROOT, edit, read_table, succeeds, wait_for
 from watching import DIRECT
 
 
-def test_from_init_to_the_live_screen(tmp_path):
-    page = (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8")
-    init, *commands, watch = re.findall(r"^    (\S.*)", page, re.MULTILINE)
+def test_from_init_to_the_live_screen(tmp_path, page):
+    text = (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8")
+    init, *commands, watch = re.findall(r"^    (\S.*)", text, re.MULTILINE)
     (tmp_path / "demos").symlink_to(ROOT / "demos")
     env = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
     shell, mold = {"shell": True, "cwd": tmp_path, "env": env, "text": True}, tmp_path / "mold"
@@ -25,16 +25,25 @@ def test_from_init_to_the_live_screen(tmp_path):
     succeeds(subprocess.run(init, capture_output=True, **shell))
     for case in set(mold.glob("*.toml")) - {mold / "mold.toml"}:
         edit(case, ("[mesh]", "[mesh]\ndegree = 1"))  # builds quicker
-    for command in commands:
-        succeeds(subprocess.run(command, capture_output=True, timeout=300, **shell))
+    printed = "".join(
+        succeeds(subprocess.run(command, capture_output=True, timeout=300, **shell)).stdout
+        for command in commands
+    )
 
     typed, found = (moldfem.load_model(mold / f"{name}.npz") for name in ("model", "calibrated"))
     offsets = Caster(mold / "mold.toml", is_worn=True).offsets
     assert found.plates["loose"].sensors.offset == pytest.approx(offsets[:33], abs=0.15)
     assert found.fingerprint != typed.fingerprint
-    last = read_table(mold / "monday/loose/summary.csv")[-1]
-    miss = float(last["total_heat"]) - float(last["measured_total_heat"])
-    assert abs(miss) < float(last["total_heat_std"])
+    page.goto((mold / "monday/report.html").as_uri())
+    page.wait_for_selector("#plates tr")
+    before, after = (
+        [float(miss) for miss in re.findall(pattern, text)]
+        for pattern, text in [
+            (r"misses by [+-]([\d.]+)%", printed),
+            (r"[+-]([\d.]+) %", page.text_content("#plates")),
+        ]
+    )
+    assert len(before) == len(after) == 4 and sum(after) < sum(before) / 2
     assert read_table(mold / "monday/events.csv") == []
 
     said = tmp_path / "said.txt"

@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from moldfem.cli.terminal import progress_bar, require_one_copy, say, say_plate, warn
 from moldfem.errors import InputError
+from moldfem.files import MODEL, TABLE, beside
 
 CasePath = Annotated[Path, Argument(metavar="CASE", help="The case file, or a mold file.")]
 
@@ -47,7 +48,7 @@ def simulate(
 
     if not (0 <= noise < math.inf and (seed or 0) >= 0):
         raise InputError("--noise and --seed cannot be negative or infinite. Correct them.")
-    comm, case, meshes = start(case_path, output, warn)
+    comm, case, meshes = start(case_path, output, TABLE, warn)
     import numpy as np
 
     from moldfem.case.expressions import Expression
@@ -110,13 +111,12 @@ def build(
     started = time.perf_counter()
     if regions and regions.suffix != ".vtu":
         raise InputError(f"{regions}: --regions writes a VTK file. End its name in .vtu.")
-    comm, case, meshes = start(case_path, output, warn)
+    comm, case, meshes = start(case_path, output, MODEL, warn)
     from moldfem.case.mold import plates_of as cases_of
     from moldfem.fem.mesh.picture import LEGEND, write_regions
     from moldfem.fem.plates import Options, build_plates
     from moldfem.fem.runtime.blocks import discard_checkpoints
     from moldfem.fem.runtime.parallel import agreed
-    from moldfem.files import beside
     from moldfem.model.describe import build_warnings, describe
     from moldfem.model.mold import plates_of
 

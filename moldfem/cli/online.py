@@ -138,15 +138,14 @@ def calibrate(
     **shared: Any,
 ) -> None:
     """Find h and the sensors' offsets, gains and noise from ordinary production logs."""
-    from moldfem.files import check_writable
+    from moldfem.files import MODEL, check_writable
     from moldfem.model.mold import load_model
     from moldfem.run.calibration import calibrate_on
 
     require_one_copy("calibrate")
     loaded = load_model(model)
-    check_writable(
-        output, tuple(own for log in logs for own in (Path(log), Path(log) / output.name))
-    )
+    inputs = (own for log in logs for own in (Path(log), Path(log) / output.name))
+    check_writable(output, tuple(inputs), MODEL)
     found, told = calibrate_on(loaded, logs, shared["log_unit"], _log_options(shared))
     found.save(output)
     for name, own in told.items():

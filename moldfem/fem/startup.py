@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def start(
-    case_path: Path, output: Path, say: Callable[[str], None]
+    case_path: Path, output: Path, kind: str, say: Callable[[str], None]
 ) -> tuple["Comm", "Case | MoldCase", dict[str, "MeshFile"]]:
     """Rank 0 alone reads files, and alone gets the meshes, by their `mesh_key`. gmsh works while
     DOLFINx is imported."""
@@ -29,7 +29,7 @@ def start(
     comm = world()
     with aborting(comm):
         case = on_root(comm, lambda: load_case(case_path))
-        on_root(comm, lambda: check_writable(output, case.inputs))
+        on_root(comm, lambda: check_writable(output, case.inputs, kind))
         with agreed(comm), ThreadPoolExecutor(2) as threads:
             plates = {mesh_key(own): own for own in plates_of(case).values() if comm.rank == 0}
             meshing = {key: threads.submit(read_mesh_file, own, say) for key, own in plates.items()}
