@@ -121,6 +121,13 @@ def _product(coefficients: Floats, measures: Floats) -> Floats:
     return product.reshape(*shape, *measures.shape[1:])
 
 
+def _added(*coefficients: Floats) -> Floats:
+    shorter, longer = sorted(coefficients, key=lambda own: own.shape[-1])
+    total = longer.copy()
+    total[..., : shorter.shape[-1]] += shorter
+    return total
+
+
 @dataclass(frozen=True, eq=False)
 class Expansion:
     """Fields for each frame: the sum of coefficients, (frames, ..., modes), times their modes.
@@ -132,10 +139,9 @@ class Expansion:
         return Expansion([(modes, coefficients[rows]) for modes, coefficients in self.terms])
 
     def __add__(self, other: "Expansion") -> "Expansion":
-        """Coefficients of the same modes must have the same shape."""
         parts = dict(self.terms)
         for modes, part in other.terms:
-            parts[modes] = parts[modes] + part if modes in parts else part
+            parts[modes] = _added(parts[modes], part) if modes in parts else part
         return Expansion(list(parts.items()))
 
     def times(self, factors: Floats) -> "Expansion":

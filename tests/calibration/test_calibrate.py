@@ -195,3 +195,17 @@ def test_the_report_names_the_largest_doubt(model, plate, plate_readings, others
         page.goto((tmp_path / "report.html").as_uri())
         page.wait_for_selector("#health tr")
         assert text in page.text_content("#band")
+
+
+@pytest.mark.parametrize("is_calibrated", [False, True])
+def test_a_measured_total_is_weighed_as_one_more_reading(model, columns, tmp_path, is_calibrated):
+    """Modes too faint to fit, as beside a narrow slab, and what is left of the gains hold heat."""
+    if is_calibrated:
+        model = moldfem.calibrate(model, logged(tmp_path, columns, without=["water_flow"]))
+    plate, middle = moldfem.Matrices(model), TYPED.plate.width / 2
+    readings = plate.readings(lambda x, y, z: 1.5e6 * (z < 0.8) * (np.abs(x - middle) < 0.5))
+    alone = moldfem.Estimator(model).estimate(readings, width=1.0)
+    measured = 0.9 * alone.total_heat
+    frame = moldfem.Estimator(model).estimate(readings, total_heat=measured, width=1.0)
+    left = (frame.total_heat - measured) / (alone.total_heat - measured)
+    assert left == pytest.approx((frame.total_heat_std / alone.total_heat_std) ** 2, rel=1e-3)

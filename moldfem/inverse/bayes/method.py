@@ -128,7 +128,8 @@ class BayesMethod(Method):
                 fit, with_total = posterior(
                     spectrum, evidence, own, np.atleast_2d(rest), live[same], scales[same]
                 )
-                fit = spots.added_to(fit) if spots else fit
+                if spots:
+                    fit, with_total = spots.added_to(fit, with_total)
                 total, noise = (
                     each[own] / factors[same] for each in (frames.total, frames.total_noise)
                 )

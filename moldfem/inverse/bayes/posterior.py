@@ -89,11 +89,11 @@ def posterior(
     ]
     total = variances @ modes.totals**2 + unseen @ spectrum.unseen.totals
     total += (scales * spectrum.extrapolated.totals) ** 2
-    shared, by_field = (found.gains * modes.totals)[:, :count], []
+    shared, by_field = variances * modes.totals, []
     if (fields := found.dropouts) is not None:
         totals = fields @ modes.totals[:count]
         total += (totals**2).sum(axis=1)
-        shared += (totals[:, None] @ fields)[:, 0]
+        shared[:, :count] += (totals[:, None] @ fields)[:, 0]
         by_field.append((np.ones(len(rows)), Expansion([(modes, fields)])))
 
     amplitude, kernel = np.divmod(probabilities.argmax(axis=1), len(spectrum.kernels))

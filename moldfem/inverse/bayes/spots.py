@@ -75,16 +75,20 @@ class Spots:
     data: Floats  # (sensors,): what they explain
     score: float  # -2 log p
 
-    def added_to(self, fit: Fit) -> Fit:
-        """The band leaves out that the rest makes up for some of their error."""
+    def added_to(self, fit: Fit, with_total: Expansion) -> tuple[Fit, Expansion]:
+        """To what `posterior` gives. The band leaves out that the rest makes up for some of their
+        error."""
         assert fit.variance is not None
         modes, count = [spot.modes for spot in self.spots], len(self.spots)
         means = zip(modes, np.split(self.mean[None], count, axis=1))
         doubts = Expansion(list(zip(modes, np.split(self.root[None], count, axis=2))))
-        total = fit.variance.total + (doubts.sum(lambda own: own.totals) ** 2).sum()
+        totals = doubts.sum(lambda own: own.totals)
+        shared = zip(modes, np.split(totals @ self.root, count, axis=1))
+        total = fit.variance.total + (totals**2).sum()
         by_field = [*fit.variance.by_field, (np.ones(1), doubts)]
         variance = replace(fit.variance, total=total, by_field=by_field)
-        return replace(fit, flux=Expansion([*fit.flux.terms, *means]), variance=variance)
+        fit = replace(fit, flux=Expansion([*fit.flux.terms, *means]), variance=variance)
+        return fit, Expansion([*with_total.terms, *shared])
 
 
 class SpotSearch:

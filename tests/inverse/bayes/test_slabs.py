@@ -69,6 +69,10 @@ def test_a_small_spot_among_dense_sensors_keeps_its_peak(tmp_path):
     readings[[7, 150, 333]] = np.nan
     frame = moldfem.Estimator(model).estimate(readings)
     assert frame.peak_flux == pytest.approx(flux(0.16, 0.2), rel=0.04)
+    # A measured total is weighed against the variance of the whole, spot and all.
+    told = moldfem.Estimator(model).estimate(readings, total_heat=0.97 * frame.total_heat)
+    learnt = 1 - (told.total_heat_std / frame.total_heat_std) ** 2
+    assert 1 - told.total_heat / frame.total_heat == pytest.approx(0.03 * learnt, rel=1e-3)
 
 
 def test_the_cache_keeps_to_its_bytes_as_entries_grow():
