@@ -84,6 +84,8 @@ if __name__ == "__main__":
     parser.add_argument("--live", action="store_true", help="cast on, with a sticker every 5 min")
     parser.add_argument("--interval", type=float, default=1.0, help="seconds between live frames")
     options = parser.parse_args()
+    if not all(options.mold.with_name(f"{plate}.csv").is_file() for plate in WATER):
+        parser.error(f"{options.mold} lacks its sensor lists. Run `moldfem init slab` first.")
     caster = Caster(options.mold, is_worn=True)
     if options.live:
         log = lines(caster.round(), None, options.interval)

@@ -35,7 +35,7 @@ def beside(path: Path, name: str) -> Path:
     return path.with_name(f"{path.stem}.{name}{path.suffix}") if name else path
 
 
-def _kind_of(path: Path) -> str | None:
+def kind_of(path: Path) -> str | None:
     if not path.is_file() or not path.stat().st_size:
         return None
     with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
@@ -50,7 +50,7 @@ def check_writable(path: Path, inputs: tuple[Path, ...] = (), kind: str = TABLE)
         raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
     if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
         raise InputError(f"{path}: writing here would destroy an input. Choose another name.")
-    if (found := _kind_of(path)) not in (None, kind):
+    if (found := kind_of(path)) not in (None, kind):
         raise InputError(
             f"{path}: this is {found}, which writing here would destroy. Choose another name."
         )

@@ -9,7 +9,7 @@ from typing import Any
 from moldfem.api.online import PathLike
 from moldfem.logs.common.overrides import LogOptions
 from moldfem.model.model import Model
-from moldfem.model.mold import MoldModel
+from moldfem.model.mold import MoldModel, require_model
 from moldfem.run.batch import estimate_file
 from moldfem.run.calibration import NOT_CALIBRATED, calibrate_on
 from moldfem.run.request import Run
@@ -34,6 +34,7 @@ def estimate_log(
 ) -> list[str]:
     """Write the result files of `moldfem estimate`. Returns its notes on the log, and its
     warnings."""
+    require_model(model)
     task = (model, _listed(log), Path(folder), settings or Settings())
     options = (None if at is None else Path(at), log_unit, date_order)
     run = Run("estimate", *task, *options, hold=hold, read_as=_listed(read_as))
@@ -51,6 +52,7 @@ def calibrate(
     read_as: Sequence[str] = (),
 ) -> Any:
     """The model that `moldfem calibrate` would write. Its warnings go through `warnings`."""
+    require_model(model)
     options = LogOptions(date_order, hold, tuple(_listed(read_as)))
     found, told = calibrate_on(model, _listed(log), log_unit, options)
     for name, own in told.items():

@@ -11,7 +11,7 @@ from scipy import sparse
 from moldfem.arrays import Floats, Integers, Sparse, read_only
 from moldfem.errors import InputError, listing
 from moldfem.model.model import Model
-from moldfem.model.mold import MoldModel
+from moldfem.model.mold import MoldModel, require_model
 
 FluxFunction = Callable[[Floats, Floats, Floats], ArrayLike]
 
@@ -21,6 +21,7 @@ class Matrices:
     factors, and with the h of a calibration. Arrays are read-only, and positions are as drawn."""
 
     def __init__(self, model: Model) -> None:
+        require_model(model)
         if isinstance(model, MoldModel):
             raise InputError(
                 "Matrices() takes one plate. Give it model.plates[name], for one of "

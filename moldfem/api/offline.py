@@ -12,7 +12,7 @@ from moldfem.api.readings import ordered_readings
 from moldfem.arrays import Floats
 from moldfem.case.case import Case
 from moldfem.case.expressions import Expression
-from moldfem.case.mold import MoldCase
+from moldfem.case.mold import MoldCase, require_case
 from moldfem.errors import InputError
 from moldfem.fem.runtime.requirements import require_stack
 from moldfem.model.describe import build_warnings
@@ -54,6 +54,7 @@ def build(
 ) -> Any:
     """A `Model`, or for a mold file a `MoldModel`. `comm` is an mpi4py communicator, by default the
     world."""
+    require_case(case)
     comm = _communicator(comm)
     from moldfem.fem.plates import Options, build_plates
     from moldfem.fem.runtime.parallel import broadcast
@@ -75,6 +76,7 @@ def simulate(
 ) -> Simulation:
     """Solve the direct problem for a flux expression: steady, or from rest over `duration`
     seconds."""
+    require_case(case)
     comm = _communicator(comm)
     from moldfem.fem.plates import Options, simulate_plates
 
@@ -101,6 +103,7 @@ def alifanov(
     comm: Any = None,
 ) -> AlifanovResult:
     """Algorithm 1 of the paper, with a real direct, adjoint and sensitivity solve in each step."""
+    require_case(case)
     comm = _communicator(comm)
     from moldfem.fem.job import start_job
     from moldfem.fem.operator import SolvingOperator

@@ -18,7 +18,7 @@ from moldfem.errors import InputError, suggestion
 from moldfem.frames import CHANNELS, Frames, Signals
 from moldfem.inverse.covariance import covariance_root
 from moldfem.model.model import Model
-from moldfem.model.mold import MoldModel
+from moldfem.model.mold import MoldModel, require_model
 from moldfem.monitor.conditions import Conditions
 from moldfem.results.columns import named
 from moldfem.results.estimates import Estimates
@@ -88,6 +88,7 @@ class Estimator:
         *,
         at: PathLike | None = None,
     ) -> Any:
+        require_model(model)
         if isinstance(model, Model):
             return super().__new__(cls)
         points = dict(

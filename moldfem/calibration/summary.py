@@ -37,7 +37,7 @@ def _offsets(before: Model, after: Model, found: Findings) -> str:
 
 def _noise(before: Model, after: Model, found: Findings) -> str:
     if np.isnan(found.noise).all():
-        return "not settled, as the readings hardly flicker"
+        return "not settled, as the readings hardly flicker or the steady stretches are too short"
     text = _change(before.sensors.noise, after.sensors.noise, 2, " K")
     return text + _named(after, np.isnan(found.noise), "not settled for")
 

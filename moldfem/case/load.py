@@ -19,6 +19,7 @@ from moldfem.case.grade import read_grade
 from moldfem.case.mold import MoldCase, check_names, check_plates
 from moldfem.case.schema import key_at
 from moldfem.errors import InputError, quoted, suggestion
+from moldfem.files import MODEL, kind_of
 from moldfem.tables.lists import read_points
 from moldfem.tables.spelling import folded
 from moldfem.tables.text import read_small_text
@@ -177,6 +178,8 @@ def _beside(case: Path, key: str, name: str) -> Path:
 def load_case(path: str | os.PathLike[str]) -> Any:
     """A `Case`, or a `MoldCase` for a mold file. Raises `InputError` on any mistake."""
     path = Path(path)
+    if kind_of(path) == MODEL:
+        raise InputError(f"{path}: this is a model file. Give the case or mold file (.toml).")
     text = read_small_text(path)
     typed = _parse(path, text)
     if isinstance(typed, schema.CaseFile):

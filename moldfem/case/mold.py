@@ -68,3 +68,8 @@ def check_plates(path: Path, plates: dict[str, Case]) -> None:
     timed = [own for own in plates.values() if "time" in own.log_columns]
     if len({(folded(own.log_columns["time"]), own.log_scales.get("time")) for own in timed}) > 1:
         raise InputError(f"{path}: the plates differ in [log] time. Give it alike, or only once.")
+
+
+def require_case(given: object) -> None:
+    if not isinstance(given, Case | MoldCase):
+        raise InputError(f"a {type(given).__name__} is no case. Give what load_case() returns.")

@@ -66,3 +66,10 @@ def load_model(path: str | os.PathLike[str]) -> Any:
         if not _fits_together(plate):
             raise damaged(Path(path), "its arrays do not fit together")
     return model
+
+
+def require_model(given: object) -> None:
+    if not isinstance(given, Model | MoldModel):
+        raise InputError(
+            f"a {type(given).__name__} is no model. Give what build() or load_model() returns."
+        )

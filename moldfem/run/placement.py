@@ -13,7 +13,7 @@ from moldfem.errors import InputError
 from moldfem.files import beside, replacing
 from moldfem.inverse.bayes.placement import choose
 from moldfem.model.model import Model
-from moldfem.model.mold import MoldModel, plates_of
+from moldfem.model.mold import MoldModel, plates_of, require_model
 from moldfem.tables.write import text_cell
 
 MOST_CANDIDATES = 8000
@@ -30,6 +30,7 @@ class Placement:
 
 def place(model: Model | MoldModel, count: int) -> Placement:
     """Choose `count` of the model's sensors, so that the flux is least uncertain."""
+    require_model(model)
     plates, names = list(plates_of(model).values()), model.sensor_names
     if len(names) > MOST_CANDIDATES:
         raise InputError(
