@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from moldfem.errors import InputError
 from moldfem.model.archive import damaged, read_archive, write_archive
 from moldfem.model.model import Model
 from moldfem.units import Units
