@@ -30,6 +30,11 @@ def test_what_is_no_case(cube, name, rest):
             getattr(moldfem, name)(given, *rest)
 
 
+def test_a_name_that_no_file_can_have():
+    with pytest.raises(moldfem.InputError):
+        moldfem.load_case("x" * 300)
+
+
 def test_a_model_file_for_a_case_file(cube_file):
     with pytest.raises(moldfem.InputError, match="this is a model file"):
         moldfem.load_case(cube_file)
