@@ -9,7 +9,6 @@ from pathlib import Path
 from moldfem.errors import InputError
 
 MODEL, TABLE = "a model file", "a log or a list"
-_UNREADABLE = (OSError, ValueError, NotImplementedError, zipfile.BadZipFile)
 _KINDS = {
     ".toml": "a case or mold file",
     ".xlsx": "a workbook",
@@ -37,11 +36,12 @@ def beside(path: Path, name: str) -> Path:
 
 
 def kind_of(path: Path) -> str | None:
-    if not os.path.isfile(path) or not path.stat().st_size:
-        return None
-    with suppress(*_UNREADABLE), zipfile.ZipFile(path) as archive:
-        if "header.npy" in archive.namelist():
-            return MODEL
+    with suppress(OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        if not path.is_file() or not path.stat().st_size:
+            return None
+        with zipfile.ZipFile(path) as archive:
+            if "header.npy" in archive.namelist():
+                return MODEL
     return _KINDS.get(path.suffix.lower())
 
 
