@@ -10,7 +10,6 @@ from typer import Argument, Option
 
 from moldfem.cli.terminal import progress_bar, require_one_copy, say, say_plate, warn
 from moldfem.errors import InputError
-from moldfem.files import MODEL, TABLE, beside
 
 CasePath = Annotated[Path, Argument(metavar="CASE", help="The case file, or a mold file.")]
 
@@ -45,6 +44,7 @@ def simulate(
 ) -> None:
     """Compute the sensors' readings for a given flux. Runs under mpirun."""
     from moldfem.fem.startup import start
+    from moldfem.files import TABLE
 
     if not (0 <= noise < math.inf and (seed or 0) >= 0):
         raise InputError("--noise and --seed cannot be negative or infinite. Correct them.")
@@ -107,6 +107,7 @@ def build(
 ) -> None:
     """Solve all that estimates need, and write the model file. Runs under mpirun."""
     from moldfem.fem.startup import start
+    from moldfem.files import MODEL, beside
 
     started = time.perf_counter()
     if regions and regions.suffix != ".vtu":

@@ -47,6 +47,11 @@ def _run(command: str, model: Path, logs: list[str], folder: Path, shared: dict[
     return Run(command, loaded, logs, folder, settings, **shared)
 
 
+def _logs_at_risk(logs: list[str], output: Path) -> tuple[Path, ...]:
+    """A log may be a folder, whose file of the output's name is then an input too."""
+    return tuple(own for log in logs for own in (Path(log), Path(log) / output.name))
+
+
 def _log_options(shared: dict[str, Any]) -> "LogOptions":
     from moldfem.logs.common.overrides import LogOptions
 
@@ -122,7 +127,7 @@ def read(
     loaded = load_model(model)
     signals = Wiring(loaded, shared["log_unit"]).signals
     if clean:
-        check_writable(clean, (model,))
+        check_writable(clean, (model, *_logs_at_risk(logs, clean)))
     for warning in explain(logs, signals, _log_options(shared), loaded.units, clean, say):
         warn(f"warning: {warning}")
 
@@ -144,8 +149,7 @@ def calibrate(
 
     require_one_copy("calibrate")
     loaded = load_model(model)
-    inputs = (own for log in logs for own in (Path(log), Path(log) / output.name))
-    check_writable(output, tuple(inputs), MODEL)
+    check_writable(output, _logs_at_risk(logs, output), MODEL)
     found, told = calibrate_on(loaded, logs, shared["log_unit"], _log_options(shared))
     found.save(output)
     for name, own in told.items():

@@ -10,7 +10,7 @@ import numpy as np
 
 from moldfem.arrays import Floats
 from moldfem.errors import InputError, listing, located, quoted
-from moldfem.files import check_writable, replacing
+from moldfem.files import replacing
 from moldfem.frames import Signals
 from moldfem.logs.common.overrides import LogOptions
 from moldfem.logs.log import Log
@@ -134,9 +134,6 @@ def explain(
 ) -> list[str]:
     """Returns the warnings. Of a log that is refused, it first says what it can."""
     with closing(Log(logs, signals, options)) as log, ExitStack() as stack:
-        if clean:
-            inputs = (own for name in logs for own in (Path(name), Path(name) / clean.name))
-            check_writable(clean, tuple(inputs))
         try:
             try:
                 log.read()
