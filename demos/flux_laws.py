@@ -27,7 +27,7 @@ def judged(mold: SlabMold, model: moldfem.Model, law: Law) -> dict[str, float]:
         frame = estimator.estimate(readings)
         face, miss = frame.hot_face(), frame.peak_flux - peak
         found = score(face, areas(plate), truth, mold.level)
-        peaks = {"peak_error": abs(miss) / peak, "peak_miss": abs(miss) / frame.peak_flux_std}  # type: ignore[operator]
+        peaks = {"peak_error": abs(miss) / peak, "peak_miss": abs(miss) / frame.peak_flux_std}
         results.append(found._asdict() | peaks)
     return {name: float(np.mean([own[name] for own in results])) for name in results[0]}
 

@@ -11,20 +11,21 @@ from moldfem import launcher
 from moldfem.version import __version__
 
 if TYPE_CHECKING:
-    from moldfem.api.logs import calibrate, estimate_log
+    from moldfem.api.calibration import calibrate
+    from moldfem.api.estimate_log import estimate_log
+    from moldfem.api.estimator import Estimator
+    from moldfem.api.flux_posterior import Posterior
+    from moldfem.api.frame import Frame, HotFace, MoldFrame
     from moldfem.api.matrices import Matrices
-    from moldfem.api.molds import MoldFrame
-    from moldfem.api.offline import AlifanovResult, Simulation, alifanov, build, simulate
-    from moldfem.api.online import Estimator, Frame, HotFace
-    from moldfem.api.posterior import Posterior
+    from moldfem.api.placement import Placement, place
+    from moldfem.api.solving import AlifanovResult, Simulation, alifanov, build, simulate
     from moldfem.case.case import Case
     from moldfem.case.load import load_case
-    from moldfem.case.mold import MoldCase
+    from moldfem.case.mold_case import MoldCase
     from moldfem.errors import InputError, SolverError
     from moldfem.model.model import Model
-    from moldfem.model.mold import MoldModel, load_model
-    from moldfem.run.placement import Placement, place
-    from moldfem.run.settings import Settings
+    from moldfem.model.mold_model import MoldModel, load_model
+    from moldfem.pipeline.settings import Settings
 
 __all__ = [
     "AlifanovResult",
@@ -54,20 +55,21 @@ __all__ = [
     "simulate",
 ]
 _HOMES = {
-    "api.offline": ("AlifanovResult", "Simulation", "alifanov", "build", "simulate"),
-    "api.online": ("Estimator", "Frame", "HotFace"),
-    "api.logs": ("calibrate", "estimate_log"),
+    "api.solving": ("AlifanovResult", "Simulation", "alifanov", "build", "simulate"),
+    "api.estimator": ("Estimator",),
+    "api.calibration": ("calibrate",),
+    "api.estimate_log": ("estimate_log",),
     "api.matrices": ("Matrices",),
-    "api.posterior": ("Posterior",),
-    "run.placement": ("Placement", "place"),
+    "api.flux_posterior": ("Posterior",),
+    "api.placement": ("Placement", "place"),
     "case.case": ("Case",),
     "case.load": ("load_case",),
     "errors": ("InputError", "SolverError"),
-    "run.settings": ("Settings",),
+    "pipeline.settings": ("Settings",),
     "model.model": ("Model",),
-    "model.mold": ("MoldModel", "load_model"),
-    "case.mold": ("MoldCase",),
-    "api.molds": ("MoldFrame",),
+    "model.mold_model": ("MoldModel", "load_model"),
+    "case.mold_case": ("MoldCase",),
+    "api.frame": ("Frame", "HotFace", "MoldFrame"),
 }
 
 if launcher.launched_copies()[1] > 1:

@@ -1,6 +1,7 @@
 """Names for the kinds of array that pass between modules."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,11 @@ def previous_of_kind(kind: Integers) -> Integers:
     previous = np.full(len(kind), -1)
     previous[order[1:]] = np.where(np.diff(kind[order]) == 0, order[:-1], -1)
     return previous
+
+
+def first_known(arrays: Sequence[Floats]) -> Floats:
+    """Return, for each entry, the value of the first array that is not NaN there."""
+    return reduce(lambda known, other: np.where(np.isnan(known), other, known), arrays)
 
 
 def hold_last(first: Floats, rows: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The errors that end a command with one message instead of a traceback."""
+"""Warnings, and the errors that end a command with one message instead of a traceback."""
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
@@ -12,6 +12,13 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """A linear solve failed or did not converge, so its numbers were discarded."""
+
+
+class Warnings(list[str]):
+    """Warnings in the order in which they arose, each only once."""
+
+    def add(self, *messages: str | None) -> None:
+        self.extend(text for text in dict.fromkeys(messages) if text and text not in self)
 
 
 def located(place: object, error: InputError) -> InputError:

@@ -30,11 +30,6 @@ def writing(path: Path) -> Iterator[None]:
         ) from None
 
 
-def beside(path: Path, name: str) -> Path:
-    """Each plate's own file: field.vtu gives field.loose.vtu."""
-    return path.with_name(f"{path.stem}.{name}{path.suffix}") if name else path
-
-
 def kind_of(path: Path) -> str | None:
     with suppress(OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
         if not path.is_file() or not path.stat().st_size:

@@ -1,13 +1,14 @@
 """Frames: the sensors' readings and the named channels, from any source to the estimators."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from moldfem.arrays import Flags, Floats
+from moldfem.arrays import Flags, Floats, Integers
 from moldfem.units import CONVERSIONS, Units
 
 # Each channel's quantity. The case's [log] table, logs, OPC UA, the journal and the keywords of
@@ -82,18 +83,41 @@ class Signals:
         return np.array([CONVERSIONS[self.quantity(s)][self.default_unit(s)] for s in each]).T
 
 
+class PerFrame:
+    """The base of dataclasses in which every field has one row for each frame."""
+
+    def __getitem__(self, rows: slice | Flags | Integers) -> Self:
+        return type(self)(*(_selected(values, rows) for values in vars(self).values()))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*map(_concatenated, zip(*(vars(part).values() for part in parts))))
+
+
+def _selected(values: Any, rows: slice | Flags | Integers) -> Any:
+    is_plain = isinstance(rows, slice) or not isinstance(values, list)
+    return values[rows] if is_plain else np.array(values)[rows].tolist()
+
+
+def _concatenated(parts: Sequence[Any]) -> Any:
+    if isinstance(parts[0], PerFrame):
+        return parts[0].joined(parts)
+    return list(chain(*parts)) if isinstance(parts[0], list) else np.concatenate(parts)
+
+
 @dataclass(frozen=True, eq=False)
-class Frames:
+class Frames(PerFrame):
     """Consecutive frames, in SI units and kelvin. NaN stands for no value."""
 
     labels: list[str]  # each frame's time, as results show it
     seconds: Floats  # (frames,)
     values: Floats  # (frames, signals)
-    held: Flags  # (frames, signals): values that were carried forward, and not measured anew
+    held: Flags  # (frames, signals): values that were carried forward, and not measured again
     stalled: Flags  # (frames,): whether the source is known to have stopped
 
     @staticmethod
     def measured(labels: list[str], seconds: Floats, values: Floats) -> "Frames":
+        """Return frames in which no value is held and none is stalled."""
         return Frames(
             labels, seconds, values, np.zeros(values.shape, bool), np.zeros(len(labels), bool)
         )
@@ -101,20 +125,28 @@ class Frames:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def __getitem__(self, rows: slice | Flags) -> Self:
-        labels, *arrays = vars(self).values()
-        labels = labels[rows] if isinstance(rows, slice) else np.array(labels)[rows].tolist()
-        return type(self)(labels, *(array[rows] for array in arrays))
-
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        labels, *arrays = zip(*(vars(part).values() for part in parts))
-        return cls(list(chain(*labels)), *map(np.concatenate, arrays))
-
     @property
     def readings(self) -> Floats:
-        """(frames, sensors)"""
+        """The sensors' temperatures, (frames, sensors)."""
         return self.values[:, : -len(CHANNELS)]
 
     def channel(self, name: str) -> Floats:
         return self.values[:, CHANNEL_NAMES.index(name) - len(CHANNELS)]
+
+
+def unzipped(blocks: Iterator[Sequence[Any]], count: int) -> list[Iterator[Any]]:
+    """Split a stream of blocks with `count` parts each into one stream for each part.
+
+    `itertools.tee` would keep some fifty blocks in memory.
+    """
+    queues: list[deque[Any]] = [deque() for _ in range(count)]
+
+    def stream(queue: deque[Any]) -> Iterator[Any]:
+        while True:
+            for other, part in () if queue else zip(queues, next(blocks, ())):
+                other.append(part)
+            if not queue:
+                return
+            yield queue.popleft()
+
+    return list(map(stream, queues))

@@ -9,7 +9,7 @@ from hypothesis import settings
 
 import moldfem
 
-from casting import WALLS
+from scripted_casts import WALLS
 from support import COARSE, edit, shipped, write_points
 from truth.plate import Plate, paper_flux
 from truth.slabs import SlabMold
@@ -136,7 +136,7 @@ def page():
 
 @pytest.fixture(scope="session")
 def caster_file(built):
-    """The four plates of `casting.WALLS`, with a steel and the water's pressure."""
+    """The four plates of `scripted_casts.WALLS`, with a steel and the water's pressure."""
 
     def write_mold(folder):
         mold = write_over(shipped("industrial", folder), WALLS)

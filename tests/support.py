@@ -1,6 +1,7 @@
 """Helpers that the tests share."""
 
 import csv
+import dataclasses
 import os
 import subprocess
 import sys
@@ -61,6 +62,16 @@ def shipped(name, folder, *replacements, mesh=""):
     case = write_shipped_case(name, folder)
     case.write_text(case.read_text().partition("[uncertainty]")[0])
     return edit(case, ("[mesh]", f"[mesh]\n{mesh}"), *replacements)
+
+
+def with_settings(model, **changes):
+    """Return a plate's model with other plant settings."""
+    return model.with_settings(dataclasses.replace(model.settings, **changes))
+
+
+def with_sensors(model, **columns):
+    """Return a plate's model with other columns in its sensor list."""
+    return with_settings(model, sensors=dataclasses.replace(model.sensors, **columns))
 
 
 def write_points(path, points, prefix="S"):

@@ -11,7 +11,7 @@ from scipy import sparse
 from moldfem.arrays import Floats, Integers, Sparse, read_only
 from moldfem.errors import InputError, listing
 from moldfem.model.model import Model
-from moldfem.model.mold import MoldModel, require_model
+from moldfem.model.mold_model import MoldModel, require_model
 
 FluxFunction = Callable[[Floats, Floats, Floats], ArrayLike]
 
@@ -36,7 +36,7 @@ class Matrices:
         self.mass.sum_duplicates()  # or SciPy would sort it in place
         for part in (self.mass.data, self.mass.indices, self.mass.indptr):
             part.flags.writeable = False
-        self._delta = 1 / model.calibration.heat_transfer - 1 if model.calibration else 0.0
+        self._film_change = 1 / model.htc_factor - 1
 
     @cached_property
     def background(self) -> Floats:
@@ -47,8 +47,8 @@ class Matrices:
     def sensitivity(self) -> Floats:
         """S, (sensors, nodes), in K per W/m². Where k varies, it is that of the nominal k."""
         model, adjoint = self._model, self._model.adjoint
-        if self._delta and (resistances := model.resistances):
-            more = self._delta / (1 + resistances.sensors.bend * self._delta)
+        if self._film_change and (resistances := model.resistances):
+            more = self._film_change / (1 + resistances.sensors.curvature * self._film_change)
             adjoint = adjoint + more[:, None] * resistances.film_adjoint
         return read_only(model.sensors.rise_factor[:, None] * (model.mass @ adjoint.T).T)
 
@@ -65,13 +65,18 @@ class Matrices:
     def readings(self, flux: ArrayLike | FluxFunction) -> Floats:
         """(..., sensors), for a flux in W/m²: (..., nodes), or a function of x, y and z."""
         model, loads = self._model, self._loads(flux)
-        idle, rises = model.reading_background.nominal, loads @ model.adjoint.T
+        unheated, rises = model.reading_background.nominal, loads @ model.adjoint.T
         resistances = model.resistances
-        if resistances and (self._delta or resistances.conductivities):
+        if resistances and (self._film_change or resistances.conductivities):
             film = loads @ resistances.film_adjoint.T / np.where(rises, rises, 1)
-            shares = replace(resistances.sensors, film=film)
-            rises = resistances.temperature(shares, idle, rises, np.array(self._delta)) - idle
-        return idle + model.sensors.rise_factor * rises + model.sensors.offset - model.units.zero
+            fractions = replace(resistances.sensors, film=film)
+            rises = (
+                resistances.temperature(fractions, unheated, rises, np.array(self._film_change))
+                - unheated
+            )
+        return (
+            unheated + model.sensors.rise_factor * rises + model.sensors.offset - model.units.zero
+        )
 
     def _loads(self, flux: ArrayLike | FluxFunction) -> Floats:
         """∫hot q v ds. A function is integrated, so that a peak between the nodes counts."""

@@ -4,26 +4,26 @@ Each step starts from the case as typed, so no log counts twice. What a log cann
 it was, with its doubt.
 """
 
-import hashlib
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from moldfem.arrays import Flags, Floats
 from moldfem.calibration import instruments
-from moldfem.calibration.balance import Balance, find_coefficient
+from moldfem.calibration.fit_htc import Balance, find_coefficient
 from moldfem.calibration.gains import Gains, find_gains, independent_points
 from moldfem.calibration.windows import Windows, operating_points, settled
 from moldfem.errors import InputError
-from moldfem.inverse.bayes.method import BayesMethod
 from moldfem.inverse.bayes.prior import Prior
+from moldfem.inverse.bayes.steady import BayesEstimator
 from moldfem.inverse.cache import Cache
-from moldfem.inverse.modes import Places
-from moldfem.inverse.protocol import Observations
-from moldfem.model.lasting import Calibration, Lasting, as_typed, film_share
+from moldfem.model.face_points import FacePoints
 from moldfem.model.model import Model
-from moldfem.monitor.conditions import Conditions
+from moldfem.model.plant_settings import Sensors
+from moldfem.model.systematic import Calibration, SystematicErrors, film_fraction, stated_errors
+from moldfem.observations import Observations
 from moldfem.uncertainty import Uncertainty
+from moldfem.validation.linearization import Linearization
 
 USUAL = Uncertainty(heat_transfer=0.25, sensor_gain=0.04, heat_balance=0.02)  # if the case has 0
 _CASTING = 30.0  # times the noise: the least rise at which gains show
@@ -45,31 +45,32 @@ class Findings:
     coefficient_deviation: float  # relative
 
 
-def _with(model: Model, lasting: Lasting, values: Floats, factor: float = 1.0) -> Model:
-    """`values` are the sensors' noise, offsets and rise factors."""
-    earlier = model.calibration or Calibration(model.fingerprint, _values(model), 1.0, lasting, ())
-    sensors = replace(model.sensors, noise=values[0], offset=values[1], rise_factor=values[2])
-    calibration = replace(earlier, heat_transfer=factor, lasting=lasting)
-    return replace(model, sensors=sensors, calibration=calibration)
+def _with(model: Model, errors: SystematicErrors, values: Floats, factor: float = 1.0) -> Model:
+    """Return the model with a calibration. `values` are as in `Calibration.sensor_values`."""
+    return replace(model, calibration=Calibration(values, factor, errors))
 
 
-def _values(model: Model) -> Floats:
-    return np.array([model.sensors.noise, model.sensors.offset, model.sensors.rise_factor])
+def sensor_values(sensors: Sensors) -> Floats:
+    """Return the noise, the offsets and the rise factors, (3, sensors)."""
+    return np.array([sensors.noise, sensors.offset, sensors.rise_factor])
 
 
-def _method(model: Model) -> BayesMethod:
-    return BayesMethod(Prior(model), model.sensors.noise, Places.of_node(0), Cache())
+def _method(model: Model) -> BayesEstimator:
+    return BayesEstimator(Prior(model), model.sensors.noise, FacePoints.of_node(0), Cache())
 
 
 def _observed(model: Model, points: Windows, factor: float) -> Observations:
-    idle, delta = model.reading_background(points.water), (1 + points.delta) / factor - 1
-    rises = Conditions(model)(
-        points.readings - model.sensors.offset - idle, idle, delta, points.steel
+    idle, film_change = (
+        model.reading_background(points.water),
+        (1 + points.film_change) / factor - 1,
     )
-    return replace(Observations.of_rises(rises), steel=points.steel)
+    rises = Linearization(model)(
+        points.readings - model.sensors.offset - idle, idle, film_change, points.contact_region
+    )
+    return replace(Observations.of_rises(rises), contact_region=points.contact_region)
 
 
-def _with_agreeing_steel(method: BayesMethod, model: Model, points: Windows) -> Windows:
+def _with_agreeing_steel(method: BayesEstimator, model: Model, points: Windows) -> Windows:
     agrees = np.zeros(len(points), bool)
     for _, rows, contradicted in method.groups(_observed(model, points, 1.0)):
         agrees[rows] = ~contradicted
@@ -114,20 +115,21 @@ def _steady_windows(model: Model, windows: Windows, follows: Flags) -> tuple[Win
 
 
 def as_built(model: Model) -> Model:
-    """Without its calibration."""
-    earlier = model.calibration
-    return _with(model, earlier.lasting, earlier.typed) if earlier else model
+    """Return the model with the case's sensor values and h. Its systematic errors stay."""
+    return _with(model, model.systematic_errors, sensor_values(model.settings.sensors))
 
 
-def calibrate(model: Model, windows: Windows, follows: Flags) -> tuple[Model, Findings]:
+def calibrate_plate(model: Model, windows: Windows, follows: Flags) -> tuple[Model, Findings]:
     """The windows are those of the model `as_built`."""
     earlier, count, resistances = model.calibration, len(model.sensor_names), model.resistances
     stated = Uncertainty(
-        *(a or b for a, b in zip(vars(model.uncertainty).values(), vars(USUAL).values()))
+        *(a or b for a, b in zip(vars(model.settings.uncertainty).values(), vars(USUAL).values()))
     )
-    prior = as_typed(stated, resistances, count)
-    lasting, factor = (earlier.lasting, earlier.heat_transfer) if earlier else (prior, 1.0)
-    typed = earlier.typed if earlier else _values(model)
+    prior = stated_errors(stated, resistances, count)
+    systematic_errors, factor = (
+        (earlier.systematic_errors, earlier.htc_factor) if earlier else (prior, 1.0)
+    )
+    typed = sensor_values(model.settings.sensors)
     built = _with(model, prior, typed)
     idle, casting = _steady_windows(built, windows, follows)
 
@@ -136,7 +138,7 @@ def calibrate(model: Model, windows: Windows, follows: Flags) -> tuple[Model, Fi
         offset, deviations, known = instruments.offsets(built, idle)
     noise = instruments.noise(casting if len(casting) >= 3 or not len(idle) else idle)
     values = np.array([noise, offset, np.full(count, np.nan)])
-    values = np.where(np.isnan(values), _values(model), values)
+    values = np.where(np.isnan(values), sensor_values(model.sensors), values)
 
     gains, balance, points = None, None, casting
     if len(casting):
@@ -147,26 +149,27 @@ def calibrate(model: Model, windows: Windows, follows: Flags) -> tuple[Model, Fi
         gains = find_gains(method, _observed(built, points, 1.0), stated.sensor_gain, floor)
         values[2] = typed[2] / np.clip(1 - gains.errors, 0.5, 5)
         doubt = float(np.hypot(prior.scale, gains.common))
-        scale = lasting.scale if lasting.metered else doubt
-        lasting = Lasting(scale, gains.own, gains.patterns, lasting.metered)
+        scale = systematic_errors.scale if systematic_errors.scale_from_water else doubt
+        systematic_errors = SystematicErrors(
+            scale, gains.own, gains.patterns, systematic_errors.scale_from_water
+        )
         if resistances and len(metered := points[points.total > 0]):
-            trial = _with(built, replace(lasting, scale=0.0), values)
+            trial = _with(built, replace(systematic_errors, scale=0.0), values)
             balance = _balance(trial, metered, doubt, stated.heat_balance)
             if balance.factor:
-                factor, lasting = (
+                factor, systematic_errors = (
                     balance.factor,
-                    replace(lasting, scale=balance.deviation, metered=True),
+                    replace(systematic_errors, scale=balance.deviation, scale_from_water=True),
                 )
 
-    found = _with(built, lasting, values, factor)
-    assert found.calibration
-    digest = hashlib.sha256(found.calibration.built_fingerprint.encode())
-    digest.update(np.concatenate([*values, lasting.gains, [factor, lasting.scale]]).data)
-    film = film_share(resistances) or np.nan
+    found = _with(built, systematic_errors, values, factor)
+    film = film_fraction(resistances) or np.nan
     others = np.hypot((1 - film) * stated.conductivity, gains.common if gains else 0)
     of_h = (
-        float(np.hypot(lasting.scale, others) / film) if lasting.metered else stated.heat_transfer
+        float(np.hypot(systematic_errors.scale, others) / film)
+        if systematic_errors.scale_from_water
+        else stated.heat_transfer
     )
     times = (float(idle.seconds.sum()), float(casting.seconds.sum()))
     findings = Findings(*times, len(points), deviations, known, noise, gains, balance, of_h)
-    return replace(found, fingerprint=digest.hexdigest()), findings
+    return found, findings

@@ -15,9 +15,9 @@ import numpy as np
 
 from moldfem.arrays import Floats
 from moldfem.inverse.bayes.evidence import Evidence
-from moldfem.inverse.bayes.method import BayesMethod, whitened
 from moldfem.inverse.bayes.posterior import shrinkage
-from moldfem.inverse.protocol import Observations
+from moldfem.inverse.bayes.steady import BayesEstimator, whitened
+from moldfem.observations import Observations
 
 _DRIFT = 0.004  # of a gain, after the calibration
 _DISTINCT = 0.02  # of the rises
@@ -43,15 +43,15 @@ def independent_points(rises: Floats) -> float:
     return 2 * distinct / (distinct + 1)
 
 
-def _information(method: BayesMethod, point: Observations, floor: Floats) -> Floats:
+def _information(method: BayesEstimator, point: Observations, floor: Floats) -> Floats:
     """Y C⁻¹ Y, for one operating point whose mean readings have the noise `floor`."""
     (group,) = method.groups(point)
     spectrum = method.spectrum(group.setting)
-    data, live, factors, scales = whitened(spectrum, point, group.rows)
-    found = shrinkage(spectrum, Evidence(spectrum, scales[0]), data @ spectrum.vectors, live)
+    data, valid, factors, scales = whitened(spectrum, point, group.rows)
+    found = shrinkage(spectrum, Evidence(spectrum, scales[0]), data @ spectrum.vectors, valid)
     signal = found.variances[0] / np.maximum(1 - found.variances[0], 1e-7)
-    modes = (spectrum.vectors * spectrum.noise[:, None] * factors * np.sqrt(signal))[live[0]]
-    sensors = spectrum.sensors[live[0]]
+    modes = (spectrum.vectors * spectrum.noise[:, None] * factors * np.sqrt(signal))[valid[0]]
+    sensors = spectrum.sensors[valid[0]]
     rises = point.rises[0, sensors]
     covariance = modes @ modes.T + np.diag(floor[sensors] ** 2 + (_DRIFT * rises) ** 2)
     information = np.zeros((len(floor), len(floor)))
@@ -59,7 +59,7 @@ def _information(method: BayesMethod, point: Observations, floor: Floats) -> Flo
     return information
 
 
-def find_gains(method: BayesMethod, points: Observations, doubt: float, floor: Floats) -> Gains:
+def find_gains(method: BayesEstimator, points: Observations, doubt: float, floor: Floats) -> Gains:
     """The `method` must allow for gains of that `doubt`."""
     each = (points[row : row + 1] for row in range(len(points)))
     information = sum((_information(method, own, floor) for own in each), np.zeros(1))

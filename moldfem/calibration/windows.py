@@ -1,15 +1,16 @@
 """A log of any length as means over short windows, and those in which the mold has settled."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from moldfem.arrays import Flags, Floats, Integers
+from moldfem.errors import Warnings
 from moldfem.frames import Frames
 from moldfem.model.model import Model
-from moldfem.monitor.screening import Screen
+from moldfem.observations import CastingConditions
+from moldfem.validation.sensor_validation import SensorValidation
 
 _SHORTEST, _FEWEST_FRAMES = 20.0, 5  # s
 _COPPER = 3.45e6  # J/(m³ K)
@@ -33,8 +34,8 @@ class Windows:
     steps: Floats  # (windows, sensors), K²: the square of a reading's changes
     water: Floats  # (windows, 3): the inputs of `Background`
     logged_water: Floats  # (windows, 3): inlet, outlet and flow
-    delta: Floats  # from the flow alone
-    steel: Floats  # (windows, 3)
+    film_change: Floats  # from the flow alone
+    contact_region: Floats  # (windows, 3)
     level_squared: Floats
     total: Floats
 
@@ -62,17 +63,20 @@ def _settling_time(model: Model) -> float:
 class WindowReader:
     """Frames must come in order."""
 
-    def __init__(self, model: Model, warn: Callable[[str | None], None]) -> None:
-        self._model, self._screen = model, Screen(model, model.sensors.noise, False, warn)
+    def __init__(self, model: Model, warnings: Warnings) -> None:
+        self._model, self._validation = (
+            model,
+            SensorValidation(model, model.sensors.noise, False, warnings),
+        )
         self._length = 0.0
         self._parts: list[tuple[Floats, Floats, Floats]] = []  # slots, sums and counts
 
-    def add(self, as_read: Frames) -> None:
-        frames = self._screen(as_read)
+    def add(self, as_read: Frames, casting: CastingConditions) -> None:
+        frames = self._validation.process(as_read, casting)
         if not self._length:
             step = float(np.median(np.diff(frames.seconds))) if len(frames) > 1 else 0.0
             self._length = max(_SHORTEST, 3 * _settling_time(self._model), _FEWEST_FRAMES * step)
-        readings = np.where(frames.live & ~frames.stalled[:, None], frames.readings, np.nan)
+        readings = np.where(frames.valid & ~frames.stalled[:, None], frames.readings, np.nan)
         steps = np.diff(readings, axis=0, prepend=np.nan) ** 2
         logged = [frames.channel(name) for name in ("water_in", "water_out", "water_flow")]
         columns = [
@@ -80,9 +84,16 @@ class WindowReader:
             np.where(steps > 0, steps, np.nan),
             frames.water,
             *logged,
-            frames.delta,
+            frames.film_change,
         ]
-        table = np.column_stack([*columns, frames.steel, frames.steel[:, 0] ** 2, frames.total])
+        table = np.column_stack(
+            [
+                *columns,
+                frames.contact_region,
+                frames.contact_region[:, 0] ** 2,
+                frames.measured_heat,
+            ]
+        )
         known = ~np.isnan(table)
         self._parts.append(
             _summed(frames.seconds // self._length, np.where(known, table, 0), known * 1.0)
@@ -117,7 +128,7 @@ def settled(model: Model, windows: Windows, follows: Flags) -> Flags:
         return np.zeros(len(windows), bool)
     limit = np.clip(np.nanpercentile(change, 50), _CALM, _RESTLESS)
     with np.errstate(invalid="ignore"):  # there may be no level
-        swinging = windows.level_squared - windows.steel[:, 0] ** 2 > _LEVEL_SWING**2
+        swinging = windows.level_squared - windows.contact_region[:, 0] ** 2 > _LEVEL_SWING**2
     return (change <= limit) & ~swinging
 
 
@@ -128,7 +139,7 @@ def operating_points(model: Model, windows: Windows) -> Windows:
     rises = np.where(np.isnan(rises), np.nan_to_num(mean_of(rises)), rises)
     squares = (rises**2).sum(axis=1)
     near = squares + squares[:, None] - 2 * rises @ rises.T < _ALIKE**2 * squares[:, None]
-    near &= np.abs(np.subtract.outer(windows.delta, windows.delta)) < _ALIKE
+    near &= np.abs(np.subtract.outer(windows.film_change, windows.film_change)) < _ALIKE
     groups: list[Integers] = []
     while near.any() and len(groups) < _MOST_STRETCHES:
         groups.append(np.flatnonzero(near[near.sum(axis=1).argmax()]))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -80,9 +81,11 @@ class Case:
 
     path: Path
     text: str
+    solved_inputs: dict[str, Any]  # the values that the solves depend on, by their keys
     name: str
     units: Units
     mesh_file: Path
+    geometry_digest: str  # a hash of the mesh file and the files that it includes
     mesh_parameters: dict[str, float]
     degree: int
     materials: tuple[Material, ...]

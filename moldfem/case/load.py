@@ -15,9 +15,10 @@ from moldfem.case import schema
 from moldfem.case.case import Case, KnownFlux, Material, selection
 from moldfem.case.cooling import read_cooling
 from moldfem.case.expressions import Expression
-from moldfem.case.grade import read_grade
-from moldfem.case.mold import MoldCase, check_names, check_plates
+from moldfem.case.mold_case import MoldCase, check_names, check_plates
 from moldfem.case.schema import key_at
+from moldfem.case.solved_inputs import geometry_digest, solved_inputs
+from moldfem.case.steel_table import read_grade
 from moldfem.errors import InputError, quoted, suggestion
 from moldfem.files import MODEL, kind_of
 from moldfem.tables.lists import read_points
@@ -69,7 +70,7 @@ def _explain(kind: type[schema.Table], error: ValidationError) -> str:
     return f"{key_at(path)}: {given} is not allowed. {wanted}."
 
 
-def _parse(path: Path, text: str) -> schema.CaseFile | schema.MoldFile:
+def parse_case_text(path: Path, text: str) -> schema.CaseFile | schema.MoldFile:
     try:
         tables: dict[str, Any] = tomllib.loads(text.replace("\xa0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -181,7 +182,7 @@ def load_case(path: str | os.PathLike[str]) -> Any:
     if kind_of(path) == MODEL:
         raise InputError(f"{path}: this is a model file. Give the case or mold file (.toml).")
     text = read_small_text(path)
-    typed = _parse(path, text)
+    typed = parse_case_text(path, text)
     if isinstance(typed, schema.CaseFile):
         return _case(path, text, typed)
     check_names(path, [table.name for table in typed.plate])
@@ -189,7 +190,7 @@ def load_case(path: str | os.PathLike[str]) -> Any:
     for index, table in enumerate(typed.plate):
         own = _beside(path, key_at(("plate", index, "case")), table.case)
         own_text = read_small_text(own)
-        if not isinstance(plate := _parse(own, own_text), schema.CaseFile):
+        if not isinstance(plate := parse_case_text(own, own_text), schema.CaseFile):
             raise InputError(f"{path}: {own.name} is a mold file itself. Give each plate's case.")
         plates[table.name] = _case(own, own_text, plate)
     check_plates(path, plates)
@@ -212,9 +213,11 @@ def _case(path: Path, text: str, typed: schema.CaseFile) -> Case:
     return Case(
         path=path,
         text=text,
+        solved_inputs=solved_inputs(typed),
         name=typed.name or path.stem,
         units=units,
-        mesh_file=_beside(path, "[mesh] file", typed.mesh.file),
+        mesh_file=(mesh_file := _beside(path, "[mesh] file", typed.mesh.file)),
+        geometry_digest=geometry_digest(mesh_file),
         mesh_parameters=typed.mesh.parameters,
         degree=typed.mesh.degree,
         materials=_materials(path, typed.material, units),

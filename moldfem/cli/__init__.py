@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from moldfem import launcher
-from moldfem.cli import demo, offline, online
+from moldfem.cli import case_commands, demo, model_commands
 from moldfem.errors import InputError, SolverError
 from moldfem.version import __version__
 
@@ -21,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     no_args_is_help=True,
 )
-for command in (demo.demo, *offline.COMMANDS, *online.COMMANDS):
+for command in (demo.demo, *case_commands.COMMANDS, *model_commands.COMMANDS):
     app.command()(command)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from moldfem.cli import offline
+from moldfem.cli import case_commands
 from moldfem.cli.terminal import say
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def demo(
     from moldfem.fem.runtime.parallel import on_root, world
 
     case = on_root(world(), lambda: write_shipped_case("industrial", folder))
-    offline.build(case, folder / "model.npz")
+    case_commands.build(case, folder / "model.npz")
     finer = on_root(world(), lambda: replace(moldfem.load_case(case), mesh_parameters=_FINER))
     exact = moldfem.simulate(finer, _FLUX).readings[0]
     on_root(world(), lambda: _estimate(folder, exact))

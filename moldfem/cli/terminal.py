@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from moldfem import launcher
 from moldfem.errors import InputError
+from moldfem.plate_naming import PlateNaming
 
 
 def say(text: str) -> None:
@@ -22,12 +23,14 @@ def say_table(rows: Iterable[tuple[str, str]]) -> None:
         say(f"{name + ':':<19}{''.join(c if c.isprintable() else ' ' for c in text)}")
 
 
-def say_plate(name: str, rows: Iterable[tuple[str, str]], warnings: Iterable[str]) -> None:
-    """A single case has no name."""
-    say_table([("Plate", name)] * bool(name) + list(rows))
+def say_plate(
+    naming: PlateNaming, name: str, rows: Iterable[tuple[str, str]], warnings: Iterable[str]
+) -> None:
+    """Print a table about one plate, and its warnings."""
+    say_table([("Plate", name), *rows] if naming.has_plates else rows)
     for warning in warnings:
-        warn(f"warning: {name}{': ' * bool(name)}{warning}")
-    if name:
+        warn(f"warning: {naming.message(name, warning)}")
+    if naming.has_plates:
         say("")
 
 

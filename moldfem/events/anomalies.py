@@ -12,7 +12,7 @@ A sticker can warm a whole row within seconds, which is why c is bounded.
 import numpy as np
 
 from moldfem.arrays import Flags, Floats
-from moldfem.events.grid import Grid
+from moldfem.events.sensor_grid import SensorGrid
 
 HISTORY = 200  # s
 SPIKE, _JUMP = 4, 24.0  # s that an electrical spike does not reach, and K in a second
@@ -30,7 +30,7 @@ _UNSEEN_SWING = 0.025  # m, if the level is not logged
 _UNEXPLAINED = 0.02
 
 
-def _row_medians(grid: Grid, values: Floats) -> Floats:
+def _row_medians(grid: SensorGrid, values: Floats) -> Floats:
     """(sensors,): that of each one's row, leaving out NaN."""
     table = np.sort(np.append(values, np.nan)[grid.rows])
     counts, each = (table == table).sum(axis=1), np.arange(len(table))
@@ -40,7 +40,7 @@ def _row_medians(grid: Grid, values: Floats) -> Floats:
 class Anomalies:
     """Histories have the latest second last."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: SensorGrid) -> None:
         self._grid, count = grid, len(grid.depth)
         self._lever = _STEEPEST / np.maximum(grid.depth, 0.03)
         self._recent = np.full((3, count), np.nan)
@@ -49,7 +49,7 @@ class Anomalies:
         self._calm = np.full(count, HISTORY)  # s since each one's last excursion
         self._usual_casting = np.full(2, np.nan)  # ln speed, and the level
         self._history, self._seconds = np.full((2, HISTORY, count), np.nan), 0
-        self._lengths, self._length = np.zeros(HISTORY), 0.0
+        self._lengths = np.zeros(HISTORY)
         self.latest, self.scatter = np.full(count, np.nan), np.full(count, _FIRST_SCATTER)
         self.usual = np.full(count, _LEAST_RISE)  # K
         self.cold = np.zeros(count, bool)  # though it should be under the steel
@@ -94,7 +94,9 @@ class Anomalies:
         self._recent[self._seconds % 3] = np.where(taken, rises, held)
         return np.sort(self._recent, axis=0)[1]
 
-    def advance(self, rises: Floats, wet: Flags, speed: float, level: float) -> None:
+    def advance(
+        self, rises: Floats, wet: Flags, speed: float, level: float, cast_length: float
+    ) -> None:
         """By one second. A rise is NaN where there is no reading; the speed is in m/s."""
         grid, slot = self._grid, self._seconds % HISTORY
         rise = self._without_spikes(rises)
@@ -113,8 +115,7 @@ class Anomalies:
         common = np.where(medians == medians, np.minimum(np.maximum(medians, -bound), bound), 0)
         self.latest = offsets - common
         self._history[:, slot] = self.latest, self.latest + self._own
-        self._length += speed
-        self._lengths[slot] = self._length
+        self._lengths[slot] = cast_length
         self._seconds += 1
         self._learn(np.where(seen, logs - self._own - common, 0), common)
 

@@ -9,22 +9,21 @@ from typing import Any
 import numpy as np
 
 from moldfem.arrays import Floats, Integers
-from moldfem.case.case import Case
-from moldfem.case.slips import cautions
+from moldfem.case.settings_of_case import plant_settings
 from moldfem.errors import SolverError
 from moldfem.fem.job import Job
-from moldfem.fem.mesh.slips import check_steel
-from moldfem.fem.problems import Mold
+from moldfem.fem.mesh.placement_checks import check_steel
+from moldfem.fem.problems import ConductionProblem
 from moldfem.fem.reduction import reduce_dynamics
-from moldfem.fem.resistances import resistances, solve_parts
+from moldfem.fem.resistance_solves import resistances, solve_parts
 from moldfem.fem.runtime.blocks import Checkpoints, Progress, Task, run_tasks
 from moldfem.fem.runtime.parallel import agreed
-from moldfem.model.basis import gaussians
+from moldfem.model.contact import ContactRegion, contact
+from moldfem.model.gaussians import gaussians
 from moldfem.model.migrations import FORMAT_VERSION
-from moldfem.model.model import Background, Model, Sensors, sensor_spacing
-from moldfem.model.nearest import Feet, nearest_points
+from moldfem.model.model import Background, Model, case_fingerprint, sensor_spacing
+from moldfem.model.nearest import Projections, nearest_points
 from moldfem.model.response import MOST_TRACES, ResponseData, flux_patterns
-from moldfem.model.steel import Steel, contact
 from moldfem.version import __version__
 
 _RECIPROCITY_LIMIT = 1e-6
@@ -38,41 +37,43 @@ def _solved_basis(sensors: int, unknowns: int) -> Integers:
     return np.linspace(0, sensors - 1, count).round().astype(int)
 
 
-def _steady_tasks(mold: Mold, centres: Floats, eta: float, patterns: Floats) -> list[Task]:
-    space, sensors = mold.space, len(mold.case.sensors.names)
-    background_loads = mold.background_loads()
+def _steady_tasks(
+    problem: ConductionProblem, centres: Floats, eta: float, patterns: Floats
+) -> list[Task]:
+    space, sensors = problem.space, len(problem.case.sensors.names)
+    background_loads = problem.background_loads()
 
     def basis(indices: Integers) -> Floats:
         phi = gaussians(space.surface.nodes, centres[indices], eta)
-        return space.sensors.read(mold.sensitivity(phi)).T
+        return space.sensors.read(problem.sensitivity(phi)).T
 
     def adjoint(indices: Integers) -> Floats:
-        fields = mold.adjoint(np.equal.outer(np.arange(sensors), indices) * 1.0)
-        traces = [space.hot.read(own) for own in (fields, mold.film_sensitivity(fields))]
+        fields = problem.adjoint(np.equal.outer(np.arange(sensors), indices) * 1.0)
+        traces = [space.hot.read(own) for own in (fields, problem.film_sensitivity(fields))]
         if sensors <= MOST_TRACES:
-            traces.append(space.hot.read(mold.sensitivity(traces[0])))
+            traces.append(space.hot.read(problem.sensitivity(traces[0])))
         return np.transpose(traces, (2, 0, 1))
 
     def pattern(indices: Integers) -> Floats:
-        return space.hot.read(mold.sensitivity(patterns[indices].T)).T
+        return space.hot.read(problem.sensitivity(patterns[indices].T)).T
 
     def background(indices: Integers) -> Floats:
-        fields = mold.solver.solve(background_loads[:, indices])
+        fields = problem.solver.solve(background_loads[:, indices])
         return np.vstack([space.sensors.read(fields), space.hot.read(fields)]).T
 
     return [
         Task("background", 4, background),
-        Task("parts", 1, lambda _: solve_parts(mold)[None]),
+        Task("parts", 1, lambda _: solve_parts(problem)[None]),
         Task("basis", len(centres), basis),
         Task("adjoint", sensors, adjoint),
         Task("pattern", len(patterns), pattern),
     ]
 
 
-def _facts(job: Job, feet: Feet, solver: str) -> dict[str, Any]:
+def _facts(job: Job, projections: Projections, solver: str) -> dict[str, Any]:
     import dolfinx
 
-    case, summary = job.mold.case, job.mold.summary
+    case, summary = job.problem.case, job.problem.summary
     kinds = ["hot face"] + ["cooled"] * len(case.cooling) + ["known flux"] * len(case.known_fluxes)
 
     def named(groups: tuple[str | int, ...]) -> str:
@@ -86,8 +87,8 @@ def _facts(job: Job, feet: Feet, solver: str) -> dict[str, Any]:
             [kind, named(b.groups), a] for kind, b, a in zip(kinds, case.boundaries, summary.areas)
         ],
         "coefficients": [part.heat_transfer_coefficient for part in case.cooling],
-        "unknowns": job.mold.space.unknowns,
-        "depths": [float(feet.distances.min()), float(feet.distances.max())],
+        "unknowns": job.problem.space.unknowns,
+        "depths": [float(projections.distances.min()), float(projections.distances.max())],
         "solver": solver,
         "ranks": job.groups.comm.size,
         "groups": job.groups.count,
@@ -106,59 +107,53 @@ def _check_reciprocity(solved: Floats, by_adjoint: Floats) -> float:
     return residual
 
 
-def as_typed(case: Case) -> dict[str, Any]:
-    """The fields of a model that take no solve."""
-    names = ("name", "units", "log_columns", "log_scales", "meniscus", "cast_span", "eta")
-    typed = {
-        name: getattr(case, name) for name in (*names, "total_heat_noise", "uncertainty", "grade")
-    }
-    sensors = Sensors(*(getattr(case.sensors, own.name) for own in dataclasses.fields(Sensors)))
-    return typed | {"case_text": case.text, "sensors": sensors}
-
-
 def build_model(
     job: Job, transient: bool, folder: Path | None = None, progress: Progress | None = None
 ) -> Model | None:
     """The model, on rank 0. Finished blocks are saved in `folder`, and resumed from there."""
-    mold, case, surface = job.mold, job.mold.case, job.mold.space.surface
+    problem, case, surface = job.problem, job.problem.case, job.problem.space.surface
     count = len(case.sensors.names)
-    feet = nearest_points(surface, case.sensors.positions)
+    projections = nearest_points(surface, case.sensors.positions)
     with agreed(job.groups.comm):
-        check_steel(case, surface.nodes, feet.positions)
-    eta = case.eta or 0.25 / sensor_spacing(feet.positions, surface.extent)
+        check_steel(case, surface.nodes, projections.positions)
+    eta = case.eta or 0.25 / sensor_spacing(projections.positions, surface.extent)
     patterns = flux_patterns(
-        surface, contact(surface.nodes, Steel.of(case.meniscus, case.cast_span))
+        surface, contact(surface.nodes, ContactRegion.of(case.meniscus, case.cast_span))
     )
     key = repr(
-        (mold.summary.fingerprint, __version__, FORMAT_VERSION, os.environ.get("PETSC_OPTIONS"))
+        (problem.summary.fingerprint, __version__, FORMAT_VERSION, os.environ.get("PETSC_OPTIONS"))
     )
     checkpoints = (
         Checkpoints(folder, hashlib.sha256(key.encode()).hexdigest()[:16]) if folder else None
     )
-    solved = _solved_basis(count, mold.space.unknowns)
-    tasks = _steady_tasks(mold, feet.positions[solved], eta, patterns)
-    mass, known_heat, circuits = mold.hot_mass, mold.known_heat(), mold.circuits()
+    solved = _solved_basis(count, problem.space.unknowns)
+    tasks = _steady_tasks(problem, projections.positions[solved], eta, patterns)
+    mass, known_heat, circuits = problem.hot_mass, problem.known_heat(), problem.circuits()
     with agreed(job.groups.comm):
-        solver = mold.solver.name
-    rows = run_tasks(job.groups, tasks, mold.space.unknowns, checkpoints, progress)
+        solver = problem.solver.name
+    rows = run_tasks(job.groups, tasks, problem.space.unknowns, checkpoints, progress)
     model = None
     with agreed(job.groups.comm):
         if job.groups.comm.rank == 0:
             adjoint = rows["adjoint"][:, 0].copy()
-            theta = adjoint @ (mass @ gaussians(surface.nodes, feet.positions, eta))
-            facts = _facts(job, feet, solver)
+            theta = adjoint @ (mass @ gaussians(surface.nodes, projections.positions, eta))
+            facts = _facts(job, projections, solver)
             facts["reciprocity"] = _check_reciprocity(rows["basis"].T, theta[:, solved])
             if len(solved) == count:
                 theta = rows["basis"].T.copy()
-            length = _spreading_length(mold, rows["pattern"][0])
+            length = _spreading_length(problem, rows["pattern"][0])
             readings, face = np.hsplit(rows["background"], [count])
             trace_rises = rows["adjoint"][:, 2:].reshape(-1, len(surface.nodes))
             model = Model(
-                **as_typed(case),
-                fingerprint=mold.summary.fingerprint,
+                problem_fingerprint=problem.summary.fingerprint,
+                geometry_digest=case.geometry_digest,
+                units=case.units,
+                meniscus=case.meniscus,
+                cast_span=case.cast_span,
+                eta=case.eta,
                 known_heat=known_heat,
                 circuits=circuits,
-                cautions=(*cautions(case, circuits), *mold.summary.cautions),
+                mesh_warnings=problem.summary.warnings,
                 facts=facts,
                 surface=surface,
                 mass=mass,
@@ -170,11 +165,14 @@ def build_model(
                 response_data=ResponseData(patterns, rows["pattern"], trace_rises, length),
                 dynamics=None,
                 resistances=resistances(case, rows["parts"][0], rows["adjoint"][:, 1]),
+                settings=(settings := plant_settings(case, circuits)),
                 calibration=None,
+                case_fingerprint=case_fingerprint(problem.summary.fingerprint, settings),
+                legacy_fingerprint=problem.summary.legacy_fingerprint,
             )
     if transient:
         dynamics = reduce_dynamics(
-            job, model, float(feet.distances.min()), patterns[1], checkpoints, progress
+            job, model, float(projections.distances.min()), patterns[1], checkpoints, progress
         )
         model = model and dataclasses.replace(model, dynamics=dynamics)
     if model and checkpoints and checkpoints.resumed:
@@ -182,7 +180,9 @@ def build_model(
     return model
 
 
-def _spreading_length(mold: Mold, unit_rise: Floats) -> float:
+def _spreading_length(problem: ConductionProblem, unit_rise: Floats) -> float:
     """A fin's √(k t R), with t the metal behind the hot face and R its thermal resistance."""
-    conductance = sum(m.conductivity * v for m, v in zip(mold.case.materials, mold.summary.volumes))
-    return float(0.64 * np.sqrt(conductance / mold.summary.areas[0] * unit_rise.mean()))
+    conductance = sum(
+        m.conductivity * v for m, v in zip(problem.case.materials, problem.summary.volumes)
+    )
+    return float(0.64 * np.sqrt(conductance / problem.summary.areas[0] * unit_rise.mean()))

@@ -11,7 +11,7 @@ import numpy as np
 from moldfem.arrays import Floats, Integers
 from moldfem.errors import InputError
 from moldfem.fem.mesh.cells import lagrange
-from moldfem.fem.problems import Mold
+from moldfem.fem.problems import ConductionProblem
 from moldfem.fem.runtime.parallel import agreed, gather
 from moldfem.files import check_writable, writing
 from moldfem.vtk import write_collection, write_grid
@@ -49,15 +49,15 @@ def _linear_cells(shape: str, degree: int) -> tuple[str, Integers]:
 class FieldWriter:
     """Rank 0 writes to a scratch folder; the files take their places when all are whole."""
 
-    def __init__(self, mold: Mold, path: Path) -> None:
-        self._mold, self._path, self._comm = mold, path, mold.space.comm
+    def __init__(self, problem: ConductionProblem, path: Path) -> None:
+        self._problem, self._path, self._comm = problem, path, problem.space.comm
         self._entries: list[tuple[float, str]] = []
-        functions, owned = mold.space.functions, mold.space.owned
+        functions, owned = problem.space.functions, problem.space.owned
         dofs = functions.dofmap.list[: functions.mesh.topology.index_map(3).size_local]
         dofs = functions.dofmap.index_map.local_to_global(dofs.ravel()).reshape(dofs.shape)
-        self._kind, within = _linear_cells(mold.summary.shape, mold.case.degree)
+        self._kind, within = _linear_cells(problem.summary.shape, problem.case.degree)
         self._points = gather(
-            self._comm, mold.case.units.as_drawn(functions.tabulate_dof_coordinates()[:owned])
+            self._comm, problem.case.units.as_drawn(functions.tabulate_dof_coordinates()[:owned])
         )
         self._cells = gather(self._comm, dofs[:, within].reshape(-1, within.shape[1]))
 
@@ -69,7 +69,7 @@ class FieldWriter:
         return self
 
     def add(self, field: Floats, time: float) -> None:
-        parts = gather(self._comm, field - self._mold.case.units.zero)
+        parts = gather(self._comm, field - self._problem.case.units.zero)
         name = (
             self._path.name
             if self._path.suffix == ".vtu"

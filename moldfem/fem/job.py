@@ -9,7 +9,7 @@ from moldfem.errors import InputError
 from moldfem.fem.mesh.formats.blocks import MeshFile
 from moldfem.fem.mesh.meshfile import read_mesh_file
 from moldfem.fem.mesh.summary import summarize
-from moldfem.fem.problems import Mold
+from moldfem.fem.problems import ConductionProblem
 from moldfem.fem.runtime.parallel import Comm, Groups, aborting, agreed, broadcast, split
 from moldfem.fem.runtime.plan import choose_plan, memory_per_rank
 from moldfem.fem.space import make_space
@@ -18,7 +18,7 @@ from moldfem.fem.space import make_space
 @dataclass(frozen=True)
 class Job:
     groups: Groups
-    mold: Mold
+    problem: ConductionProblem
 
 
 def _require_heat_capacity(case: Case) -> None:
@@ -57,6 +57,6 @@ def start_job(
                 cells = broadcast(leaders, cells)
             space = make_space(members, cells, summary, case.degree)
             del cells, mesh
-            mold = Mold(case, summary, space, comm, plan.solver, transient)
-            yield Job(Groups(comm, plan.groups, group, members), mold)
-            mold.close()  # not after an error: the other ranks may never join in
+            problem = ConductionProblem(case, summary, space, comm, plan.solver, transient)
+            yield Job(Groups(comm, plan.groups, group, members), problem)
+            problem.close()  # not after an error: the other ranks may never join in

@@ -10,7 +10,7 @@ from moldfem.case.case import Case
 from moldfem.fem.job import start_job
 from moldfem.fem.mesh.formats.blocks import MeshFile
 from moldfem.fem.runtime.parallel import Comm
-from moldfem.model.steel import Steel, contact
+from moldfem.model.contact import ContactRegion, contact
 
 
 def typical_flux(case: Case, top: float) -> Callable[[Floats], Floats]:
@@ -20,7 +20,7 @@ def typical_flux(case: Case, top: float) -> Callable[[Floats], Floats]:
         depth = np.maximum((top if case.meniscus is None else case.meniscus) - points[:, 2], 0)
         return (
             2e6
-            * contact(points, Steel.of(case.meniscus, case.cast_span))
+            * contact(points, ContactRegion.of(case.meniscus, case.cast_span))
             / np.sqrt(1 + depth / 0.15)
         )
 
@@ -32,9 +32,9 @@ def check_mesh(case: Case, comm: Comm, mesh: MeshFile | None = None) -> tuple[fl
     readings = []
     for degree in (case.degree, case.degree + 1):
         with start_job(dataclasses.replace(case, degree=degree), comm, mesh=mesh) as job:
-            mold = job.mold
-            flux = mold.projector()(typical_flux(case, mold.space.surface.nodes[:, 2].max()))
-            readings.append(mold.space.sensors.read(mold.direct(flux)))
+            problem = job.problem
+            flux = problem.projector()(typical_flux(case, problem.space.surface.nodes[:, 2].max()))
+            readings.append(problem.space.sensors.read(problem.direct(flux)))
     change = np.abs(readings[1] - readings[0])
     worst = int((change / case.sensors.noise).argmax())
     return (

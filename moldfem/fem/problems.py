@@ -25,7 +25,7 @@ from moldfem.fem.space import Space
 from moldfem.fem.stepping import Load, Nonlinear, Stepper
 
 
-class Mold:
+class ConductionProblem:
     """Fields are this rank's (rows,) of the unknowns, in K; fluxes are (hot nodes,), in W/m². The
     sensitivity and adjoint problems also take blocks of k columns.
 

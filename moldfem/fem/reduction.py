@@ -7,7 +7,7 @@ import numpy as np
 
 from moldfem.arrays import Floats, Integers
 from moldfem.fem.job import Job
-from moldfem.fem.problems import Mold
+from moldfem.fem.problems import ConductionProblem
 from moldfem.fem.runtime.blocks import Checkpoints, Progress, Task, block_size, run_tasks
 from moldfem.fem.runtime.parallel import agreed
 from moldfem.fem.runtime.products import multiply
@@ -20,24 +20,24 @@ _MOST_LAGS = 16
 _CHECK_FRAMES = 24
 
 
-def _slowest_time_constant(mold: Mold) -> float:
+def _slowest_time_constant(problem: ConductionProblem) -> float:
     """The largest τ with C v = τ A v, in seconds."""
-    field, comm = np.ones(mold.space.owned), mold.space.comm
+    field, comm = np.ones(problem.space.owned), problem.space.comm
     for _ in range(12):  # inverse iteration
-        stored = multiply(mold.storage, field)
-        grown = mold.solver.solve(stored)
+        stored = multiply(problem.storage, field)
+        grown = problem.solver.solve(stored)
         constant = comm.allreduce(float(stored @ grown)) / comm.allreduce(float(stored @ field))
         field = grown / constant
     return float(constant)
 
 
-def _time_constants(mold: Mold, depth: float) -> Floats:
+def _time_constants(problem: ConductionProblem, depth: float) -> Floats:
     """From the slowest mode down to a tenth of the time that heat takes to reach a sensor."""
-    materials, volumes = mold.case.materials, mold.summary.volumes
+    materials, volumes = problem.case.materials, problem.summary.volumes
     capacity = sum((m.heat_capacity or 0) * v for m, v in zip(materials, volumes))
     diffusivity = sum(m.conductivity * v for m, v in zip(materials, volumes)) / capacity
-    thickness = sum(volumes) / mold.summary.areas[0]
-    slowest = float(f"{_slowest_time_constant(mold):.3g}")
+    thickness = sum(volumes) / problem.summary.areas[0]
+    slowest = float(f"{_slowest_time_constant(problem):.3g}")
     fastest = min(
         0.1 * np.clip(depth, thickness / 10, thickness / 3) ** 2 / diffusivity, slowest / 16
     )
@@ -45,11 +45,11 @@ def _time_constants(mold: Mold, depth: float) -> Floats:
     return np.geomspace(slowest, fastest, count)
 
 
-def _shifted_responses(mold: Mold, shift: float, reference: Floats) -> Floats:
+def _shifted_responses(problem: ConductionProblem, shift: float, reference: Floats) -> Floats:
     """Rows over (hot nodes, sensors): each adjoint, the three waters, and the reference flux."""
-    space, count = mold.space, len(mold.case.sensors.names)
-    matrix = shifted_matrix(mold.conduction, mold.storage, shift)
-    with closing(mold.new_solver(matrix)) as solver:
+    space, count = problem.space, len(problem.case.sensors.names)
+    matrix = shifted_matrix(problem.conduction, problem.storage, shift)
+    with closing(problem.new_solver(matrix)) as solver:
 
         def respond(loads: Floats) -> Floats:
             fields = solver.solve(loads)
@@ -58,16 +58,20 @@ def _shifted_responses(mold: Mold, shift: float, reference: Floats) -> Floats:
         blocks = np.array_split(np.eye(count), -(-count // block_size(space.unknowns)), axis=1)
         rows = [respond(space.sensors.spread(block)) for block in blocks]
         rows.append(
-            respond(np.column_stack([mold.background_loads()[:, 1:], mold.flux_load(reference)]))
+            respond(
+                np.column_stack([problem.background_loads()[:, 1:], problem.flux_load(reference)])
+            )
         )
     matrix.destroy()
     return np.vstack(rows)
 
 
-def _ramp_response(mold: Mold, reference: Floats, ramp: float, scale: float) -> Floats:
+def _ramp_response(
+    problem: ConductionProblem, reference: Floats, ramp: float, scale: float
+) -> Floats:
     """The full model, stepped through a ramp of the reference flux and what follows it."""
-    load, space = mold.flux_load(reference), mold.space
-    with closing(mold.stepper(lambda t: load * min(t / ramp, 1))) as stepper:
+    load, space = problem.flux_load(reference), problem.space
+    with closing(problem.stepper(lambda t: load * min(t / ramp, 1))) as stepper:
         fields = stepper.march(
             np.zeros(space.owned), ramp / 2, _CHECK_FRAMES, ramp / 4, space.error_norm, 5e-5 * scale
         )
@@ -94,21 +98,21 @@ def reduce_dynamics(
     progress: Progress | None,
 ) -> Dynamics | None:
     """`steady` is given, and the result returned, on rank 0."""
-    mold, space = job.mold, job.mold.space
+    problem, space = job.problem, job.problem.space
     reference = contact + 0.01  # above the meniscus too, every node gets some rise
     with agreed(job.groups.comm):
-        time_constants = _time_constants(mold, depth)
-        settled = mold.sensitivity(reference)
+        time_constants = _time_constants(problem, depth)
+        settled = problem.sensitivity(reference)
         face, readings = space.hot.read(settled), space.sensors.read(settled)
     time_constants = job.groups.comm.bcast(time_constants)
-    mold.release_solver()
+    problem.release_solver()
     ramp = 10 * time_constants[-1]
 
     def shifted(indices: Integers) -> Floats:
-        return _shifted_responses(mold, 1 / time_constants[indices[0]], reference)[None]
+        return _shifted_responses(problem, 1 / time_constants[indices[0]], reference)[None]
 
     def check(_: Integers) -> Floats:
-        return _ramp_response(mold, reference, ramp, readings.max())[None]
+        return _ramp_response(problem, reference, ramp, readings.max())[None]
 
     tasks = [Task("ramp", 1, check), Task("shift", len(time_constants), shifted, one_by_one=True)]
     rows = run_tasks(job.groups, tasks, space.unknowns, checkpoints, progress)

@@ -12,13 +12,13 @@ import numpy as np
 from moldfem.arrays import Floats
 from moldfem.case.case import Case
 from moldfem.case.expressions import Expression
-from moldfem.case.outline import casting
+from moldfem.case.simulated_casting import casting
 from moldfem.errors import InputError
 from moldfem.fem.field import FieldWriter
 from moldfem.fem.job import start_job
 from moldfem.fem.mesh.formats.blocks import MeshFile
 from moldfem.fem.nonlinear import VaryingConductivity
-from moldfem.fem.problems import Mold
+from moldfem.fem.problems import ConductionProblem
 from moldfem.fem.runtime.blocks import Progress
 from moldfem.fem.runtime.parallel import Comm
 from moldfem.fem.stepping import Load
@@ -58,24 +58,28 @@ def _frame_count(duration: float | None, interval: float | None) -> int:
     return math.floor(duration / interval + 1e-9)
 
 
-def _fields(mold: Mold, load: Load, count: int, interval: float) -> Iterator[Floats]:
-    field = mold.solver.solve(load(0.0))
-    nonlinear = VaryingConductivity(mold) if mold.case.is_nonlinear else None
+def _fields(
+    problem: ConductionProblem, load: Load, count: int, interval: float
+) -> Iterator[Floats]:
+    field = problem.solver.solve(load(0.0))
+    nonlinear = VaryingConductivity(problem) if problem.case.is_nonlinear else None
     if nonlinear:
-        field = nonlinear.settle(lambda term: mold.solver.solve(load(0.0) - term), field)
+        field = nonlinear.settle(lambda term: problem.solver.solve(load(0.0) - term), field)
     yield field
     if count:
         # The steady states along the way tell how large a temperature difference is in play.
         duration = count * interval
         times = duration * np.modf(np.arange(8) * 0.618)[0]
-        states = mold.space.hot.read(mold.solver.solve(np.column_stack([load(t) for t in times])))
-        span = np.clip(np.ptp(np.append(states, mold.circuits()[0])), 1.0, 100.0)
-        mold.release_solver()
+        states = problem.space.hot.read(
+            problem.solver.solve(np.column_stack([load(t) for t in times]))
+        )
+        span = np.clip(np.ptp(np.append(states, problem.circuits()[0])), 1.0, 100.0)
+        problem.release_solver()
         # No event in the flux that lasts a second, or a fiftieth of a short run, is stepped over.
         longest = min(max(1.0, duration / 20_000), duration / 50)
-        with closing(mold.stepper(load, nonlinear)) as stepper:
+        with closing(problem.stepper(load, nonlinear)) as stepper:
             yield from stepper.march(
-                field, interval, count, longest, mold.space.error_norm, _TOLERANCE * span
+                field, interval, count, longest, problem.space.error_norm, _TOLERANCE * span
             )
 
 
@@ -92,36 +96,36 @@ def simulate_case(
     count = _frame_count(duration, interval)
     times = np.linspace(0, count * (interval or 0.0), count + 1)
     with start_job(case, comm, transient=count > 0, mesh=mesh) as job, ExitStack() as stack:
-        mold, zero = job.mold, case.units.zero
-        project = mold.projector()
+        problem, zero = job.problem, case.units.zero
+        project = problem.projector()
 
         @lru_cache(maxsize=4)
         def load(t: float) -> Floats:
-            return mold.direct_load(project(partial(flux, t=t)), t)
+            return problem.direct_load(project(partial(flux, t=t)), t)
 
-        writer = stack.enter_context(FieldWriter(mold, field_path)) if field_path else None
+        writer = stack.enter_context(FieldWriter(problem, field_path)) if field_path else None
         varying = any(part.follows_log and part.water.varies_in_time for part in case.cooling)
         readings, water, idle = [], [], np.zeros((4, 1))
         if (case.sensors.rise_factor != 1).any():
-            idle = mold.space.sensors.read(mold.solver.solve(mold.background_loads())).T
-        for index, field in enumerate(_fields(mold, load, count, interval or 0.0)):
-            readings.append(mold.space.sensors.read(field))
-            water += [mold.circuits(times[index])[0]] if varying else []
+            idle = problem.space.sensors.read(problem.solver.solve(problem.background_loads())).T
+        for index, field in enumerate(_fields(problem, load, count, interval or 0.0)):
+            readings.append(problem.space.sensors.read(field))
+            water += [problem.circuits(times[index])[0]] if varying else []
             if writer and (index % -(-len(times) // _MOST_FIELDS) == 0 or index == count):
                 writer.add(field, times[index])
             if progress and comm.rank == 0:
                 progress(index, count + 1)
-        hot_heat = (mold.hot_mass @ project(partial(flux, t=times[-1]))).sum()
+        hot_heat = (problem.hot_mass @ project(partial(flux, t=times[-1]))).sum()
         channels = dict(zip(("water_in", "water_out"), np.transpose(water)))
         if case.log_columns.keys() & CASTING:
-            steel = casting(case, flux, mold.summary.hot_positions.reshape(-1, 3), times)
+            steel = casting(case, flux, problem.summary.hot_positions.reshape(-1, 3), times)
             channels |= {n: own for n, own in zip(CASTING, steel.T) if n in case.log_columns}
         return Solution(
             times=times,
             readings=np.array(readings) - zero,
             idle=idle[0] + (np.array(water) @ idle[1:3] if water else idle[3]) - zero,
-            heat_in=float(hot_heat) + mold.known_heat(times[-1]),
-            heat_out=mold.heat_removed(field, times[-1]),
+            heat_in=float(hot_heat) + problem.known_heat(times[-1]),
+            heat_out=problem.heat_removed(field, times[-1]),
             channels=channels,
         )
 

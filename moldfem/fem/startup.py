@@ -9,7 +9,7 @@ from moldfem.fem.runtime.requirements import require_stack
 
 if TYPE_CHECKING:
     from moldfem.case.case import Case
-    from moldfem.case.mold import MoldCase
+    from moldfem.case.mold_case import MoldCase
     from moldfem.fem.mesh.formats.blocks import MeshFile
     from moldfem.fem.runtime.parallel import Comm
 
@@ -21,7 +21,7 @@ def start(
     DOLFINx is imported."""
     require_stack()
     from moldfem.case.load import load_case
-    from moldfem.case.mold import plates_of
+    from moldfem.case.mold_case import plate_cases
     from moldfem.fem.mesh.meshfile import mesh_key, read_mesh_file
     from moldfem.fem.runtime.parallel import aborting, agreed, on_root, world
     from moldfem.files import check_writable
@@ -31,7 +31,7 @@ def start(
         case = on_root(comm, lambda: load_case(case_path))
         on_root(comm, lambda: check_writable(output, case.inputs, kind))
         with agreed(comm), ThreadPoolExecutor(2) as threads:
-            plates = {mesh_key(own): own for own in plates_of(case).values() if comm.rank == 0}
+            plates = {mesh_key(own): own for own in plate_cases(case).values() if comm.rank == 0}
             meshing = {key: threads.submit(read_mesh_file, own, say) for key, own in plates.items()}
             import moldfem.fem.job  # noqa: F401
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from moldfem.arrays import Floats
-from moldfem.inverse.modes import Places
-from moldfem.inverse.protocol import Variance
+from moldfem.inverse.interface import Variance
+from moldfem.model.face_points import FacePoints
 
 _ROUND_OFF = 1e-13  # of the largest eigenvalue
 
@@ -24,7 +24,7 @@ def covariance_root(variance: Variance, row: int, nodes: int) -> Floats:
     fields = [modes.deviations(weights[row]) for weights, modes in variance.by_mode]
     signs = [np.ones(sum(map(len, fields)))]
     for weight, expansion in variance.by_field:
-        own = expansion[row : row + 1].at(Places.every_node(nodes))[0]
+        own = expansion[row : row + 1].at(FacePoints.every_node(nodes))[0]
         fields.append(np.sqrt(abs(weight[row])) * own)
         signs.append(np.full(len(own), np.sign(weight[row])))
     stacked, sign = np.vstack(fields), np.concatenate(signs)

@@ -3,46 +3,16 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
-from moldfem.arrays import Floats, Integers, Sparse
+from moldfem.arrays import Floats, Integers
+from moldfem.model.face_points import FacePoints
 from moldfem.model.model import Model
 
 _MOST_STORED = 300  # modes: with more, a frame's own response is quicker than their sum
 _FRAMES_THAT_PAY = 200  # for storing them; and so few live frames wait for that
-
-
-@dataclass(frozen=True, eq=False)
-class Places:
-    """Points of the hot face, each a weighted sum of a few nodes."""
-
-    nodes: Integers  # (points, k)
-    weights: Floats  # (points, k)
-
-    @classmethod
-    def from_matrix(cls, interpolation: Sparse) -> "Places":
-        shape = (interpolation.shape[0], -1)
-        return cls(interpolation.indices.reshape(shape), interpolation.data.reshape(shape))
-
-    @classmethod
-    def of_nodes(cls, nodes: Integers) -> "Places":
-        return cls(nodes[:, None], np.ones((len(nodes), 1)))
-
-    @classmethod
-    @cache
-    def of_node(cls, node: int) -> "Places":
-        return cls.of_nodes(np.array([node]))
-
-    @classmethod
-    @cache
-    def every_node(cls, count: int) -> "Places":
-        return cls.of_nodes(np.arange(count))
-
-    def __call__(self, fields: Floats) -> Floats:
-        """(..., nodes) to (..., points)."""
-        return np.einsum("...pk,pk->...p", fields.take(self.nodes, axis=-1), self.weights)
 
 
 class Modes:
@@ -50,20 +20,20 @@ class Modes:
 
     def __init__(self, model: Model, values: Floats) -> None:
         self._model, self._values = model, np.ascontiguousarray(values)
-        self._sampled: dict[Places, Floats] = {}
-        self._squared: dict[Places, Floats] = {}
+        self._sampled: dict[FacePoints, Floats] = {}
+        self._squared: dict[FacePoints, Floats] = {}
         self._fields = np.empty((0, 2 * len(model.weights)))  # each flux, then its rise
         self._served = 0
-        self.lasting = False  # whether they are sure to serve many frames
+        self.is_long_lived = False  # whether they are sure to serve many frames
 
     def _on_nodes(self, values: Floats) -> Floats:
         return values
 
-    def _sample(self, places: Places) -> Floats:
-        return places(self._values)
+    def _sample(self, face_points: FacePoints) -> Floats:
+        return face_points(self._values)
 
-    def _square(self, places: Places) -> Floats:
-        return self.at(places) ** 2
+    def _square(self, face_points: FacePoints) -> Floats:
+        return self.at(face_points) ** 2
 
     def first(self, count: int) -> Floats:
         """(count, nodes)"""
@@ -79,13 +49,13 @@ class Modes:
         """(modes, sensors): S q"""
         return self._model.rises(self._values)
 
-    def at(self, places: Places) -> Floats:
+    def at(self, face_points: FacePoints) -> Floats:
         """(modes, points)"""
-        return _kept(self._sampled, places, self._sample)
+        return _kept(self._sampled, face_points, self._sample)
 
-    def squares(self, places: Places) -> Floats:
+    def squares(self, face_points: FacePoints) -> Floats:
         """(modes, points): the variance that each gives, for a coefficient of unit variance."""
-        return _kept(self._squared, places, self._square)
+        return _kept(self._squared, face_points, self._square)
 
     def deviations(self, variances: Floats) -> Floats:
         """F, (fields, nodes), where FᵀF is the covariance that these modes' variances give."""
@@ -99,7 +69,7 @@ class Modes:
         """The flux and the hot face's temperature rise, each (frames, nodes)."""
         frames, count = coefficients.shape
         self._served += frames
-        due = self.lasting or self._served >= _FRAMES_THAT_PAY
+        due = self.is_long_lived or self._served >= _FRAMES_THAT_PAY
         if due and len(self._fields) < count <= _MOST_STORED:
             self._fields = self._with_rises(self._values[:_MOST_STORED])
         if count <= len(self._fields):
@@ -109,10 +79,12 @@ class Modes:
         return both[:, : len(self._model.weights)], both[:, len(self._model.weights) :]
 
 
-def _kept(kept: dict[Places, Floats], places: Places, make: Callable[[Places], Floats]) -> Floats:
-    if places not in kept:
-        kept[places] = np.ascontiguousarray(make(places))
-    return kept[places]
+def _kept(
+    kept: dict[FacePoints, Floats], face_points: FacePoints, make: Callable[[FacePoints], Floats]
+) -> Floats:
+    if face_points not in kept:
+        kept[face_points] = np.ascontiguousarray(make(face_points))
+    return kept[face_points]
 
 
 def _product(coefficients: Floats, measures: Floats) -> Floats:
@@ -151,8 +123,8 @@ class Expansion:
         """A linear measure of each field, given that of every mode."""
         return reduce(np.add, (_product(part, measure(modes)) for modes, part in self.terms))
 
-    def at(self, places: Places) -> Floats:
-        return self.sum(lambda modes: modes.at(places))
+    def at(self, face_points: FacePoints) -> Floats:
+        return self.sum(lambda modes: modes.at(face_points))
 
     def fields(self) -> tuple[Floats, Floats]:
         """As `Modes.fields`."""

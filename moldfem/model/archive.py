@@ -59,7 +59,7 @@ def _unpack(packed: Any, kind: Any, array: Callable[[str], Any]) -> Any:
     if "sparse" in packed:
         parts = tuple(array(f"{packed['sparse']}.{part}") for part in _SPARSE_PARTS)
         return sparse.csr_array(parts, shape=tuple(packed["shape"]))
-    return np.array(packed["values"], float) if "values" in packed else array(packed["array"])
+    return array(packed["array"])
 
 
 def write_archive(value: Any, path: Path) -> None:
@@ -80,11 +80,12 @@ def read_archive(path: Path, kind: Callable[[Any], type]) -> tuple[Any, int]:
             with np.load(stream, allow_pickle=False) as archive:
                 version = int(archive["format_version"])
                 if version <= FORMAT_VERSION:
-                    header = migrated(json.loads(archive["header"].tobytes()), version)
-                    return _unpack(header, kind(header), cache(archive.__getitem__)), version
+                    array = cache(archive.__getitem__)
+                    header = migrated(json.loads(archive["header"].tobytes()), version, array)
+                    return _unpack(header, kind(header), array), version
     except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    except (*_UNPACKING_ERRORS, LookupError, TypeError, ValueError) as error:
+    except (*_UNPACKING_ERRORS, AttributeError, LookupError, TypeError, ValueError) as error:
         raise damaged(path, error) from None
     raise InputError(
         f"{path}: format version {version} is newer than this moldfem reads ({FORMAT_VERSION}). "

@@ -142,9 +142,9 @@ def make_chart(model: Model, pixels: int = _PIXELS) -> Chart:
     unit = model.units.metres
     sampling = _sampling(in_pixels, triangles, size, len(flat))
     across, along = (model.units.axis_name(own) if own >= 0 else "around the face" for own in axes)
-    sensors = model.feet.interpolation @ flat
+    sensors = model.projections.interpolation @ flat
     if period:  # a foot may lie on the seam
-        sensors[:, 0] = _unrolled(model.surface.nodes[:, :2])[0](model.feet.positions)
+        sensors[:, 0] = _unrolled(model.surface.nodes[:, :2])[0](model.projections.positions)
     return Chart(
         (across, along),
         axes[1] == 2,

@@ -3,10 +3,11 @@
 import numpy as np
 
 from moldfem.errors import listing
-from moldfem.model.doubts import doubts
-from moldfem.model.lasting import film_share
+from moldfem.model.budget import uncertainty_budget
+from moldfem.model.contact import contact
+from moldfem.model.forward import boiling_point
 from moldfem.model.model import Model
-from moldfem.model.steel import contact
+from moldfem.model.systematic import film_fraction
 
 
 def _plausibility(model: Model) -> list[tuple[str, str]]:
@@ -19,7 +20,7 @@ def _plausibility(model: Model) -> list[tuple[str, str]]:
         lines.append(
             ("Unusual", "no copper mold heats that much; k is in W/(m K) and h in W/(m² K)")
         )
-    if dry := int((contact(model.feet.positions, model.steel) < 0.5).sum()):
+    if dry := int((contact(model.projections.positions, model.contact_region) < 0.5).sum()):
         lines.append(("No steel", f"over {dry} of the sensors, by the meniscus and the cast span"))
     return lines
 
@@ -31,9 +32,9 @@ def _cooling(model: Model) -> list[tuple[str, str]]:
     text = f"h = {typed} W/(m² K)"
     if law := resistances.flow_law:
         text += f" at {law.flow:g} kg/s" + ", by Gnielinski's correlation" * bool(law.channels)
-    text += f"; the film is {film_share(resistances):.0%} of the sensors' rise"
-    if resistances.wall:
-        boiling = resistances.wall.saturation - model.units.zero
+    text += f"; the film is {film_fraction(resistances):.0%} of the sensors' rise"
+    if model.cooled_wall:
+        boiling = boiling_point(model) - model.units.zero
         text += f"; the water boils at {boiling:.1f} {model.units.degrees}"
     return [("Cooling", text)]
 
@@ -53,9 +54,9 @@ def unlike_circuits(model: Model) -> str | None:
 
 
 def build_warnings(model: Model) -> list[str]:
-    logged = {"water_in", "water_out"} & model.log_columns.keys()
+    logged = {"water_in", "water_out"} & model.settings.log_columns.keys()
     unlike = unlike_circuits(model) if logged else None
-    return [*model.cautions, *filter(None, [unlike])]
+    return [*model.warnings, *filter(None, [unlike])]
 
 
 def describe(model: Model) -> list[tuple[str, str]]:
@@ -104,7 +105,7 @@ def describe(model: Model) -> list[tuple[str, str]]:
                 f"{units.across} = " + " to ".join(map(units.show_length, model.cast_span)),
             )
         )
-    if grade := model.grade:
+    if grade := model.settings.grade:
         ends = " to ".join(f"{own - units.zero:g}" for own in (grade.liquidus, grade.solidus))
         lines.append(
             (
@@ -112,7 +113,11 @@ def describe(model: Model) -> list[tuple[str, str]]:
                 f"freezes from {ends} {units.degrees}, with {grade.superheat:g} K of superheat",
             )
         )
-    lines += [*_cooling(model), *_plausibility(model), ("Lasting doubts", doubts(model))]
+    lines += [
+        *_cooling(model),
+        *_plausibility(model),
+        ("Systematic errors", uncertainty_budget(model)),
+    ]
     lines += (
         [(title, text) for title, text in model.calibration.summary] if model.calibration else []
     )

@@ -1,105 +1,169 @@
-"""Everything that the online phase needs to know about a mold."""
+"""The model of one plate: everything that an estimate needs, without FEniCSx."""
 
+import hashlib
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from moldfem.arrays import Floats, Sparse
-from moldfem.grade import Grade
 from moldfem.model.archive import write_archive
-from moldfem.model.basis import gaussians
+from moldfem.model.contact import ContactRegion
 from moldfem.model.dynamics import Dynamics
-from moldfem.model.lasting import Calibration, Lasting, as_typed
-from moldfem.model.nearest import Feet, least_distances, nearest_points, squared_distances
-from moldfem.model.resistances import Resistances
+from moldfem.model.gaussians import gaussians
+from moldfem.model.nearest import Projections, least_distances, nearest_points, squared_distances
+from moldfem.model.plant_settings import PlantSettings, Sensors
+from moldfem.model.resistances import CooledWall, Resistances
 from moldfem.model.response import ResponseData, SurfaceResponse
-from moldfem.model.steel import Steel
 from moldfem.model.surface import Surface
-from moldfem.uncertainty import Uncertainty
+from moldfem.model.systematic import Calibration, SystematicErrors, stated_errors
 from moldfem.units import Units
 
-
-@dataclass(frozen=True, eq=False)
-class Sensors:
-    names: tuple[str, ...]
-    node_ids: tuple[str, ...]
-    node_indices: tuple[int | None, ...]
-    node_scales: tuple[float | None, ...]
-    positions: Floats  # (sensors, 3), m
-    noise: Floats  # K
-    offset: Floats  # K
-    rise_factor: Floats  # what each reads of its true rise over the water
+CASE_WATER = np.array([0.0, 0.0, 1.0])  # the input of `Background` for the case's water
 
 
 @dataclass(frozen=True, eq=False)
 class Background:
-    """Temperatures with no flux on the hot face: fixed + u @ water.
+    """The temperatures with no flux on the hot face: fixed + u @ water, in K.
 
-    u is (0, 0, 1) for the case's own water, and (inlet, outlet, 0) for a log's.
+    The input u is (0, 0, 1) for the water of the case, and (inlet, outlet, 0) for that of a log.
     """
 
-    fixed: Floats  # (places,)
-    water: Floats  # (3, places)
+    fixed: Floats  # (points,)
+    water: Floats  # (3, points)
 
     def __call__(self, water: Floats) -> Floats:
         return self.fixed + water @ self.water
 
     @cached_property
     def nominal(self) -> Floats:
+        """The temperatures for the water of the case."""
         return self.fixed + self.water[2]
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """A built mold. Get one from `build` or `load_model`."""
+class SolvedArrays:
+    """The part of a model that only a build can change.
 
-    name: str
-    fingerprint: str
-    case_text: str
+    It depends on the geometry, the materials, the boundary conditions and the sensors' positions.
+    The names of these fields, and of the fields within them, are the keys of the model file.
+    """
+
+    problem_fingerprint: str  # a hash of all that the solves depend on
+    geometry_digest: str | None  # a hash of the mesh's source files; None before format 3
     units: Units
-    log_columns: dict[str, str]
-    log_scales: dict[str, Sequence[float]]  # the scale and the offset, as typed
-    meniscus: float | None
-    cast_span: tuple[float, float] | None
-    eta: float | None  # the case's
-    total_heat_noise: float
-    known_heat: float  # W that enter through the known fluxes
-    circuits: Sequence[Sequence[float]]  # inlet and outlet of each that follows a log, K
-    cautions: tuple[str, ...]  # of what looks like a slip in the case
-    facts: dict[str, Any]  # what the build understood and measured, for people to read
-    sensors: Sensors
+    meniscus: float | None  # m
+    cast_span: tuple[float, float] | None  # m
+    eta: float | None  # 1/m, if the case gives it
+    known_heat: float  # W that enter through the boundaries with a known flux
+    circuits: Sequence[Sequence[float]]  # K: inlet and outlet of each circuit that follows a log
+    mesh_warnings: tuple[str, ...]
+    facts: dict[str, Any]  # what the build measured, for people to read
     surface: Surface
     mass: Sparse  # (nodes, nodes): ∫hot u v ds
     adjoint: Floats  # (sensors, nodes): each sensor's adjoint solution on the hot face
     theta: Floats  # (sensors, sensors), from the basis solves
-    theta_eta: float
+    theta_eta: float  # 1/m: the shape parameter of `theta`
     reading_background: Background
     surface_background: Background
     response_data: ResponseData
     dynamics: Dynamics | None
-    resistances: Resistances | None  # a file of version 1 has none
-    uncertainty: Uncertainty
-    grade: Grade | None
+    resistances: Resistances | None  # a file of format 1 has none
+
+
+@dataclass(frozen=True, eq=False)
+class Model(SolvedArrays):
+    """The built model of one plate or tube. Get one from `build`, `calibrate` or `load_model`.
+
+    Attributes:
+        name: The name of the case.
+        fingerprint: A SHA-256 hash of the mesh, the case's values and the calibration. Comments
+            and formatting do not affect it.
+        sensor_names: The sensors, in the order that arrays of readings follow.
+    """
+
+    settings: PlantSettings
     calibration: Calibration | None
+    case_fingerprint: str  # the fingerprint without the calibration
+    legacy_fingerprint: str | None  # what moldfem 1.0 and 1.1 computed instead, if that is known
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
 
     @property
     def sensor_names(self) -> tuple[str, ...]:
-        """The sensors, in the order that arrays of readings follow."""
-        return self.sensors.names
+        return self.settings.sensors.names
+
+    @property
+    def fingerprint(self) -> str:
+        return self.fingerprints[0]
+
+    @cached_property
+    def fingerprints(self) -> list[str]:
+        """The fingerprint, and the one under which earlier releases knew the same model."""
+        hashes = [self.case_fingerprint, self.legacy_fingerprint or self.case_fingerprint]
+        return list(map(self.calibration.fingerprint, hashes)) if self.calibration else hashes
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model file. It appears whole or not at all.
+
+        Args:
+            path: The file to write, usually with the suffix .npz.
+
+        Raises:
+            InputError: The file cannot be written there.
+        """
+        write_archive(self, Path(path))
+
+    def with_settings(self, settings: PlantSettings) -> "Model":
+        """Return this model with other plant settings. The solved arrays are shared."""
+        if settings.digest() == self.settings.digest():
+            return replace(self, settings=settings)
+        fingerprint = case_fingerprint(self.problem_fingerprint, settings)
+        return replace(
+            self, settings=settings, case_fingerprint=fingerprint, legacy_fingerprint=None
+        )
+
+    @cached_property
+    def sensors(self) -> Sensors:
+        """The sensor list, with the calibrated noise, offsets and rise factors if there are any."""
+        if not self.calibration:
+            return self.settings.sensors
+        noise, offset, factor = self.calibration.sensor_values
+        return replace(self.settings.sensors, noise=noise, offset=offset, rise_factor=factor)
+
+    @property
+    def htc_factor(self) -> float:
+        """The calibrated heat transfer coefficient divided by that of the case."""
+        return self.calibration.htc_factor if self.calibration else 1.0
+
+    @cached_property
+    def systematic_errors(self) -> SystematicErrors:
+        if self.calibration:
+            return self.calibration.systematic_errors
+        return stated_errors(self.settings.uncertainty, self.resistances, len(self.sensor_names))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings about values in the case that are probably input errors."""
+        return (*self.settings.warnings, *self.mesh_warnings)
 
     @property
     def nominal_water(self) -> Sequence[float]:
-        """The inlet and outlet temperature that a log's are compared with, K."""
+        """The inlet and outlet temperature, in K, with which those of a log are compared."""
         return self.circuits[0]
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model file. It appears whole or not at all."""
-        write_archive(self, Path(path))
+    @cached_property
+    def cooled_wall(self) -> CooledWall | None:
+        """The hottest wall behind each node, among the circuits whose pressure is known."""
+        walls = self.resistances.walls if self.resistances else {}
+        known = [wall for index, wall in walls.items() if self.settings.pressures[int(index)]]
+        return reduce(CooledWall.hotter, known) if known else None
 
     @cached_property
     def sensitivity(self) -> Floats:
@@ -107,12 +171,12 @@ class Model:
         return np.ascontiguousarray((self.mass @ self.adjoint.T).T)
 
     def rises(self, flux: Floats) -> Floats:
-        """S q, (fields, sensors), without the memory that S takes."""
+        """Return S q, (fields, sensors), without the memory that S takes."""
         return (self.mass @ flux.T).T @ self.adjoint.T
 
     @cached_property
     def weights(self) -> Floats:
-        """The total heat of a nodal flux q is weights @ q."""
+        """The nodes' areas in m²: the total heat of a nodal flux q is weights @ q."""
         return self.mass @ np.ones(len(self.surface.nodes))
 
     @cached_property
@@ -120,24 +184,19 @@ class Model:
         return float(self.weights.sum())
 
     @cached_property
-    def feet(self) -> Feet:
+    def projections(self) -> Projections:
         """Each sensor's nearest point on the hot face."""
         return nearest_points(self.surface, self.sensors.positions)
 
     @cached_property
     def sensor_distances(self) -> Floats:
-        """From each node to the nearest of those."""
-        return least_distances(self.surface.nodes, self.feet.positions)
+        """The distance from each node to the nearest sensor projection, in m."""
+        return least_distances(self.surface.nodes, self.projections.positions)
 
     @property
-    def steel(self) -> Steel:
-        return Steel.of(self.meniscus, self.cast_span)
-
-    @cached_property
-    def lasting(self) -> Lasting:
-        if self.calibration:
-            return self.calibration.lasting
-        return as_typed(self.uncertainty, self.resistances, len(self.sensor_names))
+    def contact_region(self) -> ContactRegion:
+        """Where the steel touches the hot face, according to the case."""
+        return ContactRegion.of(self.meniscus, self.cast_span)
 
     @cached_property
     def response(self) -> SurfaceResponse:
@@ -145,16 +204,20 @@ class Model:
 
     @cached_property
     def spacing(self) -> float:
-        """The usual distance from a sensor to its fourth nearest neighbour, along the face."""
-        return sensor_spacing(self.feet.positions, self.surface.extent)
+        return sensor_spacing(self.projections.positions, self.surface.extent)
 
     def basis(self, eta: float) -> Floats:
-        """Φ, (nodes, sensors)."""
-        return gaussians(self.surface.nodes, self.feet.positions, eta)
+        """Return Φ, (nodes, sensors): the paper's Gaussian around each sensor projection."""
+        return gaussians(self.surface.nodes, self.projections.positions, eta)
 
 
-def sensor_spacing(feet: Floats, extent: float) -> float:
-    sample = feet[:: 1 + len(feet) // 300]
-    distances = np.sort(np.sqrt(squared_distances(sample, feet)), axis=1)
-    spacing = float(np.median(distances[:, min(4, len(feet) - 1)]))
+def case_fingerprint(problem_fingerprint: str, settings: PlantSettings) -> str:
+    return hashlib.sha256((problem_fingerprint + settings.digest()).encode()).hexdigest()
+
+
+def sensor_spacing(projections: Floats, extent: float) -> float:
+    """Return the median distance, in m, from a sensor projection to its fourth nearest one."""
+    sample = projections[:: 1 + len(projections) // 300]
+    distances = np.sort(np.sqrt(squared_distances(sample, projections)), axis=1)
+    spacing = float(np.median(distances[:, min(4, len(projections) - 1)]))
     return spacing if spacing > 1e-6 * extent else extent / 4

@@ -12,7 +12,7 @@ _FACETS_TRIED = 4  # on a curved face the nearest flat triangle may belong to th
 
 
 @dataclass(frozen=True)
-class Feet:
+class Projections:
     """For each of some points, the nearest point of a surface."""
 
     positions: Floats  # (points, 3)
@@ -86,7 +86,7 @@ def _flat_guesses(surface: Surface, points: Floats) -> tuple[Integers, Integers,
     return point, facet, np.einsum("nk,nki->ni", weights, places)
 
 
-def nearest_points(surface: Surface, points: Floats) -> Feet:
+def nearest_points(surface: Surface, points: Floats) -> Projections:
     point, facet, reference = _flat_guesses(surface, points)
     nodes, targets = surface.nodes[surface.facets[facet]], points[point]
 
@@ -106,4 +106,4 @@ def nearest_points(surface: Surface, points: Floats) -> Feet:
         distances = np.minimum(tried, distances)
     best = np.lexsort((distances, point))[np.searchsorted(point, np.arange(len(points)))]
     interpolation = surface.interpolation(facet[best], surface.shapes(reference[best]))
-    return Feet(interpolation @ surface.nodes, distances[best], facet[best], interpolation)
+    return Projections(interpolation @ surface.nodes, distances[best], facet[best], interpolation)

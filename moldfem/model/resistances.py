@@ -1,7 +1,7 @@
 """Temperatures at another h, and with a conductivity that varies, from those of the linear model.
 
-A rise R is a chain of resistances. By the sensitivity problems of `fem/resistances.py`, the water's
-film takes F = -h ∂R/∂h of it, and each material C = -k ∂R/∂k. With δ = h₀/h - 1, the film's becomes
+A rise R is a chain of resistances. By the sensitivity problems of `fem/resistance_solves.py`, the
+water film takes F = -h ∂R/∂h of it, and each material C = -k ∂R/∂k. With δ = h₀/h - 1, the film's becomes
 
     F (1 + δ / (1 + κ δ)),
 
@@ -22,33 +22,39 @@ _ROUNDS = 3  # each leaves a few per cent of the error before it
 
 
 @dataclass(frozen=True, eq=False)
-class Shares:
+class RiseFractions:
     """Of the rise at some places, for a uniform flux."""
 
     film: Floats  # (places,)
-    bend: Floats  # κ
-    idle: Floats  # K: the film's part of the temperature with no flux
+    curvature: Floats  # κ
+    unheated: Floats  # K: the film's part of the temperature with no flux
     materials: Floats  # (materials, places), coldest first; none if every k is constant
 
-    def __getitem__(self, places: Integers) -> "Shares":
-        return Shares(*(own[..., places] for own in vars(self).values()))
+    def __getitem__(self, places: Integers) -> "RiseFractions":
+        return RiseFractions(*(own[..., places] for own in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
-class Wall:
-    """Behind each node of the hot face, the hottest point of the cooled wall."""
+class CooledWall:
+    """The hottest point of a cooled wall behind each node of the hot face."""
 
-    rise: Floats  # (nodes,): its rise over that of the node; 0 where there is none
-    shares: Shares
-    saturation: float  # K
+    rise: Floats  # (nodes,): its rise divided by that of the node; 0 where there is no wall
+    fractions: RiseFractions
+
+    def hotter(self, other: "CooledWall") -> "CooledWall":
+        """Return, behind each node, the hotter of this wall and another."""
+        keep = self.rise >= other.rise
+        pairs = zip(vars(self.fractions).values(), vars(other.fractions).values())
+        fractions = RiseFractions(*(np.where(keep, *pair) for pair in pairs))
+        return CooledWall(np.where(keep, self.rise, other.rise), fractions)
 
 
 @dataclass(frozen=True, eq=False)
 class Resistances:
     film_adjoint: Floats  # (sensors, nodes): -h ∂/∂h of the adjoint traces, in single precision
-    sensors: Shares
-    face: Shares
-    wall: Wall | None
+    sensors: RiseFractions
+    face: RiseFractions
+    walls: dict[str, CooledWall]  # by the index of the cooling circuit
     conductivities: Sequence[Sequence[Sequence[float]]]  # for each material, rows of T and k/k₀
     flow_law: FlowLaw | None
 
@@ -62,21 +68,29 @@ class Resistances:
             found.append((grid, np.append(0, (means * np.diff(grid)).cumsum())))
         return found
 
-    def temperature(self, shares: Shares, idle: Floats, rise: Floats, delta: Floats) -> Floats:
+    def temperature(
+        self, fractions: RiseFractions, unheated: Floats, rise: Floats, film_change: Floats
+    ) -> Floats:
         """K, for the linear model's temperature with no flux, its rise, and δ. All broadcast."""
-        added = delta / (1 + shares.bend * delta) * (shares.film * rise + shares.idle)
-        found = idle + added + rise * (1 - shares.materials.sum(axis=0))
-        for share, (grid, theta) in zip(shares.materials, self._kirchhoff):
+        added = (
+            film_change
+            / (1 + fractions.curvature * film_change)
+            * (fractions.film * rise + fractions.unheated)
+        )
+        found = unheated + added + rise * (1 - fractions.materials.sum(axis=0))
+        for share, (grid, theta) in zip(fractions.materials, self._kirchhoff):
             found = np.interp(np.interp(found, grid, theta) + share * rise, theta, grid)
         return found
 
-    def linear_rise(self, shares: Shares, idle: Floats, rise: Floats, delta: Floats) -> Floats:
+    def linear_rise(
+        self, fractions: RiseFractions, unheated: Floats, rise: Floats, film_change: Floats
+    ) -> Floats:
         """The inverse: the linear model's rise, for the real one."""
-        more = delta / (1 + shares.bend * delta)
-        slope = 1 + more * shares.film
-        found = (rise - more * shares.idle) / slope
+        more = film_change / (1 + fractions.curvature * film_change)
+        slope = 1 + more * fractions.film
+        found = (rise - more * fractions.unheated) / slope
         for _ in range(_ROUNDS if self.conductivities else 0):
-            reached = self.temperature(shares, idle, found, delta) - idle
+            reached = self.temperature(fractions, unheated, found, film_change) - unheated
             secant = np.where(np.abs(found) > 1, reached / np.where(found, found, 1), slope)
             found = found + (rise - reached) / secant
         return found

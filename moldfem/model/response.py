@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from moldfem.arrays import Floats, Sparse
-from moldfem.model.basis import gaussians
+from moldfem.model.gaussians import gaussians
 from moldfem.model.nearest import farthest_points
 from moldfem.model.surface import Surface
 

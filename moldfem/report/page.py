@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 
 from moldfem.arrays import Floats
-from moldfem.frames import CASTING
 from moldfem.model.chart import Chart
 from moldfem.model.model import Model
-from moldfem.results.columns import LENGTH, POINT_COLUMNS, SUMMARY_COLUMNS, TEMPERATURE
-from moldfem.results.digest import Digest
-from moldfem.results.snapshots import Snapshot
-from moldfem.results.trend import SERIES, Trend
+from moldfem.observations import CastingConditions
+from moldfem.sinks.columns import COLUMNS, LENGTH, TEMPERATURE
+from moldfem.sinks.run_statistics import PlateStatistics
+from moldfem.sinks.snapshots import Snapshot
+from moldfem.sinks.trend import SERIES, Trend
 from moldfem.tables.write import significant
 
 _ASSETS = Path(__file__).parent / "assets"
 _LEVELS = 2000
-_COLUMNS = {column.name: column for column in (*SUMMARY_COLUMNS, *POINT_COLUMNS)}
 
 
 def plain(values: Floats | float, digits: int = 6) -> Any:
@@ -41,44 +40,49 @@ def _packed(chart: Chart, field: Floats | None) -> dict[str, Any] | None:
     return {"low": low, "high": high, "levels": _LEVELS, "data": b64encode(deflated).decode()}
 
 
-def _wet_area(model: Model, steel: Floats) -> float:
+def _wet_area(model: Model, contact_region: Floats) -> float:
     """m², as if the face were a rectangle."""
-    (level, left, right), (x, _, z) = steel, model.surface.nodes.T
+    (level, left, right), (x, _, z) = contact_region, model.surface.nodes.T
     wet = np.ptp(np.clip(x, left, right)) / np.ptp(x) if np.ptp(x) > 1e-9 else 1
     wet *= np.ptp(np.minimum(z, level)) / np.ptp(z) if np.ptp(z) > 1e-9 else 1
     return float(model.area * wet)
 
 
-def casting_of(model: Model, casting: Floats) -> dict[str, Any]:
-    """The level, width and speed in the case's units."""
-    return dict(zip(CASTING, plain(casting / [model.units.metres, model.units.metres, 1 / 60])))
-
-
-def _frame(model: Model, chart: Chart, frame: Snapshot) -> dict[str, Any]:
-    maps, metres = frame.maps, model.units.metres
+def casting_data(model: Model, casting: CastingConditions) -> dict[str, Any]:
+    """Return the logged level, width and speed of the last frame, in the case's units."""
     return {
-        "number": frame.number + 1,
-        "label": frame.label,
-        "seconds": frame.seconds,
-        "status": frame.status,
-        "meniscus": plain(frame.steel[0] / metres) if chart.upright else None,
-        "span": plain(frame.steel[1:] / metres) if chart.axes[0] == model.units.across else None,
-        "casting": casting_of(model, frame.casting),
-        "exitShell": plain(frame.exit_shell),
+        "level": plain(casting.level[-1] / model.units.metres),
+        "width": plain(casting.width[-1] / model.units.metres),
+        "speed": plain(casting.logged_speed[-1] * 60),
+    }
+
+
+def _frame(model: Model, chart: Chart, snapshot: Snapshot) -> dict[str, Any]:
+    frame, summary, maps = snapshot.frame, snapshot.summary, snapshot.maps
+    region, metres = frame.contact_region[0], model.units.metres
+    return {
+        "number": snapshot.number + 1,
+        "label": frame.labels[0],
+        "seconds": float(frame.seconds[0]),
+        "status": summary["status"],
+        "meniscus": plain(region[0] / metres) if chart.upright else None,
+        "span": plain(region[1:] / metres) if chart.axes[0] == model.units.across else None,
+        "casting": casting_data(model, frame.casting),
+        "exitShell": plain(summary["exit_shell"]),
         "shell": _packed(chart, maps.shell),
-        "readings": plain(frame.readings - model.units.zero, 4),
-        "peakStd": plain(frame.peak_flux_std),
-        "margin": plain(frame.boiling_margin),
-        "total": plain(frame.total_heat),
-        "measured": plain(frame.measured_total_heat),
-        "wetArea": plain(_wet_area(model, frame.steel)),
-        "totalStd": plain(frame.total_heat_std),
+        "readings": plain(frame.readings[0] - model.units.zero, 4),
+        "peakStd": plain(summary["peak_flux_std"]),
+        "margin": plain(summary["boiling_margin"]),
+        "total": plain(summary["total_heat"]),
+        "measured": plain(summary["measured_total_heat"]),
+        "wetArea": plain(_wet_area(model, region)),
+        "totalStd": plain(summary["total_heat_std"]),
         "flux": _packed(chart, maps.flux),
         "std": _packed(chart, maps.flux_std),
         "temperature": _packed(chart, maps.temperature),
-        "residuals": plain(np.round(frame.residuals, 2)),
-        "excluded": np.flatnonzero(~frame.live).tolist(),
-        "suspect": np.flatnonzero(frame.suspect).tolist(),
+        "residuals": plain(np.round(snapshot.residuals, 2)),
+        "excluded": np.flatnonzero(~frame.valid[0]).tolist(),
+        "suspect": np.flatnonzero(snapshot.suspect).tolist(),
     }
 
 
@@ -96,34 +100,33 @@ def _trend(trend: Trend) -> dict[str, Any]:
 
 
 def page_data(
-    model: Model, chart: Chart, digest: Digest, frames: list[Snapshot], trend: Trend
+    model: Model, chart: Chart, statistics: PlateStatistics, frames: list[Snapshot], trend: Trend
 ) -> dict[str, Any]:
-    used, units = np.where(digest.used > 0, digest.used, np.nan), model.units
+    used, units = np.where(statistics.used > 0, statistics.used, np.nan), model.units
     typed = {TEMPERATURE: units.degrees, LENGTH: units.length}
     corners = {"low": chart.low.tolist(), "high": chart.high.tolist()}
     return {
         "lengthUnit": units.length,
-        "hasShell": bool(model.grade),
-        "hasWall": bool(model.resistances and model.resistances.wall),
+        "hasShell": bool(model.settings.grade),
+        "hasWall": bool(model.cooled_wall),
         "columns": {
             name: {"title": c.title, "unit": typed.get(c.unit, c.unit)}
-            for name, c in _COLUMNS.items()
+            for name, c in COLUMNS.items()
         },
         "chart": {"axes": chart.axes, "size": chart.size, **corners},
-        "limits": digest.limits,
-        "alarms": dict(digest.alarms),
-        "doubts": dict(digest.doubts),
-        "frameCount": digest.frames,
+        "alarms": dict(statistics.over_limit),
+        "untrusted": dict(statistics.untrusted),
+        "frameCount": statistics.frames,
         "frames": [_frame(model, chart, frame) for frame in frames],
         "trend": _trend(trend),
         "sensors": {
             "names": model.sensor_names,
             "u": plain(chart.sensors[:, 0]),
             "v": plain(chart.sensors[:, 1]),
-            "mean": plain(digest.residual_sum / used, 3),
-            "rms": plain(np.sqrt(digest.residual_squares / used), 3),
-            "excluded": (digest.screened - digest.used).tolist(),
-            "suspect": digest.suspected.tolist(),
+            "mean": plain(statistics.residual_sum / used, 3),
+            "rms": plain(np.sqrt(statistics.residual_squares / used), 3),
+            "excluded": (statistics.validated - statistics.used).tolist(),
+            "suspect": statistics.suspected.tolist(),
         },
     }
 
@@ -136,4 +139,4 @@ def render_page(title: str, data: dict[str, Any] | None, template: str = "page.h
     # No text in the data can then close the script element.
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     page = environment.get_template(template)
-    return page.render(title=title, columns=_COLUMNS, data=text, live=data is None)
+    return page.render(title=title, columns=COLUMNS, data=text, live=data is None)

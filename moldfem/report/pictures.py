@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from moldfem.arrays import Flags, Floats
 from moldfem.files import replacing
 from moldfem.model.chart import Chart, make_chart
+from moldfem.model.contact import contact
 from moldfem.model.model import Model
-from moldfem.model.steel import contact
 
 
 def _draw(axes: Any, chart: Chart, model: Model, pixels: Floats, **style: Any) -> Any:
@@ -65,8 +65,8 @@ def placement_map(plates: Mapping[str, tuple[Model, Flags]], errors: Floats, pat
     figure = Figure(figsize=(3.6 * sum(shapes) + len(shapes) + 4, 4.6), layout="constrained")
     *faces, curve = figure.subplots(1, len(charts) + 1, width_ratios=[*shapes, 1])
     for axes, chart, (name, (model, chosen)) in zip(faces, charts, plates.items()):
-        steel = chart.image(contact(model.surface.nodes, model.steel))
-        _draw(axes, chart, model, steel, cmap="Oranges", vmin=-0.1, vmax=4)
+        contact_region = chart.image(contact(model.surface.nodes, model.contact_region))
+        _draw(axes, chart, model, contact_region, cmap="Oranges", vmin=-0.1, vmax=4)
         axes.scatter(*chart.sensors.T, s=4, c="grey", label="candidates")
         axes.scatter(*chart.sensors[chosen].T, s=45, c="#0072b2", label="chosen", clip_on=False)
         axes.set_title(f"{name}\n{chosen.sum():,} of {len(chosen):,}".strip(), parse_math=False)

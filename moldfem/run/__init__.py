@@ -1,1 +1,1 @@
-"""The application: the pipeline, and `estimate` and `watch` with their results folder."""
+"""The commands `estimate` and `watch`: each connects a source and sinks to the pipeline."""

@@ -1,42 +1,42 @@
-"""The results folder. New files take the place of the old together, or not at all."""
+"""The results folder. New files replace the old ones together, or not at all.
+
+The functions take `Run.folders`: the plates' folders, and then the top one.
+"""
 
 import re
 import shutil
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from moldfem.errors import InputError
 from moldfem.files import writing
-from moldfem.results.tables import TABLES
+from moldfem.sinks.journal import JOURNAL
+from moldfem.sinks.tables import TABLE_NAMES
 
-JOURNAL = ".frames"
-RECORD = "run.json"
-REPORT = "report.html"
-EVENTS = "events.csv"
-ROW_FILES = (*TABLES, JOURNAL, EVENTS)  # those that grow with the frames
-_GRID = re.compile(r"hot_face\.(\d+\.vtu|pvd)")
+RECORD, REPORT = "run.json", "report.html"
+GROWING_FILES = (*TABLE_NAMES, JOURNAL)
+_PARAVIEW_FILE = re.compile(r"hot_face\.(\d+\.vtu|pvd)")
 
 
-def refuse_overwriting(folder: Path, *inputs: Path | None) -> None:
+def refuse_overwriting(folders: list[Path], inputs: list[Path | None]) -> None:
     for path in filter(None, inputs):
-        if path.is_dir() and path.resolve() == folder.resolve():
+        if path.is_dir() and path.resolve() in map(Path.resolve, folders):
             raise InputError(
                 f"{path}: the results would lie among the logs. Choose another folder for -o."
             )
-        if path.resolve() in [(folder / name).resolve() for name in ROW_FILES]:
+        if path.resolve() in ((f / name).resolve() for f in folders for name in GROWING_FILES):
             raise InputError(
                 f"{path}: the results would overwrite this input. Choose another folder for -o."
             )
 
 
 @contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Keep other runs out of the folder. One that this made, and that stayed empty, goes again."""
+def _locked(folder: Path) -> Iterator[None]:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Give a folder for -o.")
     is_new, lock = not folder.exists(), FileLock(folder / ".lock", timeout=0)
@@ -60,6 +60,15 @@ def claimed(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
+def locked(folders: list[Path]) -> Iterator[None]:
+    """Create the folders and keep other runs out. A new folder that stays empty is removed."""
+    with ExitStack() as stack:
+        for folder in reversed(folders):
+            stack.enter_context(_locked(folder))
+        yield
+
+
+@contextmanager
 def _uninterrupted() -> Iterator[None]:
     is_main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
@@ -71,39 +80,41 @@ def _uninterrupted() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _check_way(scratch: Path) -> None:
-    for path in (scratch.parent / own.name for own in scratch.iterdir()):
-        if path.is_dir():
-            raise InputError(f"{path}: a folder is in the way of a result. Move it.")
-        if path.exists():  # Windows cannot replace a table that is open in a spreadsheet
-            path.open("ab").close()
+def _check_replaceable(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: a folder is in the way of a result. Move it.")
+    if path.exists():  # Windows cannot replace a table that is open in a spreadsheet
+        path.open("ab").close()
 
 
-def _swap_in(scratch: Path, keep_tables: bool) -> None:
-    folder, fresh = scratch.parent, {path.name for path in scratch.iterdir()}
+def _swap_in(folder: Path, new_files: dict[str, Path], keep_tables: bool) -> None:
     for path in list(folder.iterdir()):
-        ours = _GRID.fullmatch(path.name) or (path.name in ROW_FILES and not keep_tables)
-        if ours and path.name not in fresh:
+        is_old_table = path.name in GROWING_FILES and not keep_tables
+        if (is_old_table or _PARAVIEW_FILE.fullmatch(path.name)) and path.name not in new_files:
             path.unlink()
-    for name in sorted(fresh, key=RECORD.__eq__):
-        (scratch / name).replace(folder / name)
+    for name in sorted(new_files, key=RECORD.__eq__):  # run.json last: it marks a finished run
+        new_files[name].replace(folder / name)
 
 
 @contextmanager
-def staged(folders: list[Path], keep_tables: bool = False) -> Iterator[list[Path]]:
-    """Scratch folders whose files replace all earlier results once the block has succeeded."""
-    scratches = [folder / ".partial" for folder in folders]
-    with writing(folders[-1]):
+def staged(folders: list[Path], keep_tables: bool = False) -> Iterator[Path]:
+    """Yield a scratch copy of the folder tree. Its files replace the results on success."""
+    top = folders[-1]
+    scratch = {folder: top / ".partial" / folder.relative_to(top) for folder in folders}
+    with writing(top):
         try:
-            for scratch in scratches:
-                shutil.rmtree(scratch, ignore_errors=True)  # left by a run that was killed
-                scratch.mkdir()
-            yield scratches
-            for scratch in scratches:
-                _check_way(scratch)
+            shutil.rmtree(scratch[top], ignore_errors=True)  # a killed run may have left it
+            for path in reversed(scratch.values()):
+                path.mkdir()
+            yield scratch[top]
+            new_files = {
+                folder: {path.name: path for path in scratch[folder].iterdir() if path.is_file()}
+                for folder in folders
+            }
+            for path in (folder / name for folder in folders for name in new_files[folder]):
+                _check_replaceable(path)
             with _uninterrupted():
-                for scratch in scratches:
-                    _swap_in(scratch, keep_tables)
+                for folder in folders:
+                    _swap_in(folder, new_files[folder], keep_tables)
         finally:
-            for scratch in scratches:
-                shutil.rmtree(scratch, ignore_errors=True)
+            shutil.rmtree(scratch[top], ignore_errors=True)

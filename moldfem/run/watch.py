@@ -1,26 +1,29 @@
-"""Estimates each frame of a live source as it arrives."""
+"""`moldfem watch`: estimates each frame of a live source as it arrives."""
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
 from moldfem.errors import InputError
+from moldfem.files import writing
 from moldfem.live.opcua.access import Access
 from moldfem.live.opcua.source import OpcSource
 from moldfem.live.server import serving
 from moldfem.live.stream import Item, Stream, text_source
 from moldfem.logs.growing import GrowingLog
-from moldfem.results.digest import Digest
-from moldfem.run.board import Board
-from moldfem.run.ledger import Ledgers
-from moldfem.run.overview import all_claimed, all_staged, write_overview
-from moldfem.run.request import Run
+from moldfem.pipeline.mold_results import Sink
+from moldfem.pipeline.warm_up import WarmUp
+from moldfem.run.folder import GROWING_FILES, RECORD, locked, staged
+from moldfem.run.live_state import LiveState
+from moldfem.run.replay import EarlierFrames, replay
+from moldfem.run.report_files import write_report_files
+from moldfem.run.resume import resume
+from moldfem.run.run import Run
+from moldfem.sinks.journal import Journal, JournalWriter
+from moldfem.sinks.tables import appending
 
-# After a restart so many seconds are estimated again, within these counts of frames, to regain the
-# estimator's state.
-_REPLAYED, _REPLAYED_FRAMES = 900.0, (100, 9000)
 _BACKWARD = (
     "time runs backward in this source, and rows are taken as they come. For a finished log that "
     "is not in the order of time, use `moldfem estimate`."
@@ -31,7 +34,7 @@ def _open_source(run: Run, access: Access, stop: threading.Event) -> Iterator[It
     if run.source.startswith("opc.tcp://"):
         if run.log_options.hold or run.log_options.read_as:
             raise InputError("--hold and --read-as only act on logs, not on OPC UA. Remove them.")
-        return OpcSource(run.source, access, run.model, run.signals).frames(stop)
+        return OpcSource(run.source, access, run.model, run.channels.signals).frames(stop)
     if "://" in run.source:
         raise InputError(
             "the source's protocol is unknown. Give a file, - for standard input, or "
@@ -41,29 +44,42 @@ def _open_source(run: Run, access: Access, stop: threading.Event) -> Iterator[It
         raise InputError(
             "--interval and the --opc options only act on an opc.tcp:// source. Remove them."
         )
-    return text_source(run.source, run.signals.sensors, stop)
+    return text_source(run.source, run.channels.signals.sensors, stop)
 
 
-def _replay(ledgers: Ledgers, run: Run, digests: list[Digest], board: Board | None) -> None:
-    first = ledgers.each[0]
-    replayed = np.clip(first.since(_REPLAYED), *_REPLAYED_FRAMES)
-    for blocks in zip(*(ledger.history() for ledger in ledgers.each)):
-        if first.earlier - digests[0].frames - len(blocks[0][0]) >= replayed:
-            for plate, digest, (frames, series, statuses) in zip(run.plates, digests, blocks):
-                digest.add_summary(frames.labels, series, statuses)
-                plate.pipeline.screen.hold(frames)
-        else:
-            each = [plate.pipeline.estimate(own[0]) for plate, own in zip(run.plates, blocks)]
-            run.take_in(digests, each)  # its events are in the folder already
-            if board:
-                board.recall(each)
+@contextmanager
+def _resumed(run: Run) -> Iterator[list[Journal]]:
+    """Yield the plates' journals. If the run fails before its first frame, remove its files."""
+    with writing(run.folder):
+        journals = resume(run)
+    try:
+        yield journals
+    except BaseException:
+        # They would only block a second attempt with other options.
+        for folder in () if len(journals[0]) else run.folders:
+            for name in (*GROWING_FILES, RECORD):
+                (folder / name).unlink(missing_ok=True)
+        raise
 
 
-def _tell(run: Run, told: set[str], say: Callable[[str], None]) -> None:
-    for warning in run.warnings:
-        if warning not in told:
-            told.add(warning)
-            say(f"warning: {warning}")
+def _follow(
+    run: Run, stream: Stream, earlier: list[EarlierFrames], sinks: list[Sink]
+) -> Iterator[list[str]]:
+    """Process the frames that are new. Yield the events' messages after each block or pause."""
+    last_time = -np.inf
+    for frames in stream:
+        block = run.channels.split(frames) if frames else []
+        is_new = np.any(list(map(EarlierFrames.is_new, earlier, block)), axis=0)
+        if not is_new.any():
+            yield []
+            continue
+        block = block if is_new.all() else [frames[is_new] for frames in block]
+        events = run.pipeline.process(block, sinks).alarms.events
+        if (np.diff(block[0].seconds, prepend=last_time) < 0).any():
+            run.log_warnings.add(_BACKWARD)
+        last_time = block[0].seconds[-1]
+        yield [f"{event.kind} at {event.time}: {event.detail}" for event in events]
+    yield []  # the end of the source may have added a warning
 
 
 def watch(
@@ -72,47 +88,49 @@ def watch(
     address: tuple[str, int] | None,
     stop: threading.Event,
     say: Callable[[str], None],
-) -> list[Digest]:
-    """Until the source ends or `stop` is set."""
-    digests, latest = run.digests(), -np.inf
-    told: set[str] = set()
+) -> None:
+    """Run until the source ends or `stop` is set. With an `address`, serve the live pages."""
+    signals, transient = run.channels.signals, run.settings.transient
     items = _open_source(run, access, stop)
-    log = GrowingLog(run.signals, run.log_options, run.settings.transient, say, run.warn_of_log)
+    log = GrowingLog(signals, run.log_options, transient, say, run.log_warnings.add)
     stream = Stream(run.source, items, log, stop, say)
     with ExitStack() as stack:
-        stack.enter_context(all_claimed(run))
-        board = url = None
+        stack.enter_context(locked(run.folders))
+        live = url = None
         if address:
-            board = Board(run, digests)
-            url = stack.enter_context(serving(board.pages, board.routes, *address))
-        ledgers = stack.enter_context(Ledgers(run))
-        _replay(ledgers, run, digests, board)
-        if earlier := ledgers.each[0].earlier:
-            done = f"{earlier:,} frames in {run.folder}"
-            say(f"carrying on after the {done}; any that come again are skipped")
+            live = LiveState(run)
+            url = stack.enter_context(serving(live.pages, live.routes, *address))
+        journals = stack.enter_context(_resumed(run))
+        earlier = list(map(EarlierFrames, journals))
+        replay(run, earlier, [run.statistics, *([live.history] if live else [])])
+        if count := run.statistics.frames:
+            say(
+                f"carrying on after the {count:,} frames in {run.folder}; any that come again are "
+                "skipped"
+            )
         if url:
             say(f"the live page is at {url}")
+        streams = [stack.enter_context(appending(journal.path)) for journal in journals]
+        sinks: list[Sink] = [
+            JournalWriter(run.folder, streams),
+            stack.enter_context(run.result_writer(run.folder)),
+            run.events,
+            run.statistics,
+            WarmUp(run.pipeline.plates),
+        ]
+        if live:
+            sinks += [live.history, live]
+        printed: set[str] = set()
         try:
-            for frames in stream:
-                if frames and (fresh := ledgers.unseen(frames)):
-                    parts = zip(run.plates, run.wiring.split(fresh))
-                    each = [plate.pipeline.estimate(own) for plate, own in parts]
-                    for event in ledgers.append(each, run.take_in(digests, each)):
-                        say(f"{event.kind} at {event.time}: {event.detail}")
-                    if (np.diff(fresh.seconds, prepend=latest) < 0).any():
-                        run.warn_of_log(_BACKWARD)
-                    latest = fresh.seconds[-1]
-                    for plate, estimates in zip(run.plates, each):
-                        plate.pipeline.expect_a_moving_level(estimates.frames)
-                    if board:
-                        board.post(each)
-                _tell(run, told, say)
-                if board:
-                    board.redraw()
-            _tell(run, told, say)
+            for messages in _follow(run, stream, earlier, sinks):
+                new_warnings = [text for text in run.warnings if text not in printed]
+                printed.update(new_warnings)
+                for message in (*messages, *(f"warning: {text}" for text in new_warnings)):
+                    say(message)
+                if live:
+                    live.redraw()
         finally:
-            if digests[0].frames or stop.is_set():
+            if run.statistics.frames or stop.is_set():
                 run.notes = log.notes()
-                with all_staged(run, keep_tables=True) as scratch:
-                    write_overview(scratch, run, digests)
-    return digests
+                with staged(run.folders, keep_tables=True) as scratch:
+                    write_report_files(scratch, run)

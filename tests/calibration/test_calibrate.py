@@ -10,7 +10,7 @@ import moldfem
 from moldfem.tables.write import write_table
 from moldfem.uncertainty import Uncertainty
 
-from support import cli, on_face, refused, shipped, succeeds, summary_of
+from support import cli, on_face, refused, shipped, succeeds, summary_of, with_settings
 from truth.imperfect import UNCERTAINTY, imperfect
 from truth.laws import random_law
 from truth.slabs import SlabMold, score
@@ -69,7 +69,7 @@ def judged(model, others, channels=WATER[:2], frames=1, **settings):
 
 @pytest.mark.filterwarnings("ignore")
 def test_stated_doubts_are_in_the_band_and_do_not_average_away(model, others):
-    assert judged(dataclasses.replace(model, uncertainty=Uncertainty()), others)[2] < 0.5
+    assert judged(with_settings(model, uncertainty=Uncertainty()), others)[2] < 0.5
     error, deviation, in_band = judged(model, others)
     assert in_band > 0.85 and deviation < 2 * error
     _, filtered, in_band = judged(model, others, frames=40, transient=True)
@@ -92,13 +92,16 @@ def test_a_measured_total_mends_the_scale_and_keeps_the_sensors_temperatures(mod
     frame = moldfem.Estimator(model).estimate(state[:-3], **dict(zip(WATER, state[-3:])))
     real = dataclasses.replace(TYPED.plate, heat_transfer_coefficient=3e4, water=state[-3:-1])
     assert (
-        abs((frame.surface_temperature - real.temperature(flux, model.feet.positions)).mean()) < 4
+        abs(
+            (frame.surface_temperature - real.temperature(flux, model.projections.positions)).mean()
+        )
+        < 4
     )
 
 
 def test_a_doubtful_level_widens_the_band_there(model, others):
     stds = [
-        moldfem.Estimator(dataclasses.replace(model, uncertainty=Uncertainty(level=level)))
+        moldfem.Estimator(with_settings(model, uncertainty=Uncertainty(level=level)))
         .estimate(TYPED.readings(others[0][0]))
         .hot_face()
         .flux_std[np.abs(model.surface.nodes[:, 2] - 0.8) < 0.005]
@@ -110,11 +113,11 @@ def test_a_doubtful_level_widens_the_band_there(model, others):
 def test_a_calibrated_models_matrices_are_the_real_molds(model, columns, others, tmp_path):
     """Given the true values, so that the calibration's own error stays out."""
     found, flux = calibrated(model, logged(tmp_path, columns))[0], others[0][0]
-    true = dataclasses.replace(
-        found,
-        sensors=dataclasses.replace(found.sensors, rise_factor=MOLD.gains),
-        calibration=dataclasses.replace(found.calibration, heat_transfer=MOLD.coefficient),
+    values = np.array([found.sensors.noise, found.sensors.offset, MOLD.gains])
+    exact = dataclasses.replace(
+        found.calibration, sensor_values=values, htc_factor=MOLD.coefficient
     )
+    true = dataclasses.replace(found, calibration=exact)
     plate = dataclasses.replace(TYPED.plate, heat_transfer_coefficient=3e4, water=(0, 0))
     after, q = moldfem.Matrices(true), on_face(model, flux)
     real = MOLD.gains * plate.temperature(flux, TYPED.positions)
@@ -127,7 +130,7 @@ def test_the_command(model_file, columns, others, tmp_path):
     said = succeeds(cli("calibrate", model_file, log, "-o", path)).stdout
     once = moldfem.load_model(path)
     assert "TC80" in said and "40000 before" in said
-    assert once.calibration.heat_transfer == pytest.approx(0.75, rel=0.08)
+    assert once.htc_factor == pytest.approx(0.75, rel=0.08)
     assert once.sensors.offset == pytest.approx(MOLD.offsets, abs=0.15)
     assert once.sensors.noise == pytest.approx(0.5, rel=0.15)
     assert np.std(once.sensors.rise_factor - MOLD.gains) < 0.025
@@ -143,18 +146,18 @@ def test_the_command(model_file, columns, others, tmp_path):
     assert "Calibrated h:" in succeeds(cli("info", path)).stdout
     summary_of(once, others[0][1], tmp_path, WATER)
     record = json.loads((tmp_path / "run.json").read_text())
-    assert record["calibration"]["heat_transfer_factor"] == once.calibration.heat_transfer
+    assert record["calibration"]["heat_transfer_factor"] == once.htc_factor
     assert not record["warnings"]
 
 
 def test_what_a_log_cannot_settle_stays_as_it_was_and_in_the_band(model, columns, others, tmp_path):
     poor, said = calibrated(model, logged(tmp_path, columns, slice(400, None), WATER[2:]))
     assert said["Offsets"].startswith("not settled") and "no heat balance" in said["Calibrated h"]
-    assert poor.calibration.heat_transfer == 1 and judged(poor, others)[2] > 0.85
+    assert poor.htc_factor == 1 and judged(poor, others)[2] > 0.85
     whole = calibrated(model, logged(tmp_path, columns))[0]
     for rows in (slice(400, None), slice(280)):
         later = calibrated(whole, logged(tmp_path, columns, rows, WATER[2:]))[0]
-        assert later.calibration.heat_transfer == whole.calibration.heat_transfer
+        assert later.htc_factor == whole.htc_factor
         assert later.sensors.offset == pytest.approx(whole.sensors.offset, abs=0.1)
         assert later.lasting.scale == whole.lasting.scale
 
@@ -165,7 +168,7 @@ def test_a_plants_faults(model, columns, tmp_path):
     spoilt |= {"water_flow": 60 * spoilt["water_flow"], "TC12": np.full(1800, np.nan)}
     spoilt["TC45"] = 303 + 0.7 * (spoilt["TC45"] - 303)
     found, said = calibrated(model, logged(tmp_path, spoilt))
-    assert "no likely h explains" in said["Calibrated h"] and found.calibration.heat_transfer == 1
+    assert "no likely h explains" in said["Calibrated h"] and found.htc_factor == 1
     assert "not settled for TC12; check the contact of TC45" in said["Rise factors"]
     assert found.sensors.rise_factor[44] == pytest.approx(0.7 * MOLD.gains[44], abs=0.05)
     assert np.median(found.sensors.noise) == pytest.approx(0.5, rel=0.1)

@@ -8,8 +8,8 @@ import pytest
 
 import moldfem
 
-from casting import WALLS, calm_cast, passing, written
-from support import cli, read_table, succeeds
+from scripted_casts import WALLS, calm_cast, passing, written
+from support import cli, read_table, succeeds, with_settings
 from truth.casts import random_course, simulate_cast
 from truth.walls import logged
 
@@ -19,7 +19,7 @@ QUICKEST = moldfem.Settings(method="rbf", rank=3)
 @pytest.fixture(scope="module")
 def bare(caster):
     """Stickers need no [steel]."""
-    plates = {name: dataclasses.replace(own, grade=None) for name, own in caster.plates.items()}
+    plates = {name: with_settings(own, grade=None) for name, own in caster.plates.items()}
     return dataclasses.replace(caster, plates=plates)
 
 

@@ -47,7 +47,7 @@ def test_degree_one_converges_at_order_two(tmp_path, hexahedra):
         with start_job(
             dataclasses.replace(case, mesh_parameters={"n": n, "hexahedra": hexahedra}), world()
         ) as job:
-            mold = job.mold
+            mold = job.problem
             x, _, z = mold.space.surface.nodes.T
             field = mold.function(mold.direct(cube_flux(x, z)))
             exact = cube_temperature(*ufl.SpatialCoordinate(field.function_space.mesh))

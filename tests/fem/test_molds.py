@@ -90,7 +90,7 @@ def test_tube_estimate_points_and_paraview_file(tube_file, tmp_path):
     samples = noisy(30 + Tube().rise(MODES, model.sensors.positions), 5)
     truth = Tube().flux(MODES, model.surface.nodes)
     assert max(l2_error(model, hot_face(model, sample).flux, truth) for sample in samples) < 0.015
-    assert model.feet.positions == pytest.approx(
+    assert model.projections.positions == pytest.approx(
         model.sensors.positions * [80 / 87, 80 / 87, 1], abs=2e-5
     )
 

@@ -51,7 +51,7 @@ def test_time_steps_converge_at_order_two(slab):
     )[1]
     counts, errors = [5, 10, 20, 40], []
     with start_job(case, world(), transient=True) as job:
-        mold = job.mold
+        mold = job.problem
         ones = np.ones(len(mold.space.surface.nodes))
         for count in counts:
             field = mold.direct(0 * ones)

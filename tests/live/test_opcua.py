@@ -12,7 +12,7 @@ import moldfem
 from moldfem.live.lines import Notice
 from moldfem.live.opcua import freshness, source
 from moldfem.live.opcua.access import Access, with_port
-from moldfem.run.wiring import Wiring
+from moldfem.pipeline.channel_map import ChannelMap
 
 from plc import PASSWORD, Plc, free_url, make_identity
 from support import COARSE, cli, read_table, refused, shipped, succeeds, wait_for
@@ -44,7 +44,7 @@ class Client:
     def __init__(self, model, url, **access):
         self.frames, self.said, self.error, self._stop = [], [], None, threading.Event()
         self._source = source.OpcSource(
-            url, Access(0.05, **access), model, Wiring(model, None).signals
+            url, Access(0.05, **access), model, ChannelMap(model, None).signals
         )
         self._thread = threading.Thread(target=self._read)
 

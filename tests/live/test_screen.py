@@ -2,7 +2,7 @@
 
 import pytest
 
-from casting import calm_cast, passing, written
+from scripted_casts import calm_cast, passing, written
 from watching import Watch
 
 # Whether anything scrolls or is cut off, and the smallest text on the faces, in pixels.

@@ -32,12 +32,12 @@ def test_damaged_and_newer_model_files(small_file, tmp_path):
 def test_files_of_every_release_still_open(folder):
     """The fixture is a slab under a uniform flux, so its answer is known in closed form."""
     model, case = moldfem.load_model(folder / "model.npz"), moldfem.load_case(folder / "case.toml")
-    assert model.case_text == case.text
+    assert model.settings.case_text == case.text
     assert f"format version {folder.name[7:]}" in cli("info", folder / "model.npz").stdout
     built = moldfem.build(case, transient=True)
     assert np.array(model.circuits) == pytest.approx(np.array(built.circuits))
     assert model.sensors.node_scales == built.sensors.node_scales
-    assert model.fingerprint == built.fingerprint
+    assert model.fingerprint in built.fingerprints  # so that `watch` accepts the old folders
     readings = 30 + 1e6 * (1 / 5e4 + 0.02 / 350) * case.sensors.rise_factor + case.sensors.offset
     for source in (model, built):
         for options in ({}, {"transient": True}, {"method": "rbf", "eta": 1e-3, "rank": 1}):

@@ -8,7 +8,7 @@ import pytest
 
 import moldfem
 
-from support import noisy, read_table, write_log
+from support import noisy, read_table, with_settings, write_log
 from truth.fluxes import MENISCUS
 
 
@@ -63,7 +63,9 @@ def test_users_text_stays_text(page, plate, plate_readings, tmp_path, method):
         "<img src=x onerror=window.ran=1>",
     )
     sensors = dataclasses.replace(plate.sensors, names=(*hostile, *plate.sensor_names[4:]))
-    model = dataclasses.replace(plate, sensors=sensors, name=hostile[0], meniscus=MENISCUS)
+    model = dataclasses.replace(
+        with_settings(plate, sensors=sensors, name=hostile[0]), meniscus=MENISCUS
+    )
     log = write_log(
         tmp_path / "log.csv",
         model.sensor_names,

@@ -154,8 +154,8 @@ def test_calibrate_and_info(mold_file, tmp_path):
     )
     assert "Not calibrated" in said.stdout and "The sensors of fixed:\nsensor" in said.stdout
     loose, _, fixed, left = moldfem.load_model(tmp_path / "m.npz").plates.values()
-    assert loose.calibration.heat_transfer < 0.85 and not left.calibration
-    assert fixed.calibration.heat_transfer == pytest.approx(1, abs=0.02)
+    assert loose.htc_factor < 0.85 and not left.calibration
+    assert fixed.htc_factor == pytest.approx(1, abs=0.02)
     assert succeeds(cli("info", tmp_path / "m.npz")).stdout.count("Calibrated h") == 3
 
 

@@ -75,11 +75,14 @@ def later(tmp_path_factory):
     root = tmp_path_factory.mktemp("later")
     shutil.copytree(ROOT / "moldfem", root / "moldfem")
     edit(root / "moldfem/frames.py", ("CHANNELS = {", 'CHANNELS = {"gap": "length",'))
-    column = 'Column("gap", "Gap", "m", lambda e: e.frames.channel("gap"))'
+    column = 'Column("gap", "Gap", "m", lambda r: r.frames.channel("gap"))'
     edit(
-        root / "moldfem/results/columns.py",
-        ("\n\ndef present", f"SUMMARY_COLUMNS += ({column},)\n\n\ndef present"),
-        ("POINT_COLUMNS = (", 'POINT_COLUMNS = (Column("twice", "", "", lambda e: 2 * e.flux),'),
+        root / "moldfem/sinks/columns.py",
+        ("\nCOLUMNS = ", f"\nSUMMARY_COLUMNS += ({column},)\nCOLUMNS = "),
+        (
+            "POINT_COLUMNS = (",
+            'POINT_COLUMNS = (Column("twice", "", "", lambda r: 2 * r.face.flux),',
+        ),
     )
     return {"env": {"PYTHONPATH": str(root), "PYTHONSAFEPATH": "1"}}
 

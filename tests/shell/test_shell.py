@@ -8,7 +8,17 @@ import pytest
 import moldfem
 from moldfem.grade import Grade
 
-from support import cli, noisy, read_numbers, read_table, shipped, succeeds, summary_of, write_log
+from support import (
+    cli,
+    noisy,
+    read_numbers,
+    read_table,
+    shipped,
+    succeeds,
+    summary_of,
+    with_settings,
+    write_log,
+)
 from truth.freezing import true_shell
 from truth.laws import random_law
 from truth.slabs import SlabMold
@@ -20,7 +30,7 @@ FLUX = LAW.flux(MOLD.level)
 
 @pytest.fixture(scope="module")
 def model(slab):
-    return dataclasses.replace(slab, grade=Grade())
+    return with_settings(slab, grade=Grade())
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +91,7 @@ def test_watch_gives_the_same_rows_and_carries_on(model, tmp_path):
 
 
 def test_the_cases_speed_stands_in_and_its_lack_is_told(model, truth, tmp_path):
-    estimator = moldfem.Estimator(dataclasses.replace(model, grade=Grade(speed=SPEED / 60)))
+    estimator = moldfem.Estimator(with_settings(model, grade=Grade(speed=SPEED / 60)))
     *_, frame = map(estimator.estimate, rows_of(40))
     assert frame.exit_shell == pytest.approx(truth[-1].min(), rel=0.04)
     face = frame.hot_face()
@@ -97,7 +107,7 @@ def test_the_cases_speed_stands_in_and_its_lack_is_told(model, truth, tmp_path):
 
 def test_around_a_tube_in_millimetres(billet_file):
     """The readings only have to be even: the shell is held against the estimate's own flux."""
-    tube = dataclasses.replace(moldfem.load_model(billet_file), grade=Grade(speed=2 / 60))
+    tube = with_settings(moldfem.load_model(billet_file), grade=Grade(speed=2 / 60))
     estimator = moldfem.Estimator(tube)
     readings = tube.reading_background.nominal - 273.15 + 80 * (tube.sensors.positions[:, 2] < 0.7)
     *_, frame = (estimator.estimate(readings + 0.01 * n) for n in range(30))

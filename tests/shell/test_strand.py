@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from moldfem.grade import Grade
-from moldfem.shell.strand import Strand
+from moldfem.shell.slices import Strand
 
 from truth.freezing import explicit_shell, neumann, random_grade
 

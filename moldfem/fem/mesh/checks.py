@@ -90,6 +90,6 @@ def _check_contact(case: Case, cells: Cells, skins: list[Integers], tolerance: f
             low, high = other.nodes.min(axis=0) - tolerance, other.nodes.max(axis=0) + tolerance
             near = centres[((centres >= low) & (centres <= high)).all(axis=1)]
             if other is not own and len(near):
-                feet = nearest_points(other, near[:: 1 + len(near) // 300])
-                if feet.distances.min() < 10 * tolerance:
-                    raise _unfused(case, feet.positions[feet.distances.argmin()])
+                projections = nearest_points(other, near[:: 1 + len(near) // 300])
+                if projections.distances.min() < 10 * tolerance:
+                    raise _unfused(case, projections.positions[projections.distances.argmin()])

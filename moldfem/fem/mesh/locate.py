@@ -66,22 +66,22 @@ def locate_sensors(
         cell[point[best]], reference[point[best]] = candidate[best], pulled[best]
     lost = np.flatnonzero(cell < 0)
     if len(lost):
-        feet = nearest_points(cells.surface(outer), np.clip(positions[lost], -1e6, 1e6))
-        far = np.flatnonzero(feet.distances > SNAP)
+        nearest = nearest_points(cells.surface(outer), np.clip(positions[lost], -1e6, 1e6))
+        far = np.flatnonzero(nearest.distances > SNAP)
         if len(far):
             position = positions[lost[far[0]]]
             enclosed = (cells.points.min(axis=0) < position).all() and (
                 position < cells.points.max(axis=0)
             ).all()
-            in_channel = enclosed and outer[feet.facets[far[0]]] in cooled
+            in_channel = enclosed and outer[nearest.facets[far[0]]] in cooled
             raise InputError(
                 f"{case.sensors.place(lost[far[0]])} at {case.units.show_point(position)} lies "
-                f"{case.units.show_length(feet.distances[far[0]])} outside the metal"
+                f"{case.units.show_length(nearest.distances[far[0]])} outside the metal"
                 + (", in a cooling channel" if in_channel else "")
                 + (f"; so do {len(far) - 1} more sensors" if len(far) > 1 else "")
-                + f". The nearest metal is at {case.units.show_point(feet.positions[far[0]])}. "
+                + f". The nearest metal is at {case.units.show_point(nearest.positions[far[0]])}. "
                 "Correct the position, or the length unit."
             )
-        cell[lost] = outer[feet.facets] // cells.sides
-        reference[lost] = _pull_back(cells, cell[lost], feet.positions)[0]
+        cell[lost] = outer[nearest.facets] // cells.sides
+        reference[lost] = _pull_back(cells, cell[lost], nearest.positions)[0]
     return cell, reference

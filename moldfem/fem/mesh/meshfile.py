@@ -1,6 +1,5 @@
 """A case's mesh file as arrays: in metres, upright, and of one kind of cell."""
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -16,7 +15,6 @@ from moldfem.fem.mesh.formats.sets import Unreadable
 from moldfem.fem.mesh.formats.shapes import BY_NODES
 from moldfem.fem.mesh.formats.splitting import as_tetrahedra
 from moldfem.fem.mesh.formats.xdmf import read_xdmf
-from moldfem.tables.text import opened
 
 _READERS = {
     ".inp": ("Abaqus", read_abaqus),
@@ -69,11 +67,9 @@ def _of_one_kind(case: Case, mesh: MeshFile) -> MeshFile:
 
 
 def mesh_key(case: Case) -> str:
-    """The same for cases with the same mesh: one file, or copies of it in one folder."""
-    with opened(case.mesh_file) as stream:
-        content = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
-    folder = case.mesh_file.resolve().parent
-    return repr((content, folder, sorted(case.mesh_parameters.items()), case.units))
+    """Return a text that is equal for cases with the same mesh, even from copies in one folder."""
+    folder = case.mesh_file.resolve().parent  # a script may include files by computed names
+    return repr((case.geometry_digest, folder, sorted(case.mesh_parameters.items()), case.units))
 
 
 def read_mesh_file(case: Case, say: Callable[[str], None] | None = None) -> MeshFile:

@@ -1,8 +1,6 @@
 """All that is learnt from the whole mesh, on one rank, before it is partitioned."""
 
-import hashlib
 from dataclasses import dataclass
-from typing import Any
 
 from mpi4py import MPI  # noqa: F401
 
@@ -11,8 +9,9 @@ import numpy as np
 
 from moldfem.arrays import Floats, Integers
 from moldfem.case.case import Case
-from moldfem.case.slips import is_mold
-from moldfem.fem.mesh import checks, slips
+from moldfem.case.fingerprints import legacy_fingerprint, problem_fingerprint
+from moldfem.case.input_checks import is_mold
+from moldfem.fem.mesh import checks, placement_checks
 from moldfem.fem.mesh.cells import Cells
 from moldfem.fem.mesh.formats.blocks import MeshFile
 from moldfem.fem.mesh.locate import locate_sensors
@@ -36,20 +35,8 @@ class MeshSummary:
     unknowns: int  # an estimate, for planning
     layers: float  # likewise: how many unknowns thick the metal is
     fingerprint: str
-    cautions: list[str]
-
-
-def _fingerprint(case: Case, *arrays: Any) -> str:
-    sensors = case.sensors
-    # Unused columns stay out of it: a watch folder is carried on only under the same fingerprint.
-    nodes = [own for own in (sensors.node_indices, sensors.node_scales) if set(own) != {None}]
-    digest = hashlib.sha256(
-        repr((case.text, case.degree, sensors.names, sensors.node_ids, *nodes)).encode()
-    )
-    factors = [sensors.rise_factor] * bool((sensors.rise_factor != 1).any())
-    for array in (sensors.positions, sensors.noise, sensors.offset, *factors, *arrays):
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()
+    legacy_fingerprint: str
+    warnings: tuple[str, ...]
 
 
 def _count_unknowns(cells: Cells, outer: int, degree: int) -> int:
@@ -78,17 +65,18 @@ def summarize(case: Case, mesh: MeshFile) -> tuple[Cells, MeshSummary]:
         cells.points[used], renumbered.reshape(cells.nodes.shape), cells.shape, cells.order
     )
     box = np.array([compact.points.min(axis=0), compact.points.max(axis=0)])
-    slips.check_contact_zone(case, hot_positions.reshape(-1, 3))
-    slips.check_water_ends(case, hot_positions.reshape(-1, 3), box)
-    slips.check_sensor_unit(case, box)
+    placement_checks.check_contact_zone(case, hot_positions.reshape(-1, 3))
+    placement_checks.check_water_ends(case, hot_positions.reshape(-1, 3), box)
+    placement_checks.check_sensor_unit(case, box)
     sensor_cells, sensor_references = locate_sensors(case, cells, outer, cooled)
     areas = [
         float(cells.surface(facets).quadrature(cells.order + 1).weights.sum())
         for facets in boundaries
     ]
-    odd = slips.cautions(case, cells, boundaries, areas, material[sensor_cells])
+    odd = placement_checks.cautions(case, cells, boundaries, areas, material[sensor_cells])
     unknowns = _count_unknowns(cells, len(outer), case.degree)
     on_boundary = len(outer) * case.degree**2 // (2 if cells.shape == "tetrahedron" else 1)
+    mesh_arrays = (compact.points, compact.nodes, material, *boundaries)
     return compact, MeshSummary(
         shape=cells.shape,
         order=cells.order,
@@ -102,6 +90,7 @@ def summarize(case: Case, mesh: MeshFile) -> tuple[Cells, MeshSummary]:
         box=box,
         unknowns=unknowns,
         layers=max(1.0, 2 * unknowns / on_boundary),
-        fingerprint=_fingerprint(case, compact.points, compact.nodes, material, *boundaries),
-        cautions=list(odd) if is_mold(case) else [],
+        fingerprint=problem_fingerprint(case, *mesh_arrays),
+        legacy_fingerprint=legacy_fingerprint(case, *mesh_arrays),
+        warnings=tuple(odd) if is_mold(case) else (),
     )

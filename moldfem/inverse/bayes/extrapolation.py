@@ -10,8 +10,8 @@ import numpy as np
 
 from moldfem.arrays import Floats, Integers
 from moldfem.inverse.bayes.prior import Prior
+from moldfem.model.contact import ContactRegion
 from moldfem.model.nearest import least_distances
-from moldfem.model.steel import Steel
 
 # Standard deviations far from every sensor, as shares of the flux.
 _SHARE, _SHARE_UNDER_A_LEVEL = 0.4, 0.24
@@ -19,11 +19,11 @@ _VOUCHED = 1.25  # sensor spacings
 _GROWTH = 0.25  # of the face's extent: the distance over which the doubt grows
 
 
-def extrapolation(prior: Prior, sensors: Integers, steel: Steel) -> Floats:
+def extrapolation(prior: Prior, sensors: Integers, contact_region: ContactRegion) -> Floats:
     """The standard deviation, (nodes,), as a share of the flux."""
     model, distances = prior.model, prior.model.sensor_distances
     if len(sensors) < len(model.sensor_names):
-        distances = least_distances(model.surface.nodes, model.feet.positions[sensors])
+        distances = least_distances(model.surface.nodes, model.projections.positions[sensors])
     beyond = np.maximum(distances - _VOUCHED * model.spacing, 0)
-    share = _SHARE if np.isinf(steel.level) else _SHARE_UNDER_A_LEVEL
+    share = _SHARE if np.isinf(contact_region.level) else _SHARE_UNDER_A_LEVEL
     return share * -np.expm1(-beyond / (_GROWTH * model.surface.extent))

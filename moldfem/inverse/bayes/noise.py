@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from moldfem.arrays import Flags, Floats, Integers
+from moldfem.model.contact import ContactRegion, contact
 from moldfem.model.model import Model
-from moldfem.model.steel import Steel, contact
 
 _DRY = 6.0  # K
 USUAL_FLUX = 1.8e6  # W/m²
@@ -29,21 +29,26 @@ class NoiseModel:
     """
 
     def __init__(
-        self, model: Model, steel: Steel, noise: Floats, sensors: Integers, shape: Floats
+        self,
+        model: Model,
+        contact_region: ContactRegion,
+        noise: Floats,
+        sensors: Integers,
+        shape: Floats,
     ) -> None:
         """`shape` is each sensor's rise under the prior's mean shape, per W/m²."""
-        dry = 1 - contact(model.surface.nodes, steel)
+        dry = 1 - contact(model.surface.nodes, contact_region)
         missing, whole = model.rises(np.array([dry, np.ones(len(dry))]))[:, sensors]
         self.plain = np.hypot(noise[sensors], _DRY * missing / np.maximum(whole, 1e-300))
-        self.gains = model.lasting.gains[sensors]
+        self.gains = model.systematic_errors.gains[sensors]
         self.usual = np.hypot(self.plain, self.gains * shape[sensors] * USUAL_FLUX)
 
-    def factors(self, rises: Floats, live: Flags, plain_factors: Floats) -> Floats:
+    def factors(self, rises: Floats, valid: Flags, plain_factors: Floats) -> Floats:
         """(frames,): the root mean square of each frame's noise over the usual."""
         if not self.gains.any():
             return plain_factors
-        squares = plain_factors**2 * (live @ (self.plain / self.usual) ** 2)
-        return np.sqrt((squares + rises**2 @ (self.gains / self.usual) ** 2) / live.sum(axis=1))
+        squares = plain_factors**2 * (valid @ (self.plain / self.usual) ** 2)
+        return np.sqrt((squares + rises**2 @ (self.gains / self.usual) ** 2) / valid.sum(axis=1))
 
 
 def most_dropouts(sensors: int) -> int:
@@ -59,13 +64,13 @@ class Dropouts:
     real: Flags  # (frames, k): False for the padding
 
     @classmethod
-    def of(cls, live: Flags) -> "Dropouts":
-        if live.all():
-            return cls(np.zeros((len(live), 0), int), np.zeros((len(live), 0), bool))
-        counts = (~live).sum(axis=1)
+    def of(cls, valid: Flags) -> "Dropouts":
+        if valid.all():
+            return cls(np.zeros((len(valid), 0), int), np.zeros((len(valid), 0), bool))
+        counts = (~valid).sum(axis=1)
         real = np.arange(counts.max()) < counts[:, None]
         sensors = np.zeros(real.shape, int)
-        sensors[real] = np.nonzero(~live)[1]
+        sensors[real] = np.nonzero(~valid)[1]
         return cls(sensors, real)
 
     def __bool__(self) -> bool:

@@ -15,8 +15,8 @@ from moldfem.arrays import Flags, Floats, Integers
 from moldfem.inverse.bayes.evidence import AMPLITUDES, Evidence
 from moldfem.inverse.bayes.noise import Dropouts
 from moldfem.inverse.bayes.spectrum import Spectrum
+from moldfem.inverse.interface import Fit, Variance
 from moldfem.inverse.modes import Expansion
-from moldfem.inverse.protocol import Fit, Variance
 
 _FAINTEST = 0.01  # of g. Most modes of a smooth flux hold only noise, and would cost most work.
 _WILD, _ABSURD = 0.2, 0.6
@@ -52,9 +52,11 @@ class Shrinkage:
     dropouts: Floats | None  # g W, (frames, k, count)
 
 
-def shrinkage(spectrum: Spectrum, evidence: Evidence, components: Floats, live: Flags) -> Shrinkage:
+def shrinkage(
+    spectrum: Spectrum, evidence: Evidence, components: Floats, valid: Flags
+) -> Shrinkage:
     """`components` are those of data that are 0 where they are not `live`."""
-    dropouts, fields = Dropouts.of(live), None
+    dropouts, fields = Dropouts.of(valid), None
     whole = guessed(spectrum, evidence, components, dropouts)
     probabilities = evidence.probabilities(whole, dropouts.real.sum(axis=1))
     variances = np.maximum(1 - probabilities @ evidence.precisions, 0)
@@ -73,14 +75,14 @@ def posterior(
     evidence: Evidence,
     rows: Integers,
     components: Floats,
-    live: Flags,
+    valid: Flags,
     scales: Floats,
 ) -> tuple[Fit, Expansion]:
     """For the frames' components Uᵀ y, and their flux scales. With the fit comes the flux's
     covariance with the total heat."""
-    found, modes = shrinkage(spectrum, evidence, components, live), spectrum.modes
+    found, modes = shrinkage(spectrum, evidence, components, valid), spectrum.modes
     probabilities, count = found.probabilities, found.count
-    variances = found.variances + (found.gains * scales[:, None]) ** 2 * spectrum.lasting
+    variances = found.variances + (found.gains * scales[:, None]) ** 2 * spectrum.gain_variances
     unseen = np.column_stack([scales**2, probabilities @ evidence.unseen])
     by_mode = [
         (variances, modes),

@@ -17,12 +17,12 @@ from scipy import sparse
 
 from moldfem.arrays import Floats, Integers, Sparse
 from moldfem.inverse.bayes.axis import Axis
-from moldfem.inverse.bayes.shapes import Shape, inside_an_edge, under_the_level
+from moldfem.inverse.bayes.edge_profiles import Shape, inside_an_edge, under_the_level
 from moldfem.inverse.bayes.tensor import Tensor
-from moldfem.inverse.modes import Places
+from moldfem.model.contact import ContactRegion
+from moldfem.model.face_points import FacePoints
 from moldfem.model.model import Model
 from moldfem.model.nearest import farthest_points
-from moldfem.model.steel import Steel
 
 DENSE = 300  # sensors
 _OVERSAMPLING = 2.5  # waves for each row or column of sensors
@@ -60,9 +60,9 @@ class Terms:
     kernels: Floats  # (kernels, terms), each of sum 1
 
 
-def _pitches(feet: Floats, spacing: float) -> Floats:
+def _pitches(projections: Floats, spacing: float) -> Floats:
     """The usual distance from a sensor to the next beside it, and to the next above or below."""
-    offsets = np.abs(feet[:: 1 + len(feet) // 200, None] - feet)
+    offsets = np.abs(projections[:: 1 + len(projections) // 200, None] - projections)
     across, along = np.hypot(offsets[..., 0], offsets[..., 1]), offsets[..., 2]
     nearest = [
         np.min(own, axis=1, where=own > other + 1e-4, initial=np.inf)
@@ -72,10 +72,10 @@ def _pitches(feet: Floats, spacing: float) -> Floats:
     return np.where(np.isfinite(pitches), pitches, spacing)
 
 
-def _stencil(matrix: Sparse) -> Places:
+def _stencil(matrix: Sparse) -> FacePoints:
     counts = np.diff(matrix.indptr)
     used = np.arange(counts.max()) < counts[:, None]
-    stencil = Places(np.zeros(used.shape, int), np.zeros(used.shape))
+    stencil = FacePoints(np.zeros(used.shape, int), np.zeros(used.shape))
     stencil.nodes[used], stencil.weights[used] = matrix.indices, matrix.data
     return stencil
 
@@ -109,8 +109,10 @@ class Prior:
         self.model, nodes, count = model, model.surface.nodes, len(model.sensor_names)
         # Each step of the steel costs a factorization. Many sensors see for themselves where it is.
         self.step = 0.012 if count > DENSE else 0.003
-        self._origin = np.nan_to_num(model.steel, posinf=0, neginf=0)
-        pitches = np.full(2, spacing) if spacing else _pitches(model.feet.positions, model.spacing)
+        self._origin = np.nan_to_num(model.contact_region, posinf=0, neginf=0)
+        pitches = (
+            np.full(2, spacing) if spacing else _pitches(model.projections.positions, model.spacing)
+        )
         rule, spacing = model.surface.quadrature(5), spacing or model.spacing
         finest = _OVERSAMPLING * np.pi / np.minimum(pitches, spacing)
         finest = np.minimum(finest, 3 * np.sqrt(_MOST_TERMS * np.pi / model.area))
@@ -146,10 +148,10 @@ class Prior:
             density = (1 + squared / (2 * kernel.order)) ** -(kernel.order + 1)
         return density / density.sum()
 
-    def rounded(self, steel: Floats) -> Floats:
+    def rounded(self, contact_region: Floats) -> Floats:
         """(frames, 3), to whole steps from the case's."""
         steps = self.step * _STEPS
-        return self._origin + np.rint((steel - self._origin) / steps) * steps
+        return self._origin + np.rint((contact_region - self._origin) / steps) * steps
 
     def _fixed(self, shape: tuple[int, int]) -> Floats:
         (across, along), fixed = self._reference.shape, np.zeros(shape)
@@ -173,20 +175,23 @@ class Prior:
         measured = np.kron(across[a], along[b]).T @ self._measurements.take(points, axis=1).T
         return measured[:, :-1], measured[:, -1]
 
-    def _ends(self, steel: Steel) -> tuple[list[End], list[End]]:
+    def _ends(self, contact_region: ContactRegion) -> tuple[list[End], list[End]]:
         """Along z, and across. An end that is not on the face may only say that it is covered."""
         slack, nodes = self.step / 2 * _STEPS + _SLACK, self.model.surface.nodes
-        shape = under_the_level(math.hypot(slack[0], 3**0.5 * self.model.uncertainty.level))
-        if steel.level > nodes[:, 2].max() - 1e-6:
+        shape = under_the_level(
+            math.hypot(slack[0], 3**0.5 * self.model.settings.uncertainty.level)
+        )
+        if contact_region.level > nodes[:, 2].max() - 1e-6:
             shape = shape.flattened()
-        level = [End(shape, steel.level, -1)] if steel.level < np.inf else []
+        level = [End(shape, contact_region.level, -1)] if contact_region.level < np.inf else []
         edges = [
-            End(inside_an_edge(slack[1]), *own) for own in ((steel.left, 1), (steel.right, -1))
+            End(inside_an_edge(slack[1]), *own)
+            for own in ((contact_region.left, 1), (contact_region.right, -1))
         ]
         return level, [e for e in edges if ((nodes[:, 0] - e.place) * e.inward).min() < -1e-6]
 
-    def terms(self, steel: Steel) -> Terms:
-        level, edges = self._ends(steel)
+    def terms(self, contact_region: ContactRegion) -> Terms:
+        level, edges = self._ends(contact_region)
         across, across_projected = _functions(self.across, edges)
         along, along_projected = _functions(self.along, level)
         fixed = self._fixed((across.shape[1], along.shape[1]))

@@ -20,11 +20,12 @@ from moldfem.inverse.bayes.noise import NoiseModel
 from moldfem.inverse.bayes.prior import Prior, Terms
 from moldfem.inverse.bayes.tensor import TensorModes
 from moldfem.inverse.cache import bytes_of
-from moldfem.inverse.modes import Modes, Places
-from moldfem.inverse.protocol import Extent
+from moldfem.inverse.interface import Extent
+from moldfem.inverse.modes import Modes
+from moldfem.model.contact import ContactRegion, distance_from_steel
+from moldfem.model.face_points import FacePoints
 from moldfem.model.model import Model
 from moldfem.model.nearest import squared_distances
-from moldfem.model.steel import Steel, beyond_steel
 
 _ROUND_OFF = 1e-13  # of the largest eigenvalue
 _FLAT = 1e4
@@ -85,18 +86,20 @@ class Unseen(TensorModes):
     def deviations(self, variances: Floats) -> Floats:
         return self.tensor.on_nodes(self._rests(variances @ self._parts))
 
-    def _square(self, places: Places) -> Floats:
-        fixed = (self.tensor.at(self._fixed_rests, places) ** 2).sum(axis=0)
-        both = self.tensor.variance(self._variances, places)
-        both -= self._eigenvalues @ self._modes.squares(places)
-        both += self._modes.at(places)[0] * self.tensor.at(self._flat, places)[0]
+    def _square(self, face_points: FacePoints) -> Floats:
+        fixed = (self.tensor.at(self._fixed_rests, face_points) ** 2).sum(axis=0)
+        both = self.tensor.variance(self._variances, face_points)
+        both -= self._eigenvalues @ self._modes.squares(face_points)
+        both += self._modes.at(face_points)[0] * self.tensor.at(self._flat, face_points)[0]
         return np.array([fixed, np.maximum(both - fixed, 0)])
 
 
 class Spectrum:
-    def __init__(self, prior: Prior, steel: Steel, noise: Floats, sensors: Integers) -> None:
-        model, terms = prior.model, prior.terms(steel)
-        self.noise_model = NoiseModel(model, steel, noise, sensors, terms.readings[:, 0])
+    def __init__(
+        self, prior: Prior, contact_region: ContactRegion, noise: Floats, sensors: Integers
+    ) -> None:
+        model, terms = prior.model, prior.terms(contact_region)
+        self.noise_model = NoiseModel(model, contact_region, noise, sensors, terms.readings[:, 0])
         self.sensors, self.noise = sensors, self.noise_model.usual
         whitened = terms.readings[sensors] / self.noise[:, None]
         self.usual = whitened[:, 0].copy()  # the readings of the mean shape at unit scale
@@ -104,23 +107,26 @@ class Spectrum:
         readings = np.zeros((len(psi), len(noise)))
         readings[:, sensors] = self.vectors.T * self.noise
         self.modes = TensorModes(model, terms.tensor, psi, readings, psi @ terms.totals)
-        self.modes.lasting = steel == model.steel and len(sensors) == len(noise)
+        self.modes.is_long_lived = contact_region == model.contact_region and len(sensors) == len(
+            noise
+        )
         self.unseen = Unseen(model, terms, seen, self.modes, self.values, psi)
 
         squares = seen**2
         self.fixed, self.kernels = squares @ terms.fixed, terms.kernels @ squares.T  # by mode
         self.fixed[0] *= _FLAT
         # What a calibration has left of the gains reads as these variances, at unit scale.
-        left_over = model.lasting.patterns[:, sensors] * self.usual @ self.vectors
-        self.lasting = (left_over**2).sum(axis=0)
+        left_over = model.systematic_errors.patterns[:, sensors] * self.usual @ self.vectors
+        self.gain_variances = (left_over**2).sum(axis=0)
         # How much each kernel leaves unseen, against the reference: Σ p_j |e_j - Ψᵀ G_j|².
         left = np.maximum(1 + ((psi @ psi.T @ seen - 2 * psi) * seen).sum(axis=0), 1e-12)
         self.unseen_ratios = terms.kernels @ left / (terms.reference @ left)
 
         shape = terms.tensor.on_nodes(np.eye(1, len(terms.totals)))
-        self.extrapolated = Modes(model, shape * extrapolation(prior, sensors, steel))
+        self.extrapolated = Modes(model, shape * extrapolation(prior, sensors, contact_region))
         self.extent = Extent(
-            beyond_steel(model.surface.nodes, steel) > 0, _candidates(prior, steel)
+            distance_from_steel(model.surface.nodes, contact_region) > 0,
+            _candidates(prior, contact_region),
         )
 
     @property
@@ -128,12 +134,14 @@ class Spectrum:
         return sum(map(bytes_of, (vars(self), self.modes, self.unseen, self.extrapolated)))
 
 
-def _candidates(prior: Prior, steel: Steel) -> Places:
+def _candidates(prior: Prior, contact_region: ContactRegion) -> FacePoints:
     """Nodes where the peak may hide: some all over the face, and more just under the level."""
     nodes, found = prior.model.surface.nodes, [prior.spread_nodes]
-    if steel.level < np.inf:
-        near = np.flatnonzero(np.abs(nodes[:, 2] - steel.level) < 0.1)
+    if contact_region.level < np.inf:
+        near = np.flatnonzero(np.abs(nodes[:, 2] - contact_region.level) < 0.1)
         columns = prior.across.grid[:_PEAK_COLUMNS]
-        wanted = np.array([(*xy, steel.level - depth) for xy in columns for depth in _PEAK_DEPTHS])
+        wanted = np.array(
+            [(*xy, contact_region.level - depth) for xy in columns for depth in _PEAK_DEPTHS]
+        )
         found += [near[squared_distances(wanted, nodes[near]).argmin(axis=1)]] if len(near) else []
-    return Places.of_nodes(np.unique(np.concatenate(found)))
+    return FacePoints.of_nodes(np.unique(np.concatenate(found)))

@@ -23,8 +23,8 @@ from moldfem.inverse.bayes.prior import Prior
 from moldfem.inverse.bayes.spectrum import Spectrum
 from moldfem.inverse.bayes.tensor import TensorModes
 from moldfem.inverse.cache import Cache, bytes_of
+from moldfem.inverse.interface import Fit
 from moldfem.inverse.modes import Expansion
-from moldfem.inverse.protocol import Fit
 
 _STANDS_OUT = 6.0  # times the usual residual
 _SENSORS_A_SMOOTH_MODE = 20
@@ -49,12 +49,12 @@ class Spot:
     """Terms of one width, at the foot of one of a spectrum's sensors."""
 
     def __init__(self, prior: Prior, spectrum: Spectrum, sensor: int, width: float) -> None:
-        model, steel = prior.model, spectrum.modes.tensor
-        centre, width = model.feet.positions[spectrum.sensors[sensor]], width * model.spacing
-        across = _local(prior.across.grid, centre[:2], width) * steel.across[:, :1]
-        along = _local(prior.along.grid, centre[2:], width) * steel.along[:, :1]
+        model, contact_region = prior.model, spectrum.modes.tensor
+        centre, width = model.projections.positions[spectrum.sensors[sensor]], width * model.spacing
+        across = _local(prior.across.grid, centre[:2], width) * contact_region.across[:, :1]
+        along = _local(prior.along.grid, centre[2:], width) * contact_region.along[:, :1]
         readings, totals = prior.measure_locally(across, along)
-        tensor = replace(steel, across=across, along=along, terms=np.arange(len(totals)))
+        tensor = replace(contact_region, across=across, along=along, terms=np.arange(len(totals)))
         self.modes = TensorModes(model, tensor, np.eye(len(totals)), readings, totals)
         self.data = readings[:, spectrum.sensors] / spectrum.noise
         felt = np.flatnonzero(np.abs(self.data).max(axis=0) > 1e-5 * np.abs(self.data).max())
@@ -94,8 +94,8 @@ class Spots:
 class SpotSearch:
     """In one frame: `data` and `live` run over the spectrum's sensors."""
 
-    def __init__(self, spectrum: Spectrum, evidence: Evidence, data: Floats, live: Flags) -> None:
-        self._spectrum, self._evidence, self._data, self._live = spectrum, evidence, data, live
+    def __init__(self, spectrum: Spectrum, evidence: Evidence, data: Floats, valid: Flags) -> None:
+        self._spectrum, self._evidence, self._data, self._live = spectrum, evidence, data, valid
         self._components = data @ spectrum.vectors
 
     def _solve(self, spots: list[Spot], gains: Floats) -> Spots:

@@ -7,7 +7,8 @@ from functools import reduce
 import numpy as np
 
 from moldfem.arrays import Floats, Integers, Sparse
-from moldfem.inverse.modes import Modes, Places
+from moldfem.inverse.modes import Modes
+from moldfem.model.face_points import FacePoints
 from moldfem.model.model import Model
 
 _POINTS_AT_ONCE = 400
@@ -20,7 +21,7 @@ class Tensor:
     along: Floats  # Z, (its grid, b)
     terms: Integers  # the pairs (a, b) that are used, as indices into the flattened table
     to_nodes: Sparse  # (nodes, both grids)
-    stencils: tuple[Places, Places]  # from each grid to the nodes
+    stencils: tuple[FacePoints, FacePoints]  # from each grid to the nodes
 
     def on_nodes(self, coefficients: Floats) -> Floats:
         """(fields, terms) to (fields, nodes)"""
@@ -31,7 +32,7 @@ class Tensor:
         return (self.to_nodes @ on_grid.reshape(count, -1).T).T
 
     def terms_at(self, nodes: Integers, weights: Floats) -> Floats:
-        """(points, terms), for the nodes and weights of some `Places`."""
+        """(points, terms), for the nodes and weights of some `FacePoints`."""
         across, along = (
             np.einsum("pks,pksf->pkf", stencil.weights[nodes], functions[stencil.nodes[nodes]])
             for stencil, functions in zip(self.stencils, (self.across, self.along))
@@ -39,28 +40,28 @@ class Tensor:
         table = (across * weights[:, :, None]).transpose(0, 2, 1) @ along
         return table.reshape(len(nodes), -1).take(self.terms, axis=1)
 
-    def at(self, coefficients: Floats, places: Places) -> Floats:
+    def at(self, coefficients: Floats, face_points: FacePoints) -> Floats:
         """(fields, terms) to (fields, points)"""
-        if len(places.nodes) <= _POINTS_AT_ONCE:
-            return coefficients @ self.terms_at(places.nodes, places.weights).T
+        if len(face_points.nodes) <= _POINTS_AT_ONCE:
+            return coefficients @ self.terms_at(face_points.nodes, face_points.weights).T
         parts = 1 + len(coefficients) * max(*self.to_nodes.shape) // _VALUES_AT_ONCE
         return np.vstack(
-            [places(self.on_nodes(own)) for own in np.array_split(coefficients, parts)]
+            [face_points(self.on_nodes(own)) for own in np.array_split(coefficients, parts)]
         )
 
-    def _in_chunks(self, places: Places) -> Iterator[Floats]:
-        parts = 1 + len(places.nodes) // _POINTS_AT_ONCE
-        chunks = (np.array_split(own, parts) for own in (places.nodes, places.weights))
+    def _in_chunks(self, face_points: FacePoints) -> Iterator[Floats]:
+        parts = 1 + len(face_points.nodes) // _POINTS_AT_ONCE
+        chunks = (np.array_split(own, parts) for own in (face_points.nodes, face_points.weights))
         return map(self.terms_at, *chunks)
 
-    def variance(self, variances: Floats, places: Places) -> Floats:
+    def variance(self, variances: Floats, face_points: FacePoints) -> Floats:
         """(points,), for independent coefficients."""
-        return np.concatenate([terms**2 @ variances for terms in self._in_chunks(places)])
+        return np.concatenate([terms**2 @ variances for terms in self._in_chunks(face_points)])
 
     def gram(self, areas: Floats) -> Floats:
         """(terms, terms): the integrals of their products, for each node's area."""
         nodes = np.flatnonzero(areas)[:, None]
-        roots = self._in_chunks(Places(nodes, np.sqrt(areas[nodes])))
+        roots = self._in_chunks(FacePoints(nodes, np.sqrt(areas[nodes])))
         return reduce(np.add, (terms.T @ terms for terms in roots))
 
 
@@ -76,5 +77,5 @@ class TensorModes(Modes):
     def _on_nodes(self, values: Floats) -> Floats:
         return self.tensor.on_nodes(values)
 
-    def _sample(self, places: Places) -> Floats:
-        return self.tensor.at(self._values, places)
+    def _sample(self, face_points: FacePoints) -> Floats:
+        return self.tensor.at(self._values, face_points)

@@ -5,15 +5,16 @@ J[q] = ½ Σ (T[q](x_i) - T̂_i)² + ½ p_g (∫ q ds - Ĝ)²,    J'[q] = λ + p
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from moldfem.arrays import Floats
-from moldfem.inverse.modes import Expansion, Modes, Places
-from moldfem.inverse.paper.misfit import reading_weights
-from moldfem.inverse.protocol import Fit, Method, Observations
+from moldfem.inverse.interface import EstimatorInputs, Fit, FluxEstimator
+from moldfem.inverse.modes import Expansion, Modes
+from moldfem.inverse.paper.misfit import common_noise, reading_weights
 from moldfem.model.model import Model
+from moldfem.observations import Observations
 
 DISCREPANCY_FACTOR = 1.1
 DEFAULT_ITERATIONS = 200
@@ -78,6 +79,18 @@ class Stops:
     relative_change: float | None = None
     max_iterations: int = DEFAULT_ITERATIONS
 
+    @classmethod
+    def of(
+        cls,
+        noise: Floats,
+        tolerance: float | None,
+        relative_change: float | None,
+        max_iterations: int | None,
+    ) -> "Stops":
+        """Use the discrepancy principle, unless another criterion on J is given."""
+        omega = common_noise(noise) if tolerance is None and relative_change is None else None
+        return cls(tolerance, omega, relative_change, max_iterations or DEFAULT_ITERATIONS)
+
     def reached(self, history: list[float], misfit: float, count: int) -> str | None:
         cost = history[-1]
         if self.tolerance is not None and cost < self.tolerance:
@@ -141,23 +154,41 @@ class GatheredOperator:
         return float(a @ (self._gram @ b))
 
 
-class CgmMethod(Method):
+class CgmEstimator(FluxEstimator):
     def __init__(
-        self, model: Model, noise: Floats, places: Places, stops: Stops, total_heat_weight: float
+        self, inputs: EstimatorInputs, total_heat_weight: float | None, **criteria: Any
     ) -> None:
-        self.places, self._operator = places, GatheredOperator(model)
-        self._weights = reading_weights(noise) ** 2
-        self._stops, self._total_heat_weight = stops, total_heat_weight
+        """`criteria` are the options of `Stops.of`."""
+        model = inputs.model
+        self.face_points, self._operator = inputs.face_points, GatheredOperator(model)
+        self._weights = reading_weights(inputs.noise) ** 2
+        self._stops = stops = Stops.of(inputs.noise, **criteria)
+        self._total_heat_weight = total_heat_weight or 0.0
+        self._is_shallow = np.median(model.projections.distances) < 0.5 * model.spacing
+        self.parameters = {
+            "discrepancy_principle": stops.noise is not None,
+            "tolerance": stops.tolerance,
+            "relative_change": stops.relative_change,
+            "max_iterations": stops.max_iterations,
+            "total_heat_weight": self._total_heat_weight,
+        }
 
     def fit(self, frames: Observations) -> Iterator[Fit]:
-        rows, results = np.flatnonzero(frames.live.any(axis=1)), []
-        for rises, live, total in zip(frames.rises[rows], frames.live[rows], frames.total[rows]):
+        rows, results = np.flatnonzero(frames.valid.any(axis=1)), []
+        for rises, valid, total in zip(
+            frames.rises[rows], frames.valid[rows], frames.measured_heat[rows]
+        ):
             balance = (total, self._total_heat_weight) if np.isfinite(total) else ()
-            cost = Cost(rises, self._weights * live, *balance)
+            cost = Cost(rises, self._weights * valid, *balance)
             descent = conjugate_gradients(self._operator, cost, self._stops)
             results.append((descent.iterates[-1], descent.stopped_by, descent.history))
         if results:
             fluxes, reasons, histories = zip(*results)
             iterations = tuple(len(history) - 1 for history in histories)
             chosen = {"iterations": iterations, "stopped_by": reasons, "history": histories}
-            yield Fit(rows, Expansion([(self._operator.modes, np.array(fluxes))]), chosen)
+            yield Fit(
+                rows,
+                Expansion([(self._operator.modes, np.array(fluxes))]),
+                chosen,
+                warning=SHALLOW_SENSORS if self._is_shallow else None,
+            )

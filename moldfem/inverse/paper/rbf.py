@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from moldfem.arrays import Flags, Floats, Integers, members
-from moldfem.inverse.cache import Cache
-from moldfem.inverse.modes import Expansion, Modes, Places
+from moldfem.errors import InputError
+from moldfem.inverse.interface import EstimatorInputs, Fit, FluxEstimator, by_pattern
+from moldfem.inverse.modes import Expansion, Modes
 from moldfem.inverse.paper.misfit import common_noise, reading_weights
 from moldfem.inverse.paper.rank import RULES, penalised
-from moldfem.inverse.protocol import Fit, Method, Observations, by_pattern
-from moldfem.model.model import Model
+from moldfem.observations import Observations
 
 _ETA_CANDIDATES = 10
 
@@ -86,22 +86,33 @@ class FullPivotLu:
         return weights
 
 
-class RbfMethod(Method):
+class RbfEstimator(FluxEstimator):
     """With `eta` "auto", each frame chooses its own."""
 
     def __init__(
         self,
-        model: Model,
-        noise: Floats,
-        places: Places,
-        cache: Cache,
-        eta: float | str,
-        rank: int | str,
-        solver: str,
-        total_heat_weight: float,
+        inputs: EstimatorInputs,
+        eta: float | str | None,
+        rank: int | str | None,
+        solver: str | None,
+        total_heat_weight: float | None,
     ) -> None:
-        self.places, self._model, self._rank, self._solver = places, model, rank, solver
-        self._scales = np.append(reading_weights(noise), np.sqrt(total_heat_weight))
+        model, noise, cache = inputs.model, inputs.noise, inputs.cache
+        if isinstance(rank, int) and rank > len(noise):
+            raise InputError(
+                f"--rank {rank} is more than the model's {len(noise)} sensors. Lower it, or give "
+                "--rank full."
+            )
+        eta = eta or model.eta or (model.theta_eta if solver == "lu" else "auto")
+        self._rank, self._solver = rank or ("full" if solver == "lu" else "auto"), solver or "tsvd"
+        self.parameters = {
+            "eta": eta,
+            "rank": self._rank,
+            "solver": self._solver,
+            "total_heat_weight": total_heat_weight or 0.0,
+        }
+        self.face_points, self._model = inputs.face_points, model
+        self._scales = np.append(reading_weights(noise), np.sqrt(total_heat_weight or 0.0))
         self._noise = common_noise(noise)
         widest, narrowest = 0.25 / model.surface.extent, 0.5 / model.spacing
         candidates = np.geomspace(widest, narrowest, _ETA_CANDIDATES).tolist()
@@ -159,7 +170,7 @@ class RbfMethod(Method):
             return None
         count = len(self._scales) - 1
         svd = self._svd(self._etas[0], np.arange(count + 1) < count)
-        to_flux = svd.inverse @ self.basis(self._etas[0]).at(self.places)
+        to_flux = svd.inverse @ self.basis(self._etas[0]).at(self.face_points)
         if self._rank not in RULES:
             rank = None if self._rank == "full" else int(self._rank)
             matrix = (self._scales[:-1, None] * svd.left[:, :rank]) @ to_flux[:rank]
@@ -177,9 +188,12 @@ class RbfMethod(Method):
         return flux
 
     def fit(self, frames: Observations) -> Iterator[Fit]:
-        measured = np.isfinite(frames.total) & (self._scales[-1] > 0)
-        values = np.column_stack([frames.rises, np.where(measured, frames.total, 0)]) * self._scales
-        presence = np.column_stack([frames.live, measured])
+        measured = np.isfinite(frames.measured_heat) & (self._scales[-1] > 0)
+        values = (
+            np.column_stack([frames.rises, np.where(measured, frames.measured_heat, 0)])
+            * self._scales
+        )
+        presence = np.column_stack([frames.valid, measured])
         for rows, present in by_pattern(presence, len(self._scales) - 1):
             own = values[rows][:, present]
             if self._solver == "lu":

@@ -36,11 +36,11 @@ class Gain:
     def suits(self, step: Step, rates: Floats) -> bool:
         seconds, own = step.seconds, self.step.seconds
         steady = np.abs(np.log(rates / self.rates)).max() < np.log(_SLACK)
-        same_sensors = (step.live == self.step.live).all()
+        same_sensors = (step.valid == self.step.valid).all()
         return bool(abs(seconds - own) < _JITTER * own and steady and same_sensors)
 
     def corrected(self, mean: Floats, step: Step) -> Floats:
-        innovation = (step.readings[step.live] - mean.ravel() @ self.response) @ self.whitening
+        innovation = (step.readings[step.valid] - mean.ravel() @ self.response) @ self.whitening
         return mean + (self.gain @ innovation).reshape(mean.shape)
 
 
@@ -54,9 +54,9 @@ def advance(
         if last.frames_left:
             mean = last.corrected(state.mean * step.decay, step)
             return Gaussian(mean, state.covariance), replace(last, frames_left=last.frames_left - 1)
-    predicted, live = state.after(step, rates), step.live
-    seen = response if live.all() else response[:, :, live]
-    flat = seen.reshape(state.mean.size, live.sum())
+    predicted, valid = state.after(step, rates), step.valid
+    seen = response if valid.all() else response[:, :, valid]
+    flat = seen.reshape(state.mean.size, valid.sum())
     shared = (predicted.covariance @ seen).reshape(flat.shape)
     innovation = flat.T @ shared
     innovation.flat[:: len(innovation) + 1] += 1 + 1e-13 * innovation.trace()

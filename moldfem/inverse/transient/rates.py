@@ -82,9 +82,9 @@ class RateBank:
         covariance += step.process_noise[:, :, None, None] * self._rates[:, None]
         prior, readings = _switched(last.probabilities, step), step.readings
         expected = np.einsum("slm,sm->lm", mean, self._response)
-        if not step.live.all():  # a dead sensor is taken to do as the likeliest filters expect
+        if not step.valid.all():  # a dead sensor is taken to do as the likeliest filters expect
             likeliest = self._directions @ (expected * prior[:, self._group]).sum(axis=0)
-            readings = np.where(step.live, readings, likeliest)
+            readings = np.where(step.valid, readings, likeliest)
         innovation = readings @ self._directions - expected
         shared = np.einsum("stlm,tm->slm", covariance, self._response)
         variance = 1 + np.einsum("slm,sm->lm", shared, self._response)

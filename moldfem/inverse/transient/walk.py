@@ -21,7 +21,7 @@ class Step:
     decay: Floats  # the diagonal of F, (states,)
     process_noise: Floats  # Q, (states, states), s
     readings: Floats  # (sensors,): rises less the water's lag, in units of the noise
-    live: Flags
+    valid: Flags
 
     @property
     def seconds(self) -> float:

@@ -13,7 +13,7 @@ from moldfem.arrays import Floats
 from moldfem.errors import InputError, listing, quoted
 from moldfem.frames import Signals
 from moldfem.model.model import Model
-from moldfem.model.mold import MoldModel, plates_of
+from moldfem.model.mold_model import MoldModel, plate_models
 from moldfem.tables import spelling
 
 _NODE_ID = re.compile(r"(nsu?=[^;]+;)?[isgb]=.+")
@@ -65,7 +65,7 @@ class Tag:
 def _tags(model: Model | MoldModel, signals: Signals) -> list[Tag]:
     """The channels' come from the case's [log] table, where that holds node ids."""
     scale, shift = signals.conversions().tolist()
-    sensors = [plate.sensors for plate in plates_of(model).values()]
+    sensors = [plate.sensors for plate in plate_models(model).values()]
     listed = enumerate(
         row for s in sensors for row in zip(s.node_ids, s.node_indices, s.node_scales)
     )

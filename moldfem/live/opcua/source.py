@@ -26,7 +26,7 @@ from moldfem.live.opcua.freshness import Freshness
 from moldfem.live.opcua.nodes import Nodes
 from moldfem.logs.times import stamps
 from moldfem.model.model import Model
-from moldfem.model.mold import MoldModel
+from moldfem.model.mold_model import MoldModel
 
 _REFUSALS = ("BadUser", "BadIdentity", "BadCertificate", "BadSecurity", "No matching endpoint")
 # A server that is still starting may refuse a sound login, and a few refusals lock an account.

@@ -191,12 +191,12 @@ function go(index) {
 function listNotices(all) {
   const notices = byId("notices");
   notices.replaceChildren();
-  for (const { name, alarms, doubts, frames, frameCount } of all.plates ?? [all]) {
+  for (const { name, alarms, untrusted, frames, frameCount } of all.plates ?? [all]) {
     const alarm = (text) => add(notices, "p", { class: "notice alarm" }, name ? `${name}: ${text}` : text);
     for (const [column, count] of Object.entries(alarms)) {
       if (count) alarm(`The ${titleOf(column).toLowerCase()} has been over its limit in ${count} of ${frameCount} frames.`);
     }
-    for (const [status, count] of Object.entries(doubts)) alarm(`${count} of ${frameCount} frames are marked ${status}: do not act on their numbers.`);
+    for (const [status, count] of Object.entries(untrusted)) alarm(`${count} of ${frameCount} frames are marked ${status}: do not act on their numbers.`);
     if (!frames.length) alarm("There is no estimate: no reading could be used.");
   }
   for (const warning of all.warnings) add(notices, "p", { class: "notice" }, `Warning: ${warning}`);
@@ -213,7 +213,7 @@ function show(all, number = null) {
   byId("frame").max = Math.max(data.frames.length - 1, 0);
   listLead(all);
   listNotices(all);
-  byId("band").textContent = data.band && `Lasting doubts: ${data.band}`;
+  byId("band").textContent = data.budget && `Systematic errors: ${data.budget}`;
   byId("about").replaceChildren();
   for (const [term, text] of data.about) {
     add(byId("about"), "dt", {}, term);

@@ -177,7 +177,7 @@ import os, moldfem
 from moldfem.fem import problems
 from moldfem.fem.runtime import parallel
 if parallel.world().rank == 1:
-    problems.Mold.adjoint = lambda *_: {death}
+    problems.ConductionProblem.adjoint = lambda *_: {death}
 moldfem.build(moldfem.load_case({str(coarse_case)!r}), groups=1)
 """
     assert python("-c", script, ranks=2, timeout=90).returncode != 0
@@ -191,7 +191,7 @@ from moldfem.fem import problems
 from moldfem.fem.runtime import blocks
 from moldfem.cli import main
 blocks.SAVE_AFTER = 0
-problems.Mold.adjoint = lambda *_: time.sleep(600)
+problems.ConductionProblem.adjoint = lambda *_: time.sleep(600)
 main()
 """
     with subprocess.Popen(

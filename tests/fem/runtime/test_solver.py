@@ -28,7 +28,7 @@ def by_icc(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr("moldfem.fem.job.choose_plan", lambda *_: Plan(1, "icc"))
             with start_job(case, world()) as job:
-                mold = job.mold
+                mold = job.problem
                 trace = mold.space.hot.read(mold.adjoint(np.ones(len(case.sensors.names))))
                 return trace, mold.solver.name, mold.solver._ksp.getIterationNumber()
 
@@ -88,7 +88,7 @@ def test_a_sample_of_the_basis_gives_the_same_theta_and_still_checks_it(coarse_c
     monkeypatch.setattr("moldfem.fem.build.WHOLE_BASIS_UP_TO", 0)
     assert moldfem.build(case).theta == pytest.approx(whole.theta, abs=1e-12 * whole.theta.max())
     monkeypatch.setattr(
-        "moldfem.fem.problems.Mold.adjoint",
+        "moldfem.fem.problems.ConductionProblem.adjoint",
         lambda mold, sources: 1.001 * mold.solver.solve(mold.space.sensors.spread(sources)),
     )
     with pytest.raises(moldfem.SolverError, match=r"disagree by 1\.0e-03"):

@@ -14,10 +14,10 @@ from moldfem.fem.runtime.parallel import world
 from moldfem.inverse.bayes.posterior import given_total, posterior
 from moldfem.inverse.bayes.prior import Prior
 from moldfem.inverse.bayes.spectrum import Spectrum
-from moldfem.inverse.modes import Places
-from moldfem.model.steel import Steel
+from moldfem.model.contact import ContactRegion
+from moldfem.model.face_points import FacePoints
 
-from support import edit, hot_face, l2_error, noisy, on_face, shipped, write_points
+from support import edit, hot_face, l2_error, noisy, on_face, shipped, with_sensors, write_points
 from truth.fluxes import MENISCUS, hot_spot, meniscus_peak, waves
 from truth.plate import Plate, paper_flux
 
@@ -40,7 +40,7 @@ def test_error_and_band(plate_file, plate, flux, target):
     assert ((np.abs(misses) < 1.96 * spreads) @ weights).mean() > 0.85
     assert np.sqrt((spreads**2 @ weights).mean() / (misses**2 @ weights).mean()) < 5
     with start_job(moldfem.load_case(plate_file.with_name("case.toml")), world()) as job:
-        direct = job.mold.space.hot.read(job.mold.direct(faces[0].flux))
+        direct = job.problem.space.hot.read(job.problem.direct(faces[0].flux))
     assert (np.abs(faces[0].temperature - direct) / (direct - 303)).max() < 0.01
 
 
@@ -48,11 +48,14 @@ def test_error_and_band(plate_file, plate, flux, target):
 def test_posterior_equals_the_textbook_formulas(plate, dead):
     """Dense conditioning on the live readings, with the total heat as one more."""
     noise, scale, total = np.linspace(0.3, 1.0, 100), 6e5, np.array([1.36e6])
-    live = np.random.default_rng(0).permutation(100) >= dead
+    valid = np.random.default_rng(0).permutation(100) >= dead
     rises = Plate().temperature(hot_spot, plate.sensors.positions)
-    rises = (rises - plate.reading_background.nominal) * live
-    prior, every_node = Prior(plate), Places.every_node(len(plate.weights))
-    spectrum, terms = Spectrum(prior, Steel(), noise, np.arange(100)), prior.terms(Steel())
+    rises = (rises - plate.reading_background.nominal) * valid
+    prior, every_node = Prior(plate), FacePoints.every_node(len(plate.weights))
+    spectrum, terms = (
+        Spectrum(prior, ContactRegion(), noise, np.arange(100)),
+        prior.terms(ContactRegion()),
+    )
     precisions = 1 / (1 + scale**2 * spectrum.values)
     only_the_reference = SimpleNamespace(
         scale=scale,
@@ -62,7 +65,7 @@ def test_posterior_equals_the_textbook_formulas(plate, dead):
         probabilities=lambda *_: np.ones((1, 1)),
     )
     components = rises[None] / noise @ spectrum.vectors
-    frame = (np.arange(1), components, live[None], np.array([scale]))
+    frame = (np.arange(1), components, valid[None], np.array([scale]))
     fit = given_total(*posterior(spectrum, only_the_reference, *frame), total, np.array([500.0]))
 
     fields = np.vstack(
@@ -72,15 +75,15 @@ def test_posterior_equals_the_textbook_formulas(plate, dead):
     variances[0] *= 1e4  # as good as flat
     measure = np.block(
         [
-            [terms.readings[live], np.zeros((live.sum(), 1))],
+            [terms.readings[valid], np.zeros((valid.sum(), 1))],
             [terms.totals, spectrum.extrapolated.totals],
         ]
     )
     shared = measure * variances @ fields
-    system = measure * variances @ measure.T + np.diag(np.append(noise[live], 500) ** 2)
+    system = measure * variances @ measure.T + np.diag(np.append(noise[valid], 500) ** 2)
     gain = np.linalg.solve(system, shared)
     spread = np.sqrt(variances @ fields**2 - (gain * shared).sum(axis=0))
-    assert fit.flux.at(every_node)[0] == pytest.approx(np.append(rises[live], total) @ gain, 1e-4)
+    assert fit.flux.at(every_node)[0] == pytest.approx(np.append(rises[valid], total) @ gain, 1e-4)
     assert fit.variance.at(every_node)[0] ** 0.5 == pytest.approx(spread, rel=1e-3)
 
 
@@ -196,9 +199,8 @@ def test_a_horizontal_face_and_few_sensors(tmp_path):
 def test_the_order_of_the_sensors_does_not_matter(plate, plate_readings, order):
     sensors, background = plate.sensors, plate.reading_background
     shuffled = dataclasses.replace(
-        plate,
-        sensors=dataclasses.replace(
-            sensors,
+        with_sensors(
+            plate,
             names=tuple(sensors.names[i] for i in order),
             positions=sensors.positions[order],
         ),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import moldfem
-from moldfem.inverse.bayes.placement import Candidates, _Design
+from moldfem.inverse.bayes.sensor_design import Candidates, _Design
 
 from support import COARSE, cli, read_table, refused, shipped, succeeds, write_log
 

@@ -11,7 +11,7 @@ from moldfem.fem.runtime.parallel import world
 from moldfem.inverse.paper.cgm import Cost
 
 with start_job(moldfem.load_case(sys.argv[1]), world()) as job:
-    operator, random = SolvingOperator(job.mold), np.random.default_rng(0)
+    operator, random = SolvingOperator(job.problem), np.random.default_rng(0)
     q, direction = random.uniform(2e5, 8e5, (2, len(operator.uniform)))
     readings = random.uniform(400, 500, len(operator.direct(q)))
     for weight in (0.0, 1e-7):

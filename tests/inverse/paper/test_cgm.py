@@ -87,7 +87,7 @@ def test_industrial_result_is_poor_as_the_paper_finds(plate, plate_readings, tmp
     assert chosen["history"][-1] < 100 < chosen["history"][-2]
     flux = hot_face(plate, plate_readings, method="cgm", tolerance=100).flux
     assert pointwise_errors(plate, flux, paper_flux)[0] == pytest.approx(0.38, rel=0.05)
-    assert (plate.feet.interpolation @ (flux / on_face(plate, paper_flux))).min() > 1.3
+    assert (plate.projections.interpolation @ (flux / on_face(plate, paper_flux))).min() > 1.3
 
 
 def test_total_heat_from_the_water_helps(plate, plate_readings, tmp_path):

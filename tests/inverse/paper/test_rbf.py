@@ -67,7 +67,7 @@ def test_surface_temperature_against_a_direct_solve(plate_file, plate, options):
         plate, noisy(Plate().temperature(flux, plate.sensors.positions), 1)[0], **options
     )
     with start_job(moldfem.load_case(plate_file.with_name("case.toml")), world()) as job:
-        direct = job.mold.space.hot.read(job.mold.direct(face.flux))
+        direct = job.problem.space.hot.read(job.problem.direct(face.flux))
     rise = direct - (303 + 8 * (1.2 - face.nodes[:, 2]))
     assert np.abs(face.temperature - direct).max() < 0.01 * rise.mean()
 

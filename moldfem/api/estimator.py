@@ -1,0 +1,169 @@
+"""Estimates frame by frame, for a plate or a whole mold. It does not need FEniCSx."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from moldfem.api.frame import MoldFrame, frame_of
+from moldfem.api.readings import ordered_readings
+from moldfem.arrays import Floats
+from moldfem.errors import InputError, quoted, suggestion
+from moldfem.frames import CHANNELS, Frames, Signals
+from moldfem.model.model import Model
+from moldfem.model.mold_model import MoldModel, require_model
+from moldfem.pipeline.pipeline import Pipeline, Plate
+from moldfem.pipeline.settings import Settings
+from moldfem.tables.spelling import folded
+
+PathLike = str | os.PathLike[str]
+
+_SHARED_CHANNELS = ("level", "width", "speed", "water_in")  # unless [log] says otherwise
+
+
+class _PlateInput:
+    """Converts the caller's values for one plate from the case's units."""
+
+    def __init__(self, plate: Plate, sensors: slice) -> None:
+        self.plate, self.sensors, model = plate, sensors, plate.model
+        self._to_si = Signals.of_case(model.sensor_names, model.units, {}, {}).conversions()
+        self._unheated = model.reading_background.nominal + model.sensors.offset - model.units.zero
+        self._film_change = np.array([1 / model.htc_factor - 1])
+        varying = model.resistances and model.resistances.conductivities
+        self._is_linear = not (
+            varying or self._film_change[0] or any(model.sensors.rise_factor != 1)
+        )
+
+    def frame(
+        self, time: float, readings: Floats, channels: Mapping[str, Mapping[str, Any]]
+    ) -> Frames:
+        given = np.array([channels.get(name, {}).get(self.plate.name) for name in CHANNELS], float)
+        values = self._to_si[0] * np.append(readings[self.sensors], given) + self._to_si[1]
+        values[np.isinf(values)] = np.nan
+        return Frames.measured([""], np.array([time], float), values[None])
+
+    def flux(self, readings: Floats) -> Floats:
+        rises, model = readings[self.sensors] - self._unheated, self.plate.model
+        if not self._is_linear:
+            unheated, region = model.reading_background.nominal, np.array([model.contact_region])
+            linearize = self.plate.validation.linearization
+            rises = linearize(rises[None], unheated, self._film_change, region)[0]
+        return self.plate.estimator.flux(rises)
+
+
+class Estimator:
+    """Estimates frames one by one, in the order of time. Use it from one thread only.
+
+    Args:
+        model: A `Model` or a `MoldModel`.
+        settings: The method and its options. The default is the steady Bayesian estimate.
+        at: The path of a list of points on the hot face, with the columns name, x, y and z. The
+            default is the point nearest to each sensor.
+
+    Attributes:
+        point_names: The points, in the order of the results' arrays. Those of a mold run through
+            its plates in order.
+
+    Raises:
+        InputError: The settings do not suit the model, or a point is not on the hot face.
+    """
+
+    def __init__(
+        self,
+        model: Model | MoldModel,
+        settings: Settings | None = None,
+        *,
+        at: PathLike | None = None,
+    ) -> None:
+        require_model(model)
+        self._model, self._settings = model, settings or Settings()
+        self._pipeline = Pipeline(model, self._settings, None if at is None else Path(at), {})
+        plates, self._sensor_names = self._pipeline.plates, model.sensor_names
+        ends = np.cumsum([len(plate.model.sensor_names) for plate in plates]).tolist()
+        self._inputs = list(map(_PlateInput, plates, map(slice, [0, *ends], ends)))
+        self.point_names = tuple(name for plate in plates for name in plate.points.names)
+        self._time = 0.0
+
+    def estimate(
+        self,
+        readings: Mapping[str, float] | ArrayLike,
+        *,
+        time: float | None = None,
+        **channels: float | Mapping[str, float] | None,
+    ) -> Any:
+        """Estimate the next frame, as `moldfem watch` would.
+
+        Warnings about the data are issued once each, through the `warnings` module.
+
+        Args:
+            readings: The temperatures in the case's unit, in the order of `model.sensor_names`
+                with NaN for a missing one, or as a mapping by name.
+            time: The frame's time in seconds. A transient estimate needs it. Otherwise, frames
+                without it count as one second apart.
+            **channels: `water_in` and `water_out` (the case's temperature unit), `water_flow`
+                (kg/s), `total_heat` (W), `level` and `width` (the case's length unit), and
+                `speed` (m/min). For a mold, give a number if the plates share the channel, and
+                otherwise a mapping by the plates' names.
+
+        Returns:
+            A `Frame`, or a `MoldFrame` for a `MoldModel`.
+
+        Raises:
+            InputError: The readings do not fit the sensors, a needed time is missing, or a channel
+                does not fit the plates.
+            TypeError: A channel's name is unknown.
+        """
+        by_plate = {name: self._by_plate(name, value) for name, value in channels.items()}
+        has_time = time is not None and np.isfinite(time)
+        if self._settings.transient and not has_time:
+            raise InputError("a transient estimate needs each frame's time. Give time, in seconds.")
+        values, plates = ordered_readings(readings, self._sensor_names), self._pipeline.plates
+        self._time = time if time is not None and has_time else self._time + 1
+        warned = [len(plate.warnings) for plate in plates]
+        results = self._pipeline.process(
+            [i.frame(self._time, values, by_plate) for i in self._inputs]
+        )
+        for text in (
+            text for plate, count in zip(plates, warned) for text in plate.warnings[count:]
+        ):
+            warnings.warn(text, stacklevel=2)
+        frames = {plate.name: frame_of(results, plate) for plate in plates}
+        if isinstance(self._model, Model):
+            return frames[self._model.name]
+        return MoldFrame(results.status[0], float(results.total_heat[0]), frames)
+
+    def _by_plate(self, channel: str, value: Any) -> Mapping[str, Any]:
+        """Return a channel's value for each plate that takes it."""
+        if channel not in CHANNELS:
+            raise TypeError(
+                f"estimate() takes no keyword {channel!r}. {suggestion(channel, CHANNELS)}"
+            )
+        plates = {plate.name: plate.model.settings.log_columns for plate in self._pipeline.plates}
+        if isinstance(value, Mapping):
+            for name in value.keys() - plates.keys():
+                nearest = suggestion(str(name), plates)
+                raise InputError(f"{channel}: no plate is named {quoted(str(name))}. {nearest}")
+            return value
+        headings = {name: folded(log[channel]) for name, log in plates.items() if channel in log}
+        is_shared = len(set(headings.values())) == 1 if headings else channel in _SHARED_CHANNELS
+        if value is not None and len(plates) > 1 and not is_shared:
+            raise InputError(f"each plate has its own {channel}. Give a mapping from their names.")
+        return dict.fromkeys(headings or plates, value)
+
+    def flux(self, readings: Mapping[str, float] | ArrayLike) -> Floats:
+        """Return only the steady flux at the points, in W/m². This is the fastest way to get it.
+
+        It assumes the water and the level of the case, and does not check the sensors.
+
+        Args:
+            readings: As for `estimate`. Readings that are NaN are left out.
+
+        Raises:
+            InputError: The readings do not fit the sensors, or the settings are transient.
+        """
+        values = ordered_readings(readings, self._sensor_names)
+        return np.concatenate([plate.flux(values) for plate in self._inputs])

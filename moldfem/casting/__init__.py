@@ -1,0 +1,1 @@
+"""The casting conditions of the whole mold: level, width, speed and cast length."""

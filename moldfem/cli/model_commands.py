@@ -1,0 +1,288 @@
+"""The commands that start from a model file. They need no FEniCSx."""
+
+import gc
+import os
+import signal
+import threading
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from moldfem.cli.options import with_log_options, with_shared_options
+from moldfem.cli.terminal import progress_bar, require_one_copy, say, say_plate, warn
+from moldfem.errors import InputError, listing
+from moldfem.plate_naming import PlateNaming
+
+if TYPE_CHECKING:
+    from moldfem.logs.common.overrides import LogOptions
+    from moldfem.run.run import Run
+
+_GRACE = 20.0  # s
+
+ModelPath = Annotated[Path, Argument(metavar="MODEL", help="The file that `build` wrote.")]
+Logs = Annotated[
+    list[str],
+    Argument(metavar="LOG...", help="The readings, as the plant keeps them: files, folders or -."),
+]
+ModelOutput = Annotated[
+    Path, Option("-o", "--output", metavar="MODEL", help="The model to write; it may be the same.")
+]
+Folder = Annotated[
+    Path, Option("-o", "--output", metavar="DIR", help="The folder for the results.")
+]
+
+
+def _run(command: str, model: Path, logs: list[str], folder: Path, shared: dict[str, Any]) -> "Run":
+    from moldfem.model.mold_model import load_model
+    from moldfem.pipeline.settings import Settings
+    from moldfem.run.run import Run
+
+    require_one_copy(command)
+    for name, kind in (("eta", float), ("rank", int)):
+        with suppress(ValueError, TypeError):  # else it is a word, or not given
+            shared[name] = kind(shared[name])
+    settings = Settings(**{field.name: shared.pop(field.name) for field in fields(Settings)})
+    loaded = load_model(model)
+    gc.freeze()  # or every collection during a long log would walk all that was imported
+    return Run(command, loaded, logs, folder, settings, **shared)
+
+
+def _logs_at_risk(logs: list[str], output: Path) -> tuple[Path, ...]:
+    """A log may be a folder, whose file of the output's name is then an input too."""
+    return tuple(own for log in logs for own in (Path(log), Path(log) / output.name))
+
+
+def _log_options(shared: dict[str, Any]) -> "LogOptions":
+    from moldfem.logs.common.overrides import LogOptions
+
+    return LogOptions(shared["date_order"], shared["hold"], tuple(shared["read_as"] or ()))
+
+
+def _stop_on_signals() -> threading.Event:
+    """A run that cannot end in good order ends all the same: its folder outlives any kill."""
+    stop = threading.Event()
+
+    def on_signal(number: int, _: object) -> None:
+        stop.set()
+        deadline = threading.Timer(_GRACE, os._exit, [128 + number])
+        deadline.daemon = True
+        deadline.start()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, on_signal)
+    return stop
+
+
+def _say_outcome(run: "Run") -> None:
+    frames, plates = run.statistics.frames, run.statistics.plates
+    for name, plate in plates.items():
+        texts = [
+            *(
+                f"{key} was over its limit in {n:,} frames"
+                for key, n in plate.over_limit.items()
+                if n
+            ),
+            *(
+                f"{n:,} of {frames:,} frames are marked {word}"
+                for word, n in plate.untrusted.items()
+            ),
+        ]
+        if run.naming.has_plates and (without := frames - plate.estimated):
+            texts.append(f"{without:,} frames had no usable reading, so the mold's total is empty")
+        for text in texts:
+            warn(run.naming.message(name, text))
+    if counts := run.events.counts:
+        warn(f"events: {', '.join(f'{n:,} {kind}' for kind, n in counts.items())}; see events.csv")
+    estimated = max(plate.estimated for plate in plates.values())
+    gaps = f" ({frames - estimated:,} more had no usable reading)" if frames > estimated else ""
+    say(
+        f"Estimated {estimated:,} {'frame' if estimated == 1 else 'frames'} by "
+        f"{run.settings.method}{gaps}. Report: {run.folder / 'report.html'}"
+    )
+
+
+def update(
+    model: ModelPath,
+    case: Annotated[Path, Argument(metavar="CASE", help="The edited case file, or mold file.")],
+    output: ModelOutput,
+) -> None:
+    """Give a model new plant settings, such as [log] or [steel], without building it again."""
+    from moldfem.case.load import load_case
+    from moldfem.files import MODEL, check_writable
+    from moldfem.model.describe import build_warnings, describe
+    from moldfem.model.mold_model import load_model, plate_models
+    from moldfem.update.new_settings import updated_model
+
+    require_one_copy("update")
+    loaded, edited = load_model(model), load_case(case)
+    check_writable(output, edited.inputs, MODEL)
+    updated, warnings = updated_model(loaded, edited)
+    updated.save(output)
+    for name, plate in plate_models(updated).items():
+        texts = [*build_warnings(plate), *warnings[name]]
+        say_plate(PlateNaming.of(updated), name, describe(plate), texts)
+    is_same = updated.fingerprint == loaded.fingerprint
+    say(
+        f"Wrote {output}"
+        + (". No setting that affects the results has changed." if is_same else "")
+    )
+
+
+def info(model: ModelPath) -> None:
+    """Print what a model file holds."""
+    from moldfem.model.describe import describe
+    from moldfem.model.mold_model import load_model, plate_models
+
+    loaded = load_model(model)
+    for name, plate in plate_models(loaded).items():
+        versions = ", ".join(f"{tool} {own}" for tool, own in plate.facts["versions"].items())
+        response = f"within {plate.response.checked_error:.2%} of a direct solve on a test flux"
+        built = f"{versions}; format version {plate.facts['format_version']}"
+        rows = [*describe(plate), ("Hot-face response", response), ("Built with", built)]
+        say_plate(PlateNaming.of(loaded), name, rows, plate.warnings)
+
+
+@with_log_options
+def read(
+    model: ModelPath,
+    logs: Logs,
+    clean: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="CLEAN.csv", help="Write the clean form here."),
+    ] = None,
+    **shared: Any,
+) -> None:
+    """Show what is understood of a log."""
+    from moldfem.files import check_writable
+    from moldfem.logs.explain import explain
+    from moldfem.model.mold_model import load_model
+    from moldfem.pipeline.channel_map import ChannelMap
+
+    require_one_copy("read")
+    loaded = load_model(model)
+    signals = ChannelMap(loaded, shared["log_unit"]).signals
+    if clean:
+        check_writable(clean, (model, *_logs_at_risk(logs, clean)))
+    for warning in explain(logs, signals, _log_options(shared), loaded.units, clean, say):
+        warn(f"warning: {warning}")
+
+
+@with_log_options
+def calibrate(
+    model: ModelPath,
+    logs: Logs,
+    output: ModelOutput,
+    **shared: Any,
+) -> None:
+    """Find h and the sensors' offsets, gains and noise from ordinary production logs."""
+    from moldfem.api.calibration import calibrate_on_logs
+    from moldfem.files import MODEL, check_writable
+    from moldfem.model.mold_model import load_model
+
+    require_one_copy("calibrate")
+    loaded = load_model(model)
+    check_writable(output, _logs_at_risk(logs, output), MODEL)
+    calibrated, reports = calibrate_on_logs(loaded, logs, shared["log_unit"], _log_options(shared))
+    calibrated.save(output)
+    naming = PlateNaming.of(loaded)
+    for name, report in reports.items():
+        if report.sensor_table:
+            title = [f"The sensors of {name}:"] if naming.has_plates else []
+            say("\n".join([*title, *report.sensor_table, ""]))
+    for name, report in reports.items():
+        say_plate(naming, name, report.summary, report.warnings)
+    say(f"Wrote {output}")
+
+
+def place(
+    model: ModelPath,
+    count: Annotated[int, Option(metavar="N", help="How many sensors to choose.")],
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="SENSORS.csv", help="The sensor list to write.")
+    ],
+) -> None:
+    """Choose where to drill: the model's sensors are the candidates."""
+    from moldfem.api import placement
+    from moldfem.files import check_writable
+    from moldfem.model.mold_model import load_model
+
+    require_one_copy("place")
+    if output.suffix.lower() != ".csv":
+        raise InputError(f"{output}: the sensor list is a CSV file. End its name in .csv.")
+    loaded = load_model(model)
+    *lists, picture = paths = placement.written_paths(loaded, output)
+    for path in paths:
+        check_writable(path, (model,))
+    found = placement.place(loaded, count)
+    placement.write_placement(loaded, found, output)
+    most = len(found.expected_errors)
+    say("Sensors  Expected error of the flux")
+    for own in sorted({count, most, *(round(count * share / 4) or 1 for share in (1, 2, 3, 6))}):
+        if own <= most:
+            say(f"{own:7,}  {found.expected_errors[own - 1]:6.1%}" + "  chosen" * (own == count))
+    say(f"Wrote {', '.join(map(str, lists))} and {picture}")
+
+
+@with_shared_options
+def estimate(
+    model: ModelPath,
+    logs: Logs,
+    folder: Folder,
+    **shared: Any,
+) -> None:
+    """Estimate the flux in every frame of a log."""
+    from moldfem.run.estimate import estimate as estimate_run
+
+    run = _run("estimate", model, logs, folder, shared)
+    with progress_bar("Estimating") as progress:
+        estimate_run(run, progress)
+    for note in run.notes:
+        say(f"{listing([Path(log).name for log in logs], 2)}: {note}")
+    for warning in run.warnings:
+        warn(f"warning: {warning}")
+    _say_outcome(run)
+
+
+@with_shared_options
+def watch(
+    model: ModelPath,
+    source: Annotated[
+        str,
+        Argument(
+            metavar="SOURCE", help="A growing log, - for standard input, or opc.tcp://HOST:PORT."
+        ),
+    ],
+    folder: Folder,
+    serve: Annotated[
+        int | None, Option(metavar="PORT", help="Serve the live page on this port.")
+    ] = None,
+    host: Annotated[str, Option(metavar="ADDRESS", help="The address to serve on.")] = "127.0.0.1",
+    interval: Annotated[float, Option(metavar="S", help="OPC UA: seconds between frames.")] = 1.0,
+    opc_user: Annotated[
+        str | None,
+        Option(metavar="NAME", help="OPC UA: the user; the password is in MOLDFEM_OPC_PASSWORD."),
+    ] = None,
+    opc_certificate: Annotated[
+        Path | None, Option(metavar="FILE", help="OPC UA: this client's certificate.")
+    ] = None,
+    opc_key: Annotated[Path | None, Option(metavar="FILE", help="OPC UA: its private key.")] = None,
+    opc_server_certificate: Annotated[
+        Path | None, Option(metavar="FILE", help="OPC UA: the only server certificate to accept.")
+    ] = None,
+    **shared: Any,
+) -> None:
+    """Estimate each frame of a running caster as it arrives. A monitor, not a safety system."""
+    stop = _stop_on_signals()
+    from moldfem.live.opcua.access import Access
+    from moldfem.run import watch as live
+
+    run = _run("watch", model, [source], folder, shared)
+    access = Access(interval, opc_user, opc_certificate, opc_key, opc_server_certificate)
+    live.watch(run, access, None if serve is None else (host, serve), stop, warn)
+    _say_outcome(run)
+
+
+COMMANDS = (update, info, read, calibrate, place, estimate, watch)

@@ -1,0 +1,60 @@
+"""Everything that the stages have computed for one plate and one block of frames."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from moldfem.arrays import Floats
+from moldfem.derived.fit_checks import FitQuality
+from moldfem.derived.forward_stage import FaceValues, face_fields
+from moldfem.inverse.interface import Fit
+from moldfem.model.face_points import FacePoints
+from moldfem.model.model import Model
+from moldfem.observations import Observations
+from moldfem.shell.shell_stage import ShellValues
+
+
+@dataclass(frozen=True, eq=False)
+class FaceMaps:
+    """One frame on the nodes of the hot face. Temperatures and lengths are in the case's units."""
+
+    flux: Floats
+    flux_std: Floats | None
+    temperature: Floats
+    shell: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class PlateResults:
+    """The output of each stage. It is plain data, which later frames do not change."""
+
+    model: Model
+    frames: Observations
+    fits: list[Fit]
+    face: FaceValues
+    quality: FitQuality
+    shell: ShellValues
+
+    def chosen(self, name: str) -> list[Any]:
+        """Return a parameter that the estimator chose in each frame, or None for no estimate."""
+        values: list[Any] = [None] * len(self.frames)
+        for fit in self.fits:
+            chosen = fit.chosen[name]
+            chosen = chosen.tolist() if isinstance(chosen, np.ndarray) else chosen
+            for index, row in enumerate(fit.rows.tolist()):
+                values[row] = chosen[index] if isinstance(chosen, list | tuple) else chosen
+        return values
+
+    def maps(self, row: int) -> FaceMaps:
+        """Return the fields on the whole hot face, for a frame that has an estimate."""
+        fit = next(fit for fit in self.fits if row in fit.rows)
+        index = np.flatnonzero(fit.rows == row)
+        nodes = FacePoints.every_node(len(self.model.weights))
+        flux, temperatures = face_fields(self.model, nodes, self.frames, fit, index)
+        return FaceMaps(
+            flux=flux[0],
+            flux_std=np.sqrt(fit.variance.at(nodes, index)[0]) if fit.variance else None,
+            temperature=temperatures.at_points[0],
+            shell=self.shell.on_nodes(self.model, row, self.frames.contact_region[row]),
+        )

@@ -1,0 +1,1 @@
+"""The one pipeline that `estimate`, `watch` and `Estimator` drive. Start at pipeline.py."""

@@ -1,0 +1,113 @@
+"""The stages that turn frames into results, in order.
+
+    frames → casting → sensor validation → flux estimator → derived values → alarms → sinks
+             (mold)    (each plate)        (each plate)     (each plate)     (mold)
+
+The stages remember earlier frames, so frames must come in the order of time.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from moldfem.casting.casting_stage import CastingStage
+from moldfem.derived.fit_checks import FitChecks
+from moldfem.derived.forward_stage import ForwardStage
+from moldfem.derived.heat_balance import HeatBalance
+from moldfem.derived.plate_results import PlateResults
+from moldfem.derived.status import OK
+from moldfem.errors import Warnings
+from moldfem.events.detection import AlarmStage
+from moldfem.frames import Frames, unzipped
+from moldfem.inverse.cache import Cache
+from moldfem.inverse.interface import Fit
+from moldfem.model.model import Model
+from moldfem.model.mold_model import MoldModel, plate_models
+from moldfem.observations import Observations
+from moldfem.pipeline.estimators import ESTIMATORS, PlateInputs
+from moldfem.pipeline.mold_results import MoldResults, Sink
+from moldfem.pipeline.result_points import ResultPoints, result_points
+from moldfem.pipeline.settings import Settings
+from moldfem.shell.shell_stage import ShellStage
+from moldfem.validation.sensor_validation import SensorValidation
+
+
+class Plate:
+    """The stages of one plate."""
+
+    def __init__(self, name: str, model: Model, points: ResultPoints, settings: Settings) -> None:
+        self.name, self.model, self.points, self.warnings = name, model, points, Warnings()
+        noise = np.full(len(model.sensor_names), settings.noise or model.sensors.noise)
+        self.inputs = inputs = PlateInputs(model, noise, points.face_points, Cache())
+        method = ESTIMATORS[settings.method]
+        self.outputs = (*method.outputs, *(["shell"] if model.settings.grade else []))
+
+        self.validation = SensorValidation(model, noise, settings.transient, self.warnings)
+        self.estimator = method.create(inputs, **{o: getattr(settings, o) for o in method.options})
+        self.shell = ShellStage(model, points.face_points, self.warnings)
+        self.forward = ForwardStage(model, points.face_points, self.shell.sample_lanes)
+        self.checks = FitChecks(lambda: inputs.reference, self.warnings)
+        self.heat_balance = HeatBalance(
+            lambda: inputs.reference, model.area, not settings.transient, self.warnings
+        )
+
+    def derive(self, frames: Observations, fits: list[Fit]) -> PlateResults:
+        """Run the stages that follow the flux estimator."""
+        face = self.forward.process(frames, fits)
+        quality = self.checks.process(frames, fits, face)
+        shell = self.shell.process(frames, face.lane_flux, np.array(quality.status) == OK)
+        self.heat_balance.process(frames)
+        return PlateResults(self.model, frames, fits, face, quality, shell)
+
+
+class Pipeline:
+    """The stages of a whole mold. A block of frames is a list with the `Frames` of each plate."""
+
+    def __init__(
+        self,
+        model: Model | MoldModel,
+        settings: Settings,
+        at: Path | None,
+        limits: dict[str, float],
+    ) -> None:
+        models = plate_models(model)
+        self.plates = [
+            Plate(name, models[name], points, settings)
+            for name, points in zip(models, result_points(model, at))
+        ]
+        self.casting = CastingStage(models, {plate.name: plate.warnings for plate in self.plates})
+        self.alarms = AlarmStage(models, limits)
+
+    def observe(self, block: list[Frames]) -> list[Observations]:
+        """Run the stages that come before the flux estimator."""
+        conditions = self.casting.process(block)
+        return [
+            plate.validation.process(frames, casting)
+            for plate, frames, casting in zip(self.plates, block, conditions)
+        ]
+
+    def process(self, block: list[Frames], sinks: Sequence[Sink] = ()) -> MoldResults:
+        """Process the next frames without a look at later ones."""
+        observed = zip(self.plates, self.observe(block))
+        return self._finish(
+            [(obs, list(plate.estimator.fit(obs))) for plate, obs in observed], sinks
+        )
+
+    def process_log(
+        self, blocks: Iterable[list[Frames]], sinks: Sequence[Sink]
+    ) -> Iterator[MoldResults]:
+        """Process a whole log in bounded memory. The estimator may use later frames as well."""
+        streams = unzipped(map(self.observe, blocks), len(self.plates))
+        # An estimator may cut the log into other blocks, but it does so alike for all plates.
+        fitted = zip(*(plate.estimator.fit_log(obs) for plate, obs in zip(self.plates, streams)))
+        return (self._finish(block, sinks) for block in fitted)
+
+    def _finish(
+        self, fitted: Sequence[tuple[Observations, list[Fit]]], sinks: Sequence[Sink]
+    ) -> MoldResults:
+        plates = {plate.name: plate.derive(*pair) for plate, pair in zip(self.plates, fitted)}
+        results = MoldResults(plates, self.alarms.process(plates))
+        for sink in sinks:
+            sink.write(results)
+        return results

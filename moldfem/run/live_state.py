@@ -1,0 +1,153 @@
+"""The sinks behind the live pages. The server's threads only read what these have prepared."""
+
+import time
+from collections import deque
+from statistics import median
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from moldfem.arrays import Floats
+from moldfem.events.event import Event
+from moldfem.model.chart import make_chart
+from moldfem.model.describe import describe
+from moldfem.pipeline.mold_results import MoldResults
+from moldfem.pipeline.pipeline import Plate
+from moldfem.report.page import casting_data, page_data, plain, render_page
+from moldfem.run.report_files import mold_page, plate_page
+from moldfem.run.run import Run
+from moldfem.sinks.columns import POINT_COLUMNS, SUMMARY_COLUMNS, present
+from moldfem.sinks.snapshots import Candidate
+from moldfem.sinks.trend import Trend, series_table
+
+_REDRAW = 0.5  # s between updates of the page
+_SHORTEST_TIMEOUT = 5.0  # s without a frame, before the page calls its values stale
+_TREND_FRAMES = 3000
+_MINUTE, _MINUTE_FRAMES = 60.0, 600  # s, and the most frames in that time
+
+
+class RecentHistory:
+    """The sink that keeps the last minutes of each plate, for the trends."""
+
+    def __init__(self, plates: list[Plate]) -> None:
+        self.series = {plate.name: deque[Floats](maxlen=_TREND_FRAMES) for plate in plates}
+        self._readings = {plate.name: deque[Floats](maxlen=_MINUTE_FRAMES) for plate in plates}
+
+    def write(self, results: MoldResults) -> None:
+        for name, plate in results.plates.items():
+            self.series[name].extend(series_table(results, name))
+            readings = np.where(plate.frames.valid, plate.frames.readings, np.nan)
+            rows = np.column_stack([plate.frames.seconds, readings])
+            self._readings[name].extend(rows[-_MINUTE_FRAMES:])
+
+    def change(self, plate: str) -> Floats:
+        """Return each sensor's last reading minus its mean over the last minute, in K."""
+        table = np.array(self._readings[plate])
+        minute = table[np.abs(table[:, 0] - table[-1, 0]) <= _MINUTE, 1:]
+        return minute[-1] - np.nansum(minute, axis=0) / np.maximum(np.isfinite(minute).sum(0), 1)
+
+
+class _Arrival(NamedTuple):
+    results: MoldResults
+    time: float  # s, by the monotonic clock
+    timeout: float  # s after which the results are stale
+
+
+class LiveState:
+    """The sink that holds the latest results. `pages` and `routes` are for the server."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self.history = run, RecentHistory(run.pipeline.plates)
+        self._charts = {plate: make_chart(plate.model) for plate in run.pipeline.plates}
+        self._descriptions = {plate: describe(plate.model) for plate in run.pipeline.plates}
+        self.pages = {
+            "/": render_page(run.model.name, None, "screen.html"),
+            "/details": render_page(run.model.name, None),
+        }
+        self.routes = {
+            "/latest.json": self.latest,
+            "/state.json": self.state,
+            "/page.json": lambda: self._page[1],
+        }
+        self._arrival_times: deque[float] = deque(maxlen=11)
+        self._latest: _Arrival | None = None
+        self._drawn: tuple[_Arrival | None, float] = (None, 0.0)  # what, and when
+        self._page: tuple[float | None, dict[str, Any] | None] = (None, None)  # version and data
+
+    def write(self, results: MoldResults) -> None:
+        times = self._arrival_times
+        times.append(time.monotonic())
+        interval = float(median(np.diff(times))) if len(times) > 2 else 0.0
+        self._latest = _Arrival(results, times[-1], max(_SHORTEST_TIMEOUT, 3 * interval))
+
+    def redraw(self) -> None:
+        """Update the page's data, if that is due. Browsers cannot make this happen more often."""
+        run, latest, (drawn, drawn_at) = self._run, self._latest, self._drawn
+        if not latest or latest is drawn or time.monotonic() < drawn_at + _REDRAW:
+            return
+        kinds = latest.results.alarms.active
+        active = {event.kind: event for event in run.events.latest if event.kind in kinds}
+        pages = [
+            self._plate_page(p, latest.results, [*active.values()]) for p in run.pipeline.plates
+        ]
+        self._page = (time.time(), mold_page(run, pages) | {"active": sorted(kinds)})
+        self._drawn = (latest, time.monotonic())
+
+    def _plate_page(
+        self, plate: Plate, results: MoldResults, active: list[Event]
+    ) -> dict[str, Any]:
+        model, chart, statistics = plate.model, self._charts[plate], self._run.statistics
+        last = Candidate(results, plate.name, len(results.labels) - 1, statistics.frames - 1)
+        snapshots, trend = [last.snapshot()] if last.has_estimate else [], Trend()
+        trend.add(np.array(self.history.series[plate.name]))
+        nodes = model.units.as_drawn(model.surface.nodes)
+        places = [np.array(e.place, float) for e in active if e.plate == plate.name and e.place[0]]
+        return {
+            **page_data(model, chart, statistics.plates[plate.name], snapshots, trend),
+            **plate_page(self._run, plate, self._descriptions[plate]),
+            "casting": casting_data(model, results.plates[plate.name].frames.casting),
+            "change": plain(self.history.change(plate.name), 3),
+            "marks": [
+                plain(chart.nodes[np.linalg.norm(nodes - place, axis=1).argmin()])
+                for place in places
+            ],
+        }
+
+    def state(self) -> dict[str, Any]:
+        """Return /state.json, which the pages poll."""
+        latest = self._latest
+        age = round(time.monotonic() - latest.time, 3) if latest else None
+        timeout = latest.timeout if latest else _SHORTEST_TIMEOUT
+        return {
+            "age": age,
+            "stale": age is None or age > timeout,
+            "stale_after": timeout,
+            "status": latest and latest.results.status[-1],
+            "time": latest and latest.results.labels[-1],
+            "version": self._page[0],
+        }
+
+    def latest(self) -> dict[str, Any]:
+        """Return /latest.json: the last frame's row of every table."""
+        latest, state = self._latest, self.state()
+        freshness = {"age": state["age"], "stale": state["stale"]}
+        if latest is None:
+            return {"time": None, "status": "waiting for data", **freshness}
+        results = latest.results
+        plates = {plate.name: _last_row(plate, results) for plate in self._run.pipeline.plates}
+        total = plain(results.total_heat[-1], 7)
+        mold = {"total_heat": total, "status": results.status[-1], "plates": plates}
+        row = mold if self._run.naming.has_plates else plates[self._run.model.name]
+        return {"time": results.labels[-1], **freshness, **row}
+
+
+def _last_row(plate: Plate, results: MoldResults) -> dict[str, Any]:
+    row = {}
+    for column in present(SUMMARY_COLUMNS, plate.outputs):
+        value = np.asarray(column.values(results, plate.name)[-1]).tolist()
+        row[column.name] = plain(value, 7) if isinstance(value, float) else value
+    row |= dict.fromkeys(column.name for column in POINT_COLUMNS)
+    for column in present(POINT_COLUMNS, plate.outputs):
+        values = plain(column.values(results, plate.name)[-1], 7)
+        row[column.name] = dict(zip(plate.points.names, values))
+    return row

@@ -1,0 +1,108 @@
+"""The shell stage: follows the solidified shell from frame to frame."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from moldfem.arrays import Flags, Floats
+from moldfem.errors import Warnings
+from moldfem.model.contact import distance_from_steel
+from moldfem.model.face_points import FacePoints
+from moldfem.model.model import Model
+from moldfem.observations import Observations
+from moldfem.shell.lanes import Lanes
+from moldfem.shell.slices import Strand
+
+_STEP = 1.9  # s: the shell is brought up to date after so long
+_LONGEST_GAP = 12.0  # s that are bridged
+_LEAST_FLUX = 1e5  # W/m², as a lane's mean: with less, it has no steel
+_NO_SPEED = "the shell needs the casting speed. Name it in [log], or give [steel] speed."
+_TOO_SLOW = (
+    f"frames are over {_LONGEST_GAP:.0f} s apart, which is too coarse to follow the shell, so it "
+    "is left empty. Log more often."
+)
+_NOT_UPRIGHT = "the hot face is not upright, so no shell is computed. Set [mesh] up."
+
+
+@dataclass(frozen=True, eq=False)
+class ShellValues:
+    """The shell's thickness in each frame, in the case's length unit. It is NaN where unknown."""
+
+    at_points: Floats  # (frames, points)
+    at_exit: Floats  # (frames,): the thinnest at the mold's exit
+    profiles: list[Floats | None]  # (depths, lanes) for each frame, in m
+    lanes: Lanes | None  # None if the case has no [steel]
+
+    def on_nodes(self, model: Model, row: int, contact_region: Floats) -> Floats | None:
+        """Return one frame's thickness on the nodes of the hot face."""
+        if not self.lanes or (profile := self.profiles[row]) is None:
+            return np.full(len(model.weights), np.nan) if self.lanes else None
+        in_contact = distance_from_steel(model.surface.nodes, contact_region) == 0
+        thickness = self.lanes.at(profile, self.lanes.nodes) / model.units.metres
+        return np.where(in_contact, thickness, np.nan)
+
+
+class ShellStage:
+    """Advances the strand under the estimated flux. Frames must come in order."""
+
+    def __init__(self, model: Model, points: FacePoints, warnings: Warnings) -> None:
+        self._metres, self._warnings = model.units.metres, warnings
+        self._positions = points(model.surface.nodes.T).T
+        self._lanes = None
+        if grade := model.settings.grade:
+            self._lanes = Lanes(model)
+            self._flat_positions = points(self._lanes.nodes.T).T
+            self._strand = Strand(grade, self._lanes.height, *self._lanes.shape)
+        self._previous: tuple[float, Floats] = (-np.inf, np.zeros(0))  # its time and its inputs
+        self._integrals, self._seconds, self._gaps = np.zeros(1), 0.0, 0
+        self._latest: tuple[Floats, Floats] | None = None  # the profile, and the values at points
+
+    def sample_lanes(self, flux: Floats) -> Floats:
+        """Return the part of a flux, (frames, nodes), that `process` needs."""
+        return self._lanes.rows_of(flux) if self._lanes else flux[:, :0, None]
+
+    def process(self, frames: Observations, lane_flux: Floats, trusted: Flags) -> ShellValues:
+        """`lane_flux` is (frames, rows, lanes), in W/m². Only the `trusted` frames are used."""
+        count, lanes, speed = len(frames), self._lanes, frames.casting.speed
+        at_points = np.full((count, len(self._positions)), np.nan)
+        values = ShellValues(at_points, np.full(count, np.nan), [None] * count, lanes)
+        if not lanes:
+            return values
+        if not lanes.upright or np.isnan(speed).any():
+            self._warnings.add(_NO_SPEED if lanes.upright else _NOT_UPRIGHT)
+        level = np.maximum(lanes.top - frames.contact_region[:, 0], 0)
+        inputs = np.column_stack([np.maximum(speed, 0), level, lane_flux.reshape(count, -1)])
+        for row in np.flatnonzero(trusted & np.isfinite(speed) & lanes.upright):
+            self._accumulate(float(frames.seconds[row]), inputs[row])
+            if self._seconds >= _STEP:
+                self._latest = self._step(lanes, frames.contact_region[row])
+            if self._latest:
+                values.profiles[row], at_points[row] = self._latest
+                values.at_exit[row] = np.fmin.reduce(self._latest[0][-1]) / self._metres
+        return values
+
+    def _accumulate(self, seconds: float, inputs: Floats) -> None:
+        """Add a frame to the time integrals of the speed, the level and the flux."""
+        (before, earlier_inputs), self._previous = self._previous, (seconds, inputs)
+        if 0 <= seconds - before <= _LONGEST_GAP:
+            self._integrals = self._integrals + (seconds - before) / 2 * (earlier_inputs + inputs)
+            self._seconds, self._gaps = self._seconds + seconds - before, 0
+            return
+        self._strand.forget()
+        self._integrals, self._seconds, self._latest = np.zeros(1), 0.0, None
+        self._gaps += 1
+        self._warnings.add(_TOO_SLOW if self._gaps > 5 else None)
+
+    def _step(self, lanes: Lanes, contact_region: Floats) -> tuple[Floats, Floats]:
+        """Advance the strand by one time step, under the mean inputs of that step."""
+        means = self._integrals / self._seconds
+        (speed, level), flux = means[:2], means[2:].reshape(lanes.shape)
+        below_level = flux[min(np.searchsorted(lanes.depths, level), len(flux) - 1) :]
+        has_steel = lanes.on_face & (lanes.x >= contact_region[1]) & (lanes.x <= contact_region[2])
+        has_steel &= below_level.mean(axis=0) > _LEAST_FLUX
+        self._strand.advance(flux, has_steel, level, speed * self._seconds, self._seconds)
+        self._integrals, self._seconds = np.zeros(1), 0.0
+        profile = self._strand.thickness(lanes.depths)
+        in_contact = distance_from_steel(self._positions, contact_region) == 0
+        thickness = lanes.at(profile, self._flat_positions) / self._metres
+        return profile, np.where(in_contact, thickness, np.nan)

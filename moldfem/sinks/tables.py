@@ -1,0 +1,118 @@
+"""The result tables, and the one sink that writes them for `estimate` and `watch`."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from moldfem.files import writing
+from moldfem.pipeline.mold_results import MoldResults
+from moldfem.pipeline.pipeline import Plate
+from moldfem.plate_naming import PlateNaming
+from moldfem.sinks.columns import POINT_COLUMNS, SUMMARY_COLUMNS, Column, present
+from moldfem.tables.write import header_row, number_rows, table_rows, text_cell
+
+SUMMARY, EVENTS = "summary.csv", "events.csv"
+EVENT_HEADINGS = ("time", "kind", "plate", "x", "y", "z", "detail")
+TABLE_NAMES = (*(f"{column.name}.csv" for column in POINT_COLUMNS), SUMMARY, EVENTS)
+
+
+@dataclass(frozen=True)
+class Table:
+    headings: tuple[str, ...]
+    rows: Callable[[MoldResults], str]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, tuple):
+        return text_cell("|".join(value)) if value else ""
+    return "" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
+
+
+def _mixed_rows(labels: list[str], columns: Sequence[Any]) -> str:
+    """Return rows of numbers and text. All numbers are formatted in one call, which is quicker."""
+    is_real = [isinstance(values, np.ndarray) and values.dtype == float for values in columns]
+    reals = np.array([values for values, real in zip(columns, is_real) if real]).T
+    numbers = zip(*(row.split(",") for row in number_rows(reals)))
+    cells = [
+        next(numbers) if real else map(_cell, values) for values, real in zip(columns, is_real)
+    ]
+    return "".join(",".join(row) + "\n" for row in zip(labels, *cells))
+
+
+def _point_rows(column: Column, plate: str, results: MoldResults) -> str:
+    return table_rows(results.labels, column.values(results, plate))
+
+
+def _summary_rows(columns: list[Column], plate: str, results: MoldResults) -> str:
+    return _mixed_rows(results.labels, [column.values(results, plate) for column in columns])
+
+
+def _mold_summary_rows(results: MoldResults) -> str:
+    heats = [plate.face.total_heat for plate in results.plates.values()]
+    return _mixed_rows(results.labels, [results.total_heat, map(text_cell, results.status), *heats])
+
+
+def _event_rows(naming: PlateNaming, results: MoldResults) -> str:
+    cells = (
+        (e.time, e.kind, text_cell(naming.label(e.plate)), *e.place, text_cell(e.detail))
+        for e in results.alarms.events
+    )
+    return "".join(",".join(row) + "\n" for row in cells)
+
+
+def result_tables(plates: list[Plate], naming: PlateNaming) -> dict[Path, Table]:
+    """Return the tables by their paths within the results folder, in the order of writing.
+
+    The events come first, so that a kill loses none. The top summary comes last, so that a reader
+    who sees a frame there finds it in all other tables too.
+    """
+    tables = {Path(EVENTS): Table(EVENT_HEADINGS, partial(_event_rows, naming))}
+    for plate in plates:
+        folder = naming.folder(Path(), plate.name)
+        for column in present(POINT_COLUMNS, plate.outputs):
+            rows = partial(_point_rows, column, plate.name)
+            tables[folder / f"{column.name}.csv"] = Table(("time", *plate.points.names), rows)
+        columns = present(SUMMARY_COLUMNS, plate.outputs)
+        headings = ("time", *(column.name for column in columns))
+        tables[folder / SUMMARY] = Table(headings, partial(_summary_rows, columns, plate.name))
+    # The summary of a single case is already at the top, and takes the place of the mold's.
+    headings = ("time", "total_heat", "status", *(f"{plate.name}.total_heat" for plate in plates))
+    tables.setdefault(Path(SUMMARY), Table(headings, _mold_summary_rows))
+    return tables
+
+
+@contextmanager
+def appending(path: Path) -> Iterator[BinaryIO]:
+    """Open a file for a sink that flushes each block, and so reports a full disk by itself."""
+    with writing(path.parent):
+        stream = path.open("ab")
+    try:
+        yield stream
+    finally:
+        with suppress(OSError):
+            stream.close()
+
+
+@dataclass(frozen=True)
+class ResultWriter:
+    """The sink that appends each block of frames to the open result tables."""
+
+    folder: Path  # for error messages
+    tables: Mapping[BinaryIO, Table]
+
+    def write(self, results: MoldResults) -> None:
+        self._append(lambda _, table: table.rows(results))
+
+    def write_missing_headers(self) -> None:
+        self._append(lambda stream, table: "" if stream.tell() else header_row(table.headings))
+
+    def _append(self, text: Callable[[BinaryIO, Table], str]) -> None:
+        with writing(self.folder):
+            for stream, table in self.tables.items():
+                stream.write(text(stream, table).encode())
+                stream.flush()

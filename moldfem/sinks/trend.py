@@ -1,0 +1,44 @@
+"""The course of some results over a run of any length."""
+
+import numpy as np
+
+from moldfem.arrays import Floats
+from moldfem.pipeline.mold_results import MoldResults
+from moldfem.sinks.columns import SUMMARY_COLUMNS
+
+_TRENDS = [column for column in SUMMARY_COLUMNS if column.trend]
+SERIES = tuple(column.name for column in _TRENDS)
+_MOST_BUCKETS = 800
+
+
+class Trend:
+    """The least and greatest value of each series in buckets of frames, so no peak is lost."""
+
+    def __init__(self) -> None:
+        self.frames_a_bucket = 1
+        self._count = 0
+        # Column 0 is the time.
+        self._low, self._high = np.full((2, _MOST_BUCKETS, 1 + len(SERIES)), np.nan)
+
+    def add(self, table: Floats) -> None:
+        while self._count + len(table) > _MOST_BUCKETS * self.frames_a_bucket:
+            self.frames_a_bucket *= 2
+            for kept, merge in ((self._low, np.fmin), (self._high, np.fmax)):
+                kept[: _MOST_BUCKETS // 2] = merge(kept[0::2], kept[1::2])
+                kept[_MOST_BUCKETS // 2 :] = np.nan
+        bucket = np.arange(self._count, self._count + len(table)) // self.frames_a_bucket
+        with np.errstate(invalid="ignore"):
+            np.fmin.at(self._low, bucket, table)
+            np.fmax.at(self._high, bucket, table)
+        self._count += len(table)
+
+    def extremes(self) -> tuple[Floats, Floats]:
+        filled = -(-self._count // self.frames_a_bucket)
+        return self._low[:filled], self._high[:filled]
+
+
+def series_table(results: MoldResults, plate: str) -> Floats:
+    """(frames, 1 + series): the time, then each of `SERIES`."""
+    return np.array(
+        [results.plates[plate].frames.seconds, *(c.values(results, plate) for c in _TRENDS)]
+    ).T

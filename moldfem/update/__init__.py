@@ -1,0 +1,1 @@
+"""`moldfem update`: new plant settings for a built model, without FEniCSx."""

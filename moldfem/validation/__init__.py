@@ -1,0 +1,1 @@
+"""Sensor validation: which readings to use, and their rises above the cooling water."""
