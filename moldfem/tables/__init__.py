@@ -1,1 +1,1 @@
-"""What logs and lists share: text, workbooks, numbers, units and headings. Lists in, CSV out."""
+"""Tools for tables: text, workbooks, numbers, units, headings, point lists and CSV output."""

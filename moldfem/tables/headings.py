@@ -1,4 +1,4 @@
-"""Takes a heading apart: a name, and what follows it, such as a unit or a statistic."""
+"""Parses a column heading into a name and its suffixes, such as a unit or a statistic."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from moldfem.tables.spelling import folded, loosely, unit
 
-LONGEST_HEADING = 1000  # characters; it bounds the work of every pattern here
+LONGEST_HEADING = 1000  # characters; limits the run time of the regular expressions below
 STATISTICS = {
     **dict.fromkeys(("value", "valuey", "val", "pv", "cv", "f_cv", "wert", "istwert"), "value"),
     **dict.fromkeys(("temperature", "temperatur", "temp", "температура", "温度"), "value"),
@@ -15,7 +15,7 @@ STATISTICS = {
     **dict.fromkeys(("min", "minimum", "мин", "最小"), "min"),
     **dict.fromkeys(("max", "maximum", "макс", "最大"), "max"),
 }
-_CHANNEL = re.compile(r"ch=\d+|loggingtag_?\d*")  # what some programs add to every name
+_CHANNEL_SUFFIX = re.compile(r"ch=\d+|loggingtag_?\d*")  # some loggers add this to every name
 _BRACKET = re.compile(r"[\[({<（【]([^\[\](){}<>（）【】]*)[\])}>）】]")
 _GAP = re.compile(r"\sin\s|[\s_/,.:-]|(?=[°º℃℉])")
 _DEGREES = re.compile(
@@ -28,37 +28,47 @@ _UNIT_LIKE = re.compile(r"[^\s\d]{1,8}|\S{1,6}/\S{1,6}|(?:deg\w{0,4}|°)\s?\w{1,
 
 
 def statistic(text: str) -> str:
+    """Return the statistic that `text` names: "value", "mean", "min", "max", or "" for none."""
     word = folded(text[:40]).rstrip(".")
-    return "value" if _CHANNEL.fullmatch(word) else STATISTICS.get(word, "")
+    return "value" if _CHANNEL_SUFFIX.fullmatch(word) else STATISTICS.get(word, "")
 
 
 def degrees_in(text: str) -> str:
-    """The unit of temperature that stands anywhere in `text`, past mistaking. If a factor comes
-    with it, as in 0.1 °C, then all of `text`, which is no known unit."""
-    found = _DEGREES.search(text[:LONGEST_HEADING])
-    return "" if found is None else text if _SCALED.search(text[:LONGEST_HEADING]) else found[0]
+    """Return an unambiguous temperature unit, such as °C, from anywhere in `text`, or "".
+
+    If the unit has a scale factor, as in 0.1 °C, return all of `text`. That is not a known unit,
+    so it cannot be mistaken for plain degrees.
+    """
+    match = _DEGREES.search(text[:LONGEST_HEADING])
+    return "" if match is None else text if _SCALED.search(text[:LONGEST_HEADING]) else match[0]
 
 
 @dataclass(frozen=True)
 class Heading:
+    """A column heading, split into a name and the parts that follow it."""
+
     name: str
-    bracketed: tuple[str, ...] = ()
-    words: tuple[str, ...] = ()  # each a unit or a statistic
+    bracketed: tuple[str, ...] = ()  # the texts in brackets
+    suffixes: tuple[str, ...] = ()  # units and statistics without brackets
 
     @property
     def statistic(self) -> str:
-        found = set(map(statistic, self.words + self.bracketed))
-        return next((kind for kind in ("min", "max", "mean", "value") if kind in found), "")
+        stated = set(map(statistic, self.suffixes + self.bracketed))
+        return next((kind for kind in ("min", "max", "mean", "value") if kind in stated), "")
 
     @property
     def known_unit(self) -> str:
-        """Its text. °C outranks a bare letter, which may be a thermocouple's type."""
+        """Return the heading's unit as it is written, or "" if it has no known unit.
+
+        A unit such as °C is preferred to a single letter, which may be a thermocouple type.
+        """
         parts = [part.strip() for text in self.bracketed for part in re.split(r",\s|;", text)]
-        parts += self.words
+        parts += self.suffixes
         return next(filter(None, map(degrees_in, parts)), "") or next(filter(unit, parts), "")
 
     @property
     def remarks(self) -> list[str]:
+        """Return the texts in brackets that are neither a unit nor a statistic."""
         return [
             text
             for text in self.bracketed
@@ -67,40 +77,46 @@ class Heading:
 
     @property
     def unit(self) -> str:
-        """Its text, be it known or only look like a unit, as mV does."""
+        """Return the known unit, or else a remark that looks like a unit, such as mV."""
         return self.known_unit or next(filter(_UNIT_LIKE.fullmatch, self.remarks), "")
 
 
 def readings(heading: str) -> Iterator[Heading]:
-    """The ways to read a heading, with ever more taken off its end."""
-    found = Heading(heading.strip())
+    """Yield the possible ways to parse a heading, from the longest name to the shortest.
+
+    Each step removes one bracket, unit or statistic from the end of the name. For example,
+    "TC1 avg [C]" gives the names "TC1 avg [C]", "TC1 avg" and "TC1".
+    """
+    name, bracketed, suffixes = heading.strip(), list[str](), list[str]()
     for _ in range(6 if len(heading) <= LONGEST_HEADING else 0):
-        yield found
-        name = found.name
-        last = [*_BRACKET.finditer(name)][-1:]
-        if last and last[0].end() == len(name):
-            rest = name[: last[0].start()].rstrip(" _,;:")
-            found = Heading(rest, (*found.bracketed, last[0][1].strip()), found.words)
+        yield Heading(name, tuple(bracketed), tuple(suffixes))
+        brackets = [*_BRACKET.finditer(name)]
+        if brackets and brackets[-1].end() == len(name):
+            bracketed.append(brackets[-1][1].strip())
+            name = name[: brackets[-1].start()].rstrip(" _,;:")
             continue
         for gap in _GAP.finditer(name, max(1, len(name) - 30)):
             tail = name[gap.end() :].strip()
-            # After a dot or a dash, a letter is more likely part of the name.
+            # After a dot or a dash, a single letter is more likely part of the name than a unit.
             if statistic(tail) or (unit(tail) and (len(tail) > 1 or gap[0] not in (".", "-", ":"))):
-                rest = name[: gap.start()].rstrip(" _,;:/-")
-                found = Heading(rest, found.bracketed, (*found.words, tail))
+                suffixes.append(tail)
+                name = name[: gap.start()].rstrip(" _,;:/-")
                 break
         else:
             return
 
 
 def bare(heading: str) -> Heading:
-    """With all taken off that leaves a name."""
-    named = [found for found in readings(heading) if found.name]
+    """Return the heading, parsed so that its name is as short as possible but not empty."""
+    named = [parsed for parsed in readings(heading) if parsed.name]
     return named[-1] if named else Heading("")
 
 
 class Names:
-    """Finds which of some known names a heading stands for."""
+    """Looks headings up in a list of known names.
+
+    Case is ignored. Spacing is ignored too, unless that would make two known names equal.
+    """
 
     def __init__(self, names: Sequence[str]) -> None:
         self._exact = {folded(name): index for index, name in enumerate(names)}
@@ -112,7 +128,8 @@ class Names:
         return self._exact.get(folded(name), self._loose.get(loosely(name)))
 
     def find(self, heading: str) -> tuple[int, Heading] | None:
-        for found in readings(heading):
-            if (index := self.index(found.name)) is not None:
-                return index, found
+        """Return the index of the name that `heading` starts with, and the parsed heading."""
+        for parsed in readings(heading):
+            if (index := self.index(parsed.name)) is not None:
+                return index, parsed
         return None

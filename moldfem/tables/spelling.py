@@ -1,12 +1,12 @@
-"""What one cell means: a number, a fault marker or a unit."""
+"""Parses the text of one cell as a number, a fault code, a unit or a name."""
 
 import math
 import re
 import unicodedata
 from functools import lru_cache
 
-# Numbers that loggers write in place of a reading.
-# Among raw counts, 999 and 9999 are plain readings.
+# Loggers write these fault codes in place of a reading. FAULT_COUNTS applies to raw counts that
+# are scaled later, where 999 and 9999 are valid readings. FAULT_NUMBERS applies to other values.
 FAULT_COUNTS = (32767, -32767, -32768, 65535, -999, -9999, -99999, -999999)
 FAULT_NUMBERS = (
     *(sign * value for sign in (1, -1) for value in (999, 999.9, 9999, 9999.9, 99999, 999999)),
@@ -14,15 +14,18 @@ FAULT_NUMBERS = (
     *(-6999, -7999, -888.88, -8888, -9999.99),
 )
 
-_LONGEST_NUMBER = 100  # characters
+_MAX_NUMBER_LENGTH = 100  # characters
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_GROUPING = str.maketrans("", "", " '’\xa0\u202f\u2009")
+_REMOVE_DIGIT_SPACERS = str.maketrans("", "", " '’\xa0\u202f\u2009")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
 def number(cell: str, decimal_mark: str | None = None) -> float:
-    """The cell's value, or NaN. With the `decimal_mark` known, the other mark may group digits."""
-    if len(cell) > _LONGEST_NUMBER:
+    """Return the number in a cell, or NaN if there is none.
+
+    If the `decimal_mark` ("." or ",") is given, the other mark may be a thousands separator.
+    """
+    if len(cell) > _MAX_NUMBER_LENGTH:
         return math.nan
     if cell.isascii() and cell.isdigit():
         return float(cell)
@@ -31,7 +34,7 @@ def number(cell: str, decimal_mark: str | None = None) -> float:
         .strip()
         .lstrip("=")
         .strip('"')
-        .translate(_GROUPING)
+        .translate(_REMOVE_DIGIT_SPACERS)
         .replace("−", "-")
     )
     if "," in text and "." in text:
@@ -49,14 +52,17 @@ def is_number(cell: str) -> bool:
 
 
 def could_be_grouped(cell: str) -> bool:
-    """Whether the cell reads both as a fraction and as thousands, as 4,500 does."""
+    """Return whether the comma could be a decimal mark or a thousands separator, as in 4,500."""
     return bool(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell.strip()))
 
 
 @lru_cache(maxsize=1024)
 def folded(text: str) -> str:
-    """Text without the differences that people overlook: case, width, outer and doubled spaces, and
-    the apostrophe that keeps a spreadsheet from running it."""
+    """Return `text` in a normal form, for comparing names.
+
+    This removes differences that people overlook: case, character width, extra spaces, and the
+    leading apostrophe that stops a spreadsheet from treating the text as a formula.
+    """
     text = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\u200b", "")
     text = " ".join(text.casefold().split())
     return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
@@ -98,17 +104,17 @@ _SPELLINGS = {
 }
 _UNITS = {spelling: unit for unit, words in _SPELLINGS.items() for spelling in words.split()}
 FOREIGN_UNITS = [word for word in _UNITS if len(word) > 2 and not word.isascii()]
-# The degree sign is whatever a code page made of it, so any foreign character will do.
+# A wrong code page garbles the degree sign, so any non-ASCII character is accepted for it.
 _IN_DEGREES = re.compile(
     r"(?:(?:degrees?|deg|grados?|gradi|grad|grd|град)\.?|[^\x00-\x7f]{1,4}|[o?*']{1,2}){1,2}/?"
     r"(?P<scale>[cfk]|celsius|centigrade|fahrenheit|kelvin)|(?:[°o]|град\.?)(?P<cyrillic>[ск])"
 )
-_LONGEST_UNIT = 30  # characters
+_MAX_UNIT_LENGTH = 30  # characters
 
 
 def unit(text: str) -> str | None:
-    """The usual name of the unit spelled in `text`, if it is one."""
-    if len(text) > _LONGEST_UNIT:
+    """Return the standard name of the unit in `text`, or None if it is not a known unit."""
+    if len(text) > _MAX_UNIT_LENGTH:
         return None
     word = re.sub(r"[\s^\[\]()]", "", folded(text)).replace("_", "/")
     if word not in _UNITS and (degrees := _IN_DEGREES.fullmatch(word)):
@@ -118,6 +124,9 @@ def unit(text: str) -> str | None:
 
 @lru_cache(maxsize=1024)
 def loosely(name: str) -> str:
-    """A name without its spacing, except between digits: TC 1 is TC1, but TC1_1 is not TC11."""
+    """Return a normalized name without spaces, dashes and underscores, except between digits.
+
+    So "TC 1" matches "TC1", but "TC1_1" does not match "TC11".
+    """
     spaced = re.sub(r"[\s_-]+", "_", folded(name).lstrip("'#% "))
     return re.sub(r"(?<!\d)_|_(?!\d)", "", spaced)

@@ -1,4 +1,4 @@
-"""Text files, and the cells of a line."""
+"""Reads small text files, and splits lines into cells."""
 
 import csv
 import re
@@ -12,11 +12,12 @@ from moldfem.tables.encoding import wide_encoding
 
 MAX_SMALL_FILE = 10_000_000  # bytes, for case files and lists
 SEPARATORS = ("\t", ";", ",", "|", " ")
-CELL_SEPARATOR = "\x1f"  # joins the cells of a workbook's row, or any other's, into a line
+CELL_SEPARATOR = "\x1f"  # joins cells that do not come from delimited text, as in a workbook
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[BinaryIO]:
+    """Open a file to read bytes, and raise `InputError` if that fails."""
     try:
         stream = path.open("rb")
     except OSError as error:
@@ -26,11 +27,14 @@ def opened(path: Path) -> Iterator[BinaryIO]:
 
 
 def _refuse_other_code_pages(path: Path, raw: bytes) -> None:
-    """Western words seldom have three accented letters close together; other scripts do."""
+    """Refuse text that is neither UTF-8 nor Western. Comments are not checked.
+
+    Western words seldom have three non-ASCII letters close together, but other scripts do.
+    """
     for number, line in enumerate([] if raw.isascii() else raw.splitlines(), 1):
-        words = re.split(rb"#|//", line)[0]
-        if "\ufffd" in words.decode("utf-8", "replace") and re.search(
-            rb"[\x80-\xff]{3}|(?:[\x80-\xff].){4}", words
+        uncommented = re.split(rb"#|//", line)[0]
+        if "\ufffd" in uncommented.decode("utf-8", "replace") and re.search(
+            rb"[\x80-\xff]{3}|(?:[\x80-\xff].){4}", uncommented
         ):
             raise InputError(
                 f"{path}, line {number}: the text is in an unknown code page. Save the file as "
@@ -46,8 +50,11 @@ def _unicode_or_western(line: bytes) -> str:
 
 
 def read_small_text(path: Path) -> str:
-    """A case, a list or a geometry. No known names can settle its code page, so Western is
-    assumed."""
+    """Return the text of a case file, a point list or a geometry, with LF line ends.
+
+    Lines that are not Unicode are decoded as Western (cp1252). Unlike in a log, there are no known
+    names from which to detect another code page.
+    """
     with opened(path) as stream:
         raw = stream.read(MAX_SMALL_FILE + 1)
     if len(raw) > MAX_SMALL_FILE:
@@ -64,23 +71,22 @@ def read_small_text(path: Path) -> str:
 
 
 def split(line: str, separator: str) -> list[str]:
-    """The cells of one line. A space as the separator stands for any run of spaces."""
+    """Return the cells of one line. The separator " " means any run of whitespace."""
     if '"' not in line or separator == CELL_SEPARATOR:
         return line.split(None if separator == " " else separator)
     try:
-        reader = csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True)
-        return next(reader, [])
+        return next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return [line]
 
 
 def joined(cells: Iterable[str]) -> str:
-    """A line that `split` takes apart again, whatever its cells hold."""
+    """Join cells into a line that `split` can separate again, whatever the cells contain."""
     return CELL_SEPARATOR.join([*(" ".join(cell.split()) for cell in cells), ""])
 
 
 def separators_in(lines: Sequence[str]) -> list[str]:
-    """The separators worth trying on these lines."""
+    """Return the separators that these lines may use."""
     if any(CELL_SEPARATOR in line for line in lines[:1]):
         return [CELL_SEPARATOR]
     return [mark for mark in SEPARATORS if mark == "," or any(mark in line for line in lines)]

@@ -1,4 +1,4 @@
-"""The sheets of a spreadsheet workbook, as lines that the text readers understand."""
+"""Converts the sheets of a spreadsheet workbook into lines for the text readers."""
 
 import datetime
 import zipfile
@@ -9,8 +9,8 @@ from moldfem.errors import InputError
 from moldfem.tables.text import CELL_SEPARATOR, opened
 
 MAX_UNPACKED = 1_000_000_000  # bytes; a sheet is held in memory whole
-_DAY_ZERO = datetime.datetime(1899, 12, 31)
-_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_DAY_ZERO = datetime.datetime(1899, 12, 31)  # of the spreadsheet calendar
+_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip (.xlsx, .ods) and OLE (.xls)
 
 
 def is_workbook(path: Path) -> bool:
@@ -18,7 +18,8 @@ def is_workbook(path: Path) -> bool:
         return stream.read(4) in _SIGNATURES
 
 
-def _elapsed(duration: datetime.timedelta) -> str:
+def _format_duration(duration: datetime.timedelta) -> str:
+    """Return the duration as h:mm:ss.sss."""
     minutes, milliseconds = divmod(round(duration.total_seconds() * 1000), 60_000)
     return f"{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
 
@@ -27,17 +28,17 @@ def _as_text(cell: object) -> str:
     if isinstance(cell, float):
         return str(int(cell) if cell.is_integer() else cell)
     if isinstance(cell, datetime.timedelta):
-        return _elapsed(cell)
+        return _format_duration(cell)
     if isinstance(cell, datetime.date):
         if cell.year > 1900:
             return cell.isoformat()
-        # A time of day that has run past midnight falls in the first days of the calendar.
-        return _elapsed(datetime.datetime.fromisoformat(cell.isoformat()) - _DAY_ZERO)
+        # A time of 24 hours or more is read as a date in the first days of the calendar.
+        return _format_duration(datetime.datetime.fromisoformat(cell.isoformat()) - _DAY_ZERO)
     return " ".join(str(cell).split())
 
 
 def read_sheets(path: Path, name: str) -> Iterator[tuple[str, Iterator[str]]]:
-    """The title and the lines of each sheet. Messages call the file `name`."""
+    """Yield the title and the lines of each sheet. Error messages call the file `name`."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -53,8 +54,10 @@ def read_sheets(path: Path, name: str) -> Iterator[tuple[str, Iterator[str]]]:
         for title in workbook.sheet_names:
             sheet = workbook.get_sheet_by_name(title)
             if sheet.height:
-                rows = ([*map(_as_text, row), ""] for row in sheet.iter_rows())
-                yield title, map(CELL_SEPARATOR.join, rows)
+                yield (
+                    title,
+                    (CELL_SEPARATOR.join([*map(_as_text, row), ""]) for row in sheet.iter_rows()),
+                )
     except (CalamineError, zipfile.BadZipFile) as error:
         if "Cell limit" in str(error):
             raise InputError(

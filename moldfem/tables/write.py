@@ -1,4 +1,4 @@
-"""Rows of the CSV tables that moldfem writes."""
+"""Formats and writes CSV tables."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -9,11 +9,11 @@ import orjson
 from moldfem.arrays import Floats
 from moldfem.files import replacing
 
-_POWERS = np.array([float(10**power) for power in range(23)])
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # 10²² is the last exact float
 
 
 def text_cell(text: str) -> str:
-    """Users' text as a CSV cell that a spreadsheet shows and never runs."""
+    """Return a user's text as a CSV cell that a spreadsheet will not run as a formula."""
     if text.lstrip().startswith(("=", "+", "-", "@")):
         text = "'" + text
     if any(mark in text for mark in ',;"\t\r\n'):
@@ -26,27 +26,31 @@ def header_row(names: Iterable[str]) -> str:
 
 
 def significant(values: Floats, digits: int) -> Floats:
+    """Return the values rounded to a number of significant digits."""
     with np.errstate(divide="ignore", invalid="ignore"):
         decimals = digits - 1 - np.floor(np.log10(np.abs(values)))
     decimals = np.fmax(np.fmin(decimals, 22), -22).astype(int)  # NaN and 0 get 22
-    # Only whole powers of ten are exact, so small numbers are scaled up and large ones down.
-    up, down = _POWERS[np.maximum(decimals, 0)], _POWERS[np.maximum(-decimals, 0)]
+    # Negative powers of ten are not exact, so we multiply small values and divide large ones.
+    up, down = _POWERS_OF_TEN[np.maximum(decimals, 0)], _POWERS_OF_TEN[np.maximum(-decimals, 0)]
     return np.ascontiguousarray(np.rint(values * up / down) * down / up)
 
 
 def number_rows(values: Floats, digits: int = 7) -> list[str]:
-    """Each row's numbers joined by commas, with an empty cell for NaN. A JSON encoder writes them,
-    several times faster than Python's own formatting."""
+    """Return each row's numbers joined by commas, with an empty cell for NaN.
+
+    The JSON encoder formats numbers several times faster than Python does.
+    """
     text = orjson.dumps(significant(values, digits), option=orjson.OPT_SERIALIZE_NUMPY).decode()
     return text[2:-2].replace("null", "").split("],[")
 
 
 def table_rows(labels: Sequence[str], values: Floats, digits: int = 7) -> str:
+    """Return CSV lines, each with a label and then one row of `values`."""
     return "".join(f"{label},{row}\n" for label, row in zip(labels, number_rows(values, digits)))
 
 
 def write_table(path: Path, seconds: Floats, columns: Mapping[str, Floats]) -> None:
-    """A clean log, with digits enough for exact benchmarks."""
+    """Write a CSV log with a time column, and with enough digits for exact benchmarks."""
     values = np.column_stack(list(columns.values()))
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
         stream.write(header_row(("time", *columns)))
