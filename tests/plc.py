@@ -1,4 +1,4 @@
-"""A real OPC UA server on loopback, with the habits of plants' servers."""
+"""A real OPC UA server on loopback, that can imitate the faults and limits of plant servers."""
 
 import asyncio
 import socket
@@ -21,6 +21,7 @@ def free_url():
 
 
 def make_identity(folder, name):
+    """Create a self-signed certificate and its key, and return their paths."""
     certificate, key = folder / f"{name}.der", folder / f"{name}.pem"
     uses = [ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.SERVER_AUTH]
     asyncio.run(
@@ -30,8 +31,11 @@ def make_identity(folder, name):
 
 
 class Plc:
-    """Serves `values` by name. None is served as a plausible number with a bad status. While it
-    runs, `delay` slows each read, and `clock` stamps each value; without it, stamps stand still."""
+    """Serves `values` by name. None is served as a plausible number with a bad status.
+
+    A test may set two attributes while the server runs. `delay` slows each read, in seconds.
+    `clock` is a function that returns the values' timestamp; with None, the timestamps stay fixed.
+    """
 
     def __init__(
         self,
@@ -40,14 +44,16 @@ class Plc:
         policy=ua.SecurityPolicyType.NoSecurity,
         identity=None,
         password=None,
-        most_a_read=None,
-        states_it=False,
+        max_nodes_per_read=None,
+        states_limit=False,
         namespaces_before=0,
     ):
         self._url, self._values, self._policy, self._identity = url, values, policy, identity
         self._password = password or (identity and PASSWORD)
-        self._most, self._states_it, self._before = most_a_read, states_it, namespaces_before
-        self.delay, self.clock, self._stamp, self.logins, self.too_many = 0, None, None, 0, 0
+        self._max_nodes, self._states_limit = max_nodes_per_read, states_limit
+        self._namespaces_before = namespaces_before
+        self.delay, self.clock, self._timestamp = 0, None, None
+        self.logins = self.oversized_reads = 0
         self._ready, self._stop = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()))
 
@@ -61,12 +67,12 @@ class Plc:
             return
         await asyncio.sleep(self.delay)
         results = event.response_params
-        if self._most and len(results) > self._most:
-            self.too_many += 1
+        if self._max_nodes and len(results) > self._max_nodes:
+            self.oversized_reads += 1
             raise ua.uaerrors.BadTooManyOperations
-        self._stamp = self.clock() if self.clock else self._stamp
-        if self._stamp:
-            results[:] = [replace(result, SourceTimestamp=self._stamp) for result in results]
+        self._timestamp = self.clock() if self.clock else self._timestamp
+        if self._timestamp:
+            results[:] = [replace(result, SourceTimestamp=self._timestamp) for result in results]
 
     async def _serve(self):
         server = Server(user_manager=self if self._password else None)
@@ -76,7 +82,7 @@ class Plc:
         if self._identity:
             await server.load_certificate(self._identity[0])
             await server.load_private_key(self._identity[1])
-        for number in range(self._before):
+        for number in range(self._namespaces_before):
             await server.register_namespace(f"urn:other:{number}")
         index = await server.register_namespace("urn:plant")
         for name, value in self._values.items():
@@ -86,8 +92,8 @@ class Plc:
             if value is None:
                 failed = ua.StatusCode(ua.StatusCodes.BadSensorFailure)
                 await node.write_value(ua.DataValue(ua.Variant(155.0), failed))
-        if self._states_it:
-            limit = ua.Variant(self._most, ua.VariantType.UInt32)
+        if self._states_limit:
+            limit = ua.Variant(self._max_nodes, ua.VariantType.UInt32)
             await server.get_node("i=11705").write_value(limit)
         server.subscribe_server_callback(CallbackType.PostRead, self._on_read)
         async with server:

@@ -9,10 +9,12 @@ import urllib.request
 
 from support import read_table, wait_for
 
-DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))  # uses no proxy
 
 
 class Watch:
+    """A `moldfem watch` process. `messages` is what it has written to standard error so far."""
+
     def __init__(self, model, source, folder, *options, env=None):
         self.folder, self._log = folder, folder.with_suffix(".stderr")
         command = [
@@ -53,6 +55,8 @@ class Watch:
         )
 
     def wait(self, condition):
+        """Wait for `condition`, and fail at once if the process ends."""
+
         def met():
             assert self.process.poll() is None, self.messages
             return condition()
@@ -66,6 +70,7 @@ class Watch:
         return self.wait(lambda: re.search(r"http://\S+/", self.messages))[0]
 
     def stop(self, number=signal.SIGTERM):
+        """Send a signal, and check that the process ends cleanly and writes its report."""
         self.process.send_signal(number)
         assert self.process.wait(30) == 0, self.messages
         assert "Traceback" not in self.messages

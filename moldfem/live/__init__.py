@@ -1,1 +1,1 @@
-"""Live sources of frames, and a server for pages."""
+"""Sources that deliver frames in real time, and the web server for the live page."""

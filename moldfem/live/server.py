@@ -1,6 +1,5 @@
-"""Serves the live page. Its threads only read what the estimating thread has left for them."""
+"""The HTTP server for the live page. Its threads only read results and never delay a frame."""
 
-import ipaddress
 import json
 import os
 import socket
@@ -8,51 +7,49 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Any
 from urllib.parse import urlsplit
 
 from moldfem.errors import InputError
 
-Routes = Mapping[str, Callable[[], Any]]  # each gives what to send as JSON
-_FORWARDING = ("forwarded", "x-forwarded-", "x-real-ip")
+Routes = Mapping[str, Callable[[], Any]]  # for each path, a function that returns JSON data
+_FORWARDING_HEADERS = ("forwarded", "x-forwarded-", "x-real-ip")
 
 
-def _is_loopback(host: str | None) -> bool:
+def _ip_address(host: str | None) -> IPv4Address | IPv6Address | None:
+    """Return `host` as an IP address, or None if it is a name other than localhost."""
     with suppress(ValueError):
-        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
-    return False
-
-
-def _is_address(host: str | None) -> bool:
-    with suppress(ValueError):
-        return bool(ipaddress.ip_address(host or ""))
-    return host == "localhost"
+        return ip_address("127.0.0.1" if host == "localhost" else host or "")
+    return None
 
 
 def _through_a_proxy(request: BaseHTTPRequestHandler) -> bool:
-    """A script in a browser can add X-Forwarded-For. But it cannot add Via, speak HTTP/1.0, or
-    take away the browser's own `Connection: keep-alive`."""
-    headers = request.headers
-    forwarded = any(name.lower().startswith(_FORWARDING) for name in headers)
-    unlike_a_browser = headers.get("Connection") != "keep-alive"
+    """Return whether a request comes from a proxy, by signs that a web page cannot forge.
+
+    A script in a browser can add X-Forwarded-For. But it cannot add Via, use HTTP/1.0, or remove
+    the browser's `Connection: keep-alive`.
+    """
+    forwarded = any(name.lower().startswith(_FORWARDING_HEADERS) for name in request.headers)
+    unlike_a_browser = request.headers.get("Connection") != "keep-alive"
     return (
-        "Via" in headers
+        "Via" in request.headers
         or request.request_version == "HTTP/1.0"
         or (forwarded and unlike_a_browser)
     )
 
 
-def _handler(
+def _handler_class(
     pages: Mapping[str, str], routes: Routes, local_only: bool
 ) -> type[BaseHTTPRequestHandler]:
     class Handler(BaseHTTPRequestHandler):
-        timeout = 10
+        timeout = 10  # s; a silent client must not hold its thread forever
 
         def do_GET(self) -> None:
             path = self.path.partition("?")[0]
-            # Another site could point its own name at loopback to read the page from a browser.
+            # DNS rebinding: another site could resolve its name to loopback and read this page.
             host = urlsplit("//" + self.headers.get("Host", "localhost")).hostname
-            if local_only and not (_is_address(host) or _through_a_proxy(self)):
+            if local_only and not (_ip_address(host) or _through_a_proxy(self)):
                 self.send_error(403, "Open this page as localhost, or have the proxy add Via")
             elif path in pages:
                 self._send("text/html", pages[path])
@@ -61,36 +58,40 @@ def _handler(
             else:
                 self.send_error(404, "Try / or /latest.json")
 
-        def _send(self, kind: str, text: str) -> None:
+        def _send(self, content_type: str, text: str) -> None:
             body = text.encode(errors="replace")
             self.send_response(200)
-            self.send_header("Content-Type", f"{kind}; charset=utf-8")
+            self.send_header("Content-Type", f"{content_type}; charset=utf-8")
             self.send_header("Content-Length", str(len(body)))
             self.send_header("Cache-Control", "no-store")
             self.end_headers()
             self.wfile.write(body)
 
         def handle(self) -> None:
-            with suppress(OSError, ValueError):  # the browser went away, or spoke nonsense
+            with suppress(OSError, ValueError):  # a closed connection or a malformed request
                 super().handle()
 
         def log_message(self, format: str, *arguments: Any) -> None:
-            """The terminal is kept for the caster's news."""
+            """Log nothing, to keep the terminal free for messages about the caster."""
 
     return Handler
 
 
 @contextmanager
 def serving(pages: Mapping[str, str], routes: Routes, host: str, port: int) -> Iterator[str]:
-    """Yields the page's address. Port 0 takes a free one."""
+    """Serve HTML `pages` and JSON `routes` in a thread, and yield the URL.
+
+    Port 0 selects a free port.
+    """
 
     class Server(ThreadingHTTPServer):
         address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         request_queue_size = 64
         allow_reuse_address = os.name != "nt"  # on Windows it lets two runs bind one port
 
+    local_only = (address := _ip_address(host)) is not None and address.is_loopback
     try:
-        server = Server((host, port), _handler(pages, routes, _is_loopback(host)))
+        server = Server((host, port), _handler_class(pages, routes, local_only))
     except (OSError, OverflowError) as error:
         raise InputError(
             f"cannot serve on {host} port {port} ({error}). Choose another --serve port or --host."

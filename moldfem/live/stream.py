@@ -1,4 +1,7 @@
-"""Any live source as a stream of frames, read in a thread so that the run can always be stopped."""
+"""Turns any live source into a stream of frames.
+
+The source is read in a separate thread, so that the run can be stopped while a read is blocking.
+"""
 
 import queue
 import threading
@@ -7,25 +10,34 @@ from pathlib import Path
 
 from moldfem.errors import InputError, located
 from moldfem.frames import Frames
-from moldfem.live.follow import check_readable, growing_file
-from moldfem.live.lines import Notice, named_pipe, standard_input
+from moldfem.live.text_input import (
+    STDIN,
+    Notice,
+    check_readable,
+    follow_file,
+    read_descriptor,
+    read_named_pipe,
+)
 from moldfem.logs.growing import GrowingLog
 from moldfem.logs.refusals import refusing
 
-Item = list[str] | Frames | Notice
-_IDLE = 0.1  # s
+Item = list[str] | Frames | Notice  # a source yields lines, complete frames or messages
+_IDLE_TIMEOUT = 0.1  # s without data, after which the caller gets control again
 
 
 def text_source(source: str, names: tuple[str, ...], stop: threading.Event) -> Iterator[Item]:
+    """Return the lines of standard input ("-"), of a pipe or device, or of a growing file."""
     if source == "-":
-        return standard_input(names)
+        return read_descriptor(STDIN, names)
     if Path(source).is_fifo() or Path(source).is_char_device():
-        return named_pipe(Path(source), names)
+        return read_named_pipe(Path(source), names)
     check_readable(Path(source))
-    return growing_file(Path(source), names, stop)
+    return follow_file(Path(source), names, stop)
 
 
 class Stream:
+    """An iterable of frames. `log` parses the source's lines, and `say` shows its notices."""
+
     def __init__(
         self,
         source: str,
@@ -38,7 +50,8 @@ class Stream:
         self._items, self._log, self._stop, self._say = items, log, stop, say
         self._queue: queue.Queue[Item | BaseException | None] = queue.Queue(2)
 
-    def _pump(self) -> None:
+    def _fill_queue(self) -> None:
+        """Queue the source's items, and then None at its end or the error that stopped it."""
         try:
             for item in self._items:
                 self._queue.put(item)
@@ -51,11 +64,11 @@ class Stream:
             self._queue.put(error)
 
     def __iter__(self) -> Iterator[Frames | None]:
-        """Frames as they arrive, and None whenever the source is quiet."""
-        threading.Thread(target=self._pump, daemon=True).start()
+        """Yield frames as they arrive, and None whenever the source is idle."""
+        threading.Thread(target=self._fill_queue, daemon=True).start()
         while not self._stop.is_set():
             try:
-                item = self._queue.get(timeout=_IDLE)
+                item = self._queue.get(timeout=_IDLE_TIMEOUT)
             except queue.Empty:
                 yield None
                 continue
@@ -67,7 +80,7 @@ class Stream:
                 self._say(item.text)
                 if item.new_file:
                     self._log.restart()
-            elif not self._stop.is_set():  # else a half-gathered frame waits for the restart
+            elif not self._stop.is_set():  # after a stop, leave an incomplete frame to the next run
                 with refusing(self._name):
                     yield from self._log.finish() if item is None else self._log.feed(item)
             if item is None:

@@ -1,19 +1,19 @@
-"""A growing file, as a logger on Windows needs it to be followed."""
+"""Following a growing file must not stop a logger on Windows from locking or rotating it."""
 
 import threading
 from contextlib import suppress
 from pathlib import Path
 
-from moldfem.live.follow import growing_file
-from moldfem.live.lines import Notice
+from moldfem.live.text_input import Notice, follow_file
 
 
-def followed(path):
+def lines_and_notices(path):
+    """Yield the lines and the notices of a growing file, for at most 30 s."""
     stop = threading.Event()
     deadline = threading.Timer(30, stop.set)
     deadline.daemon = True
     deadline.start()
-    for item in growing_file(path, ("A",), stop):
+    for item in follow_file(path, ("A",), stop):
         yield from [item.text] if isinstance(item, Notice) else item
 
 
@@ -26,7 +26,7 @@ def open_files():
 def test_the_file_is_closed_between_reads_and_no_row_is_lost(tmp_path):
     log = tmp_path / "log.csv"
     log.write_text("time,A\n1\n")
-    lines = followed(log)
+    lines = lines_and_notices(log)
     assert [next(lines), next(lines)] == ["time,A", "1"]
     assert log not in list(open_files())
     with log.open("a") as stream:
@@ -38,16 +38,16 @@ def test_the_file_is_closed_between_reads_and_no_row_is_lost(tmp_path):
     assert "rotated" in notice
 
 
-def test_refused_opens_are_outlived(tmp_path, monkeypatch):
-    log, really_open, refusals = tmp_path / "log.csv", Path.open, iter(range(21))
+def test_a_locked_file_is_reported_and_tried_again(tmp_path, monkeypatch):
+    log, really_open, failures = tmp_path / "log.csv", Path.open, iter(range(21))
 
     def locked(path, *arguments, **options):
-        if next(refusals, None) is not None:
+        if next(failures, None) is not None:
             raise PermissionError(13, "Used by another process")
         return really_open(path, *arguments, **options)
 
     log.write_text("time,A\n1\n")
     monkeypatch.setattr(Path, "open", locked)
-    lines = followed(log)
+    lines = lines_and_notices(log)
     assert "Used by another process" in next(lines)
     assert [next(lines), next(lines)] == ["time,A", "1"]

@@ -1,4 +1,4 @@
-"""`watch` against a real OPC UA server on loopback."""
+"""Tests of `watch` against a real OPC UA server on loopback."""
 
 import dataclasses
 import threading
@@ -9,9 +9,9 @@ import pytest
 from asyncua import ua
 
 import moldfem
-from moldfem.live.lines import Notice
-from moldfem.live.opcua import freshness, source
+from moldfem.live.opcua import source, stall_detection
 from moldfem.live.opcua.access import Access, with_port
+from moldfem.live.text_input import Notice
 from moldfem.run.wiring import Wiring
 
 from plc import PASSWORD, Plc, free_url, make_identity
@@ -39,10 +39,10 @@ def identities(tmp_path_factory):
 
 
 class Client:
-    """The source alone, in a thread."""
+    """Runs an `OpcSource` in a thread, and collects its frames, notices and error."""
 
     def __init__(self, model, url, **access):
-        self.frames, self.said, self.error, self._stop = [], [], None, threading.Event()
+        self.frames, self.notices, self.error, self._stop = [], [], None, threading.Event()
         self._source = source.OpcSource(
             url, Access(0.05, **access), model, Wiring(model, None).signals
         )
@@ -52,7 +52,7 @@ class Client:
         try:
             for item in self._source.frames(self._stop):
                 if isinstance(item, Notice):
-                    self.said.append(item.text)
+                    self.notices.append(item.text)
                 else:
                     self.frames.append(item)
         except moldfem.InputError as error:
@@ -67,7 +67,7 @@ class Client:
         self._thread.join(60)
 
     def next(self):
-        """A frame that was read after this call."""
+        """Return a frame that was read after this call."""
         count = len(self.frames) + 2
         wait_for(lambda: self.error or len(self.frames) >= count)
         assert not self.error
@@ -94,8 +94,8 @@ def test_the_server_stops_and_starts_again(small_file, tmp_path, url):
     (tmp_path / "log.csv").write_text("time,TC1,TC2,TC3\n0,150,160,170\n1,200,,220\n")
     with Watch(small_file, tmp_path / "log.csv", tmp_path / "file") as reference:
         reference.wait_rows(2)
-    for found, expected in zip((before[-1], watch.rows()[-1]), reference.rows()):
-        assert (found["total_heat"], found["excluded"]) == (
+    for actual, expected in zip((before[-1], watch.rows()[-1]), reference.rows()):
+        assert (actual["total_heat"], actual["excluded"]) == (
             expected["total_heat"],
             expected["excluded"],
         )
@@ -144,9 +144,12 @@ def test_a_model_with_no_node_ids(plate_file, tmp_path, url):
 def test_a_limit_on_the_nodes_in_one_read(plate, url, stated):
     values = {f"TC{n}": 300.0 + n for n in range(100)}
     model = with_nodes(plate, node_ids=[f"ns=2;s={name}" for name in values])
-    with Plc(url, values, most_a_read=30, states_it=stated) as plc, Client(model, url) as client:
+    with (
+        Plc(url, values, max_nodes_per_read=30, states_limit=stated) as plc,
+        Client(model, url) as client,
+    ):
         assert client.next().readings[0].tolist() == list(values.values())
-    assert plc.too_many == (0 if stated else 2)
+    assert plc.oversized_reads == (0 if stated else 2)
 
 
 def test_a_namespace_is_looked_up_at_each_connection(small, url):
@@ -155,7 +158,9 @@ def test_a_namespace_is_looked_up_at_each_connection(small, url):
         for before, first in ((0, 150.0), (2, 151.0)):
             with Plc(url, READINGS | {"TC1": first}, namespaces_before=before):
                 assert client.celsius()[:2] == [first, 160]
-    assert client.said.count("no reading from TC3: the server has no namespace nsu=urn:lost") == 1
+    assert (
+        client.notices.count("no reading from TC3: the server has no namespace nsu=urn:lost") == 1
+    )
 
 
 def test_arrays_and_counts_give_what_a_clean_log_gives(tmp_path, url):
@@ -200,20 +205,20 @@ def test_each_unreadable_node_is_named_once(plate, url):
     with Plc(url, nodes), Client(model, url) as client:
         assert np.isfinite(client.next().readings[0]).tolist() == [False] * 8 + [True] * 92
     reasons = ("no such node", "BadSensorFailure", "but str", "but bool", "give it a node_index")
-    reasons += ("past an array of 2", "no array", "marks a fault", "give a node_scale")
+    reasons += ("past an array of 2", "not an array", "is a fault code", "give a node_scale")
     for number, reason in enumerate(reasons, 1):
-        (told,) = (text for text in client.said if f"TC{number}" in text)
-        assert reason in told
+        (notice,) = (text for text in client.notices if f"TC{number}" in text)
+        assert reason in notice
 
 
 @pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(freshness, "_STALLED_AFTER", 1.5)
-    monkeypatch.setattr(freshness, "_PROBATION", 1.5)
+def short_timeouts(monkeypatch):
+    monkeypatch.setattr(stall_detection, "_STALLED_AFTER", 1.5)
+    monkeypatch.setattr(stall_detection, "_STARTUP_WAIT", 1.5)
 
 
 @pytest.mark.parametrize("hours", [-6, 0, 6])
-def test_stale_values_are_told_from_a_wrong_clock(small, url, impatient, hours):
+def test_stale_values_are_distinguished_from_a_wrong_clock(small, url, short_timeouts, hours):
     with Plc(url, READINGS) as plc:
         plc.clock = lambda: datetime.now(UTC) + timedelta(hours=hours)
         with Client(small, url) as client:
@@ -226,10 +231,10 @@ def test_stale_values_are_told_from_a_wrong_clock(small, url, impatient, hours):
             assert not client.next().stalled[0]
 
 
-def test_values_that_are_old_from_the_start_are_never_live(small, url, impatient):
-    then = datetime.now(UTC) - timedelta(hours=6)
+def test_values_that_are_old_from_the_start_are_always_stalled(small, url, short_timeouts):
+    old_time = datetime.now(UTC) - timedelta(hours=6)
     with Plc(url, READINGS) as plc:
-        plc.clock = lambda: then
+        plc.clock = lambda: old_time
         with Client(small, url) as client:
             client.next()
     assert all(frame.stalled[0] for frame in client.frames)
@@ -241,7 +246,7 @@ def test_slow_replies(small, url):
         plc.delay = 2.2
         assert client.celsius() == [150, 160, 170]
         plc.delay = 0
-    assert client.said == ["connected"]
+    assert client.notices == ["connected"]
 
 
 @pytest.mark.parametrize("policy", ["Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"])
@@ -254,26 +259,29 @@ def test_the_aes_policies_and_a_pinned_certificate(small, url, identities, monke
         for pinned in (None, server[0]):
             with Client(small, url, **access, server_certificate=pinned) as client:
                 assert client.celsius() == [150, 160, 170]
-            assert client.said == ["connected"]
+            assert client.notices == ["connected"]
         with Client(small, url, **access, server_certificate=identities["other"][0]) as client:
             assert "not that of --opc-server-certificate" in wait_for(lambda: client.error)
 
 
 def test_a_login_that_is_refused_later_is_tried_twice(small, url, monkeypatch):
     monkeypatch.setenv("MOLDFEM_OPC_PASSWORD", PASSWORD)
-    monkeypatch.setattr(source, "_SECOND_TRY", 0.5)
+    monkeypatch.setattr(source, "_LOGIN_RETRY_DELAY", 0.5)
     with Client(small, url, user="operator") as client:
         with Plc(url, READINGS, password=PASSWORD):
             client.next()
         with Plc(url, READINGS, password="changed") as plc:
             assert "BadUserAccessDenied" in wait_for(lambda: client.error)
     assert plc.logins == 2
-    assert sum("password in the clear" in text for text in client.said) == 1
-    assert "one more try" in client.said[-1]
+    assert sum("password in the clear" in text for text in client.notices) == 1
+    assert "one more try" in client.notices[-1]
 
 
 def test_the_default_port(small):
     assert with_port("opc.tcp://[::1]/UA/Server") == "opc.tcp://[::1]:4840/UA/Server"
-    # An address of loopback's own, as this machine may have a real server on that port.
-    with Plc("opc.tcp://127.48.40.1:4840", READINGS), Client(small, "opc.tcp://127.48.40.1") as own:
-        assert own.celsius() == [150, 160, 170]
+    # Use an unusual loopback address, because this machine may have a real server on that port.
+    with (
+        Plc("opc.tcp://127.48.40.1:4840", READINGS),
+        Client(small, "opc.tcp://127.48.40.1") as client,
+    ):
+        assert client.celsius() == [150, 160, 170]

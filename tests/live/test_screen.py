@@ -5,21 +5,23 @@ import pytest
 from casting import calm_cast, passing, written
 from watching import Watch
 
-# Whether anything scrolls or is cut off, and the smallest text on the faces, in pixels.
-FITS = """() => [...document.querySelectorAll('html, #gauges div, #state, main')].every((own) =>
-    own.scrollHeight <= own.clientHeight + 1 && own.scrollWidth <= own.clientWidth + 1)"""
+# FITS is true if nothing scrolls or is cut off. SMALLEST is the least text height, in pixels.
+FITS = """() => [...document.querySelectorAll('html, #gauges div, #state, main')].every((node) =>
+    node.scrollHeight <= node.clientHeight + 1 && node.scrollWidth <= node.clientWidth + 1)"""
 SMALLEST = """() => Math.min(...[...document.querySelectorAll('.reading, .name, #gauges b')]
-    .map((own) => own.getBoundingClientRect().height))"""
+    .map((node) => node.getBoundingClientRect().height))"""
 
 
 @pytest.fixture
 def screen(page):
-    """A page of its own, since a server that has gone is an error in the console."""
+    """A separate page, because the shared one treats a stopped server as a console error."""
     opened, errors = page.context.browser.new_page(viewport={"width": 1920, "height": 1080}), []
     opened.on("pageerror", lambda error: errors.append(str(error)))
     opened.on(
         "request",
-        lambda own: own.url.startswith(("http://127.", "data:")) or errors.append(own.url),
+        lambda request: (
+            request.url.startswith(("http://127.", "data:")) or errors.append(request.url)
+        ),
     )
     yield opened
     assert errors == []
@@ -59,7 +61,7 @@ def test_a_mold_through_a_sticker_a_restart_and_a_stall(caster, caster_file, tmp
         watch.send(header + "".join(lines[:90]))
         screen.wait_for_selector("#age:has-text('live'):has-text('(time 89)')")
         assert screen.is_hidden("#veil")
-        assert [own.split()[2:] for own in screen.locator("#events li").all_text_contents()] == [
+        assert [text.split()[2:] for text in screen.locator("#events li").all_text_contents()] == [
             ["sticker,", "fixed"]
         ]
         watch.send("".join(lines[90:]))

@@ -1,4 +1,4 @@
-"""The live page's server: behind a real proxy, and under another site's name in a real browser."""
+"""Tests of the live page's server: behind a real proxy, and against DNS rebinding in a browser."""
 
 import json
 import shutil
@@ -49,7 +49,7 @@ def test_behind_caddy(port, tmp_path):
 
 
 def test_a_page_under_another_name_cannot_pass_for_a_proxy(page, port):
-    """Browsers take every name under .localhost to loopback, as a rebinding attack would."""
+    """Browsers resolve every name under .localhost to loopback, as a rebinding attack would."""
     rebound = page.context.browser.new_page()
     assert rebound.goto(f"http://other.localhost:{port}/").status == 403
     forged = {

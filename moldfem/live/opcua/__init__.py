@@ -1,1 +1,1 @@
-"""Frames read from an OPC UA server. Nothing is ever written to it."""
+"""Reads frames from an OPC UA server. moldfem never writes to the server."""

@@ -1,4 +1,4 @@
-"""How to reach a server: its address, the login, and the security that both sides can use."""
+"""Sets up an OPC UA client: the server's address, the login and the security policy."""
 
 import os
 from contextlib import suppress
@@ -12,16 +12,22 @@ from moldfem.errors import InputError, listing, quoted
 PASSWORD_VARIABLE = "MOLDFEM_OPC_PASSWORD"
 KEY_PASSWORD_VARIABLE = "MOLDFEM_OPC_KEY_PASSWORD"
 _DEFAULT_PORT = 4840
-_TIMEOUT = 15.0  # s for a reply: a PLC serves its clients in what time its program leaves
-_POLICIES = ("Basic256Sha256", "Aes256Sha256RsaPss", "Aes128Sha256RsaOaep")
+_TIMEOUT = 15.0  # s for a reply; a PLC answers only when its control program leaves time
+_POLICIES = (
+    "Basic256Sha256",
+    "Aes256Sha256RsaPss",
+    "Aes128Sha256RsaOaep",
+)  # in order of preference
 
 
-class Refused(Exception):
-    """The two sides cannot agree, and asking again will not change that."""
+class ConnectionRejected(Exception):
+    """The login, a certificate or the security policy was rejected, so a retry will not help."""
 
 
 @dataclass(frozen=True)
 class Access:
+    """The options of an OPC UA connection. Passwords come from environment variables."""
+
     interval: float = 1.0  # s between frames
     user: str | None = None
     certificate: Path | None = None
@@ -30,6 +36,7 @@ class Access:
 
 
 def with_port(url: str) -> str:
+    """Check an OPC UA address, and return it with the default port if it has none."""
     if "@" in url:
         raise InputError(
             "the address holds a user name or password. Give --opc-user, and set "
@@ -40,10 +47,11 @@ def with_port(url: str) -> str:
         if parts.hostname and parts.port != 0:
             host = parts.netloc if parts.port else f"{parts.netloc.rstrip(':')}:{_DEFAULT_PORT}"
             return parts._replace(netloc=host).geturl()
-    raise InputError(f"{quoted(url)} is no OPC UA address. Write it as opc.tcp://HOST:PORT.")
+    raise InputError(f"{quoted(url)} is not an OPC UA address. Write it as opc.tcp://HOST:PORT.")
 
 
 def check_access(access: Access) -> None:
+    """Raise `InputError` if the options are incomplete or invalid."""
     if access.user and PASSWORD_VARIABLE not in os.environ:
         raise InputError(
             f"--opc-user needs a password. Set it in the environment variable {PASSWORD_VARIABLE}."
@@ -60,17 +68,20 @@ def check_access(access: Access) -> None:
         raise InputError("--interval must be from 0.01 to 3600 seconds. Correct it.")
 
 
-async def _certificates(access: Access) -> tuple[Any, bytes | None]:
-    """This client's, and in DER the one that the server must show."""
+async def _load_certificates(access: Access) -> tuple[Any, bytes | None]:
+    """Return the client's certificate, and the pinned server certificate (DER) if there is one.
+
+    The private key is loaded too, to check that it can be read.
+    """
     from asyncua.crypto import uacrypto
 
     try:
-        own = await uacrypto.load_certificate(access.certificate)
+        client_certificate = await uacrypto.load_certificate(access.certificate)
         await uacrypto.load_private_key(access.key, os.environ.get(KEY_PASSWORD_VARIABLE))
-        if not access.server_certificate:
-            return own, None
-        return own, uacrypto.der_from_x509(
-            await uacrypto.load_certificate(access.server_certificate)
+        return client_certificate, (
+            uacrypto.der_from_x509(await uacrypto.load_certificate(access.server_certificate))
+            if access.server_certificate
+            else None
         )
     except (ValueError, TypeError, OSError):
         raise InputError(
@@ -79,59 +90,77 @@ async def _certificates(access: Access) -> tuple[Any, bytes | None]:
         ) from None
 
 
-def _policy(endpoints: list[Any], pinned: bytes | None) -> Any:
+def _choose_policy(endpoints: list[Any], pinned: bytes | None) -> Any:
+    """Return the preferred security policy among those that the server offers with encryption."""
     from asyncua.crypto import security_policies
 
-    offered = {e.SecurityPolicyUri: e for e in endpoints if e.SecurityMode.name == "SignAndEncrypt"}
+    offered = {
+        endpoint.SecurityPolicyUri: endpoint
+        for endpoint in endpoints
+        if endpoint.SecurityMode.name == "SignAndEncrypt"
+    }
     for name in _POLICIES:
         policy = getattr(security_policies, f"SecurityPolicy{name}")
         if endpoint := offered.get(policy.URI):
             if pinned and not endpoint.ServerCertificate.startswith(pinned):  # it may be a chain
-                raise Refused("its certificate is not that of --opc-server-certificate")
+                raise ConnectionRejected("its certificate is not that of --opc-server-certificate")
             return policy
     names = [uri.rpartition("#")[2] for uri in offered]
-    raise Refused(
-        f"it encrypts with {listing(names) or 'nothing'}, and moldfem with {listing(_POLICIES)}"
+    raise ConnectionRejected(
+        f"no common security policy: the server offers {listing(names) or 'none'}, and moldfem "
+        f"supports {listing(_POLICIES)}"
     )
 
 
-async def _secure(client: Any, access: Access) -> None:
+async def _set_up_security(client: Any, access: Access) -> None:
     from asyncua import ua
     from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
     from cryptography import x509
 
-    own, pinned = await _certificates(access)
-    with suppress(x509.ExtensionNotFound, IndexError):  # servers hold a client to this name
-        names = own.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    certificate, pinned = await _load_certificates(access)
+    # Servers require the client's application URI to match the one in its certificate.
+    with suppress(x509.ExtensionNotFound, IndexError):
+        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
         client.application_uri = names.get_values_for_type(x509.UniformResourceIdentifier)[0]
     policy = SecurityPolicyBasic256Sha256
-    with suppress(ua.UaStatusCodeError):  # a hardened server lists nothing over a plain channel
-        policy = _policy(await client.connect_and_get_server_endpoints(), pinned)
-    password = os.environ.get(KEY_PASSWORD_VARIABLE)
+    with suppress(ua.UaStatusCodeError):  # some servers list endpoints only when encrypted
+        policy = _choose_policy(await client.connect_and_get_server_endpoints(), pinned)
     await client.set_security(
-        policy, access.certificate, access.key, password, access.server_certificate
+        policy,
+        access.certificate,
+        access.key,
+        private_key_password=os.environ.get(KEY_PASSWORD_VARIABLE),
+        server_certificate=access.server_certificate,
     )
 
 
-async def _password_in_the_clear(client: Any) -> bool:
-    """Over a plain channel, the server may still ask for the password alone to be encrypted."""
+async def _sends_plaintext_password(client: Any) -> bool:
+    """Return whether the password would be sent unencrypted.
+
+    Even on an unencrypted channel, the server may ask for the password to be encrypted.
+    """
     endpoints = await client.connect_and_get_server_endpoints()
     plain = [endpoint for endpoint in endpoints if endpoint.SecurityMode.name == "None_"]
-    tokens = [t for e in plain[:1] for t in e.UserIdentityTokens if t.TokenType.name == "UserName"]
+    tokens = [
+        token
+        for endpoint in plain[:1]
+        for token in endpoint.UserIdentityTokens
+        if token.TokenType.name == "UserName"
+    ]
     policy = tokens[0].SecurityPolicyUri if tokens else None
     return bool(plain) and (policy or "#None").endswith("#None")
 
 
 async def make_client(url: str, access: Access) -> tuple[Any, bool]:
-    """One that is yet to connect; and whether its password would then travel in the clear."""
+    """Return a client that is not connected yet, and whether it would send a plaintext password."""
     from asyncua import Client
 
-    # The watchdog drops the link if one of its own reads takes longer than its interval.
+    # The watchdog closes the connection if one of its reads takes longer than its interval.
     client = Client(url, timeout=_TIMEOUT, watchdog_intervall=_TIMEOUT)
     if access.user:
         client.set_user(access.user)
         client.set_password(os.environ[PASSWORD_VARIABLE])
     if access.certificate:
-        await _secure(client, access)
+        await _set_up_security(client, access)
         return client, False
-    return client, bool(access.user) and await _password_in_the_clear(client)
+    return client, bool(access.user) and await _sends_plaintext_password(client)

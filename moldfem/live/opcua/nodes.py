@@ -1,4 +1,4 @@
-"""Which node holds each signal, and how its value becomes a reading."""
+"""Maps signals to OPC UA nodes, and converts the nodes' values into readings."""
 
 import math
 import re
@@ -17,61 +17,75 @@ from moldfem.model.mold import MoldModel, plates_of
 from moldfem.tables import spelling
 
 _NODE_ID = re.compile(r"(nsu?=[^;]+;)?[isgb]=.+")
-_BY_URI = re.compile(r"nsu=([^;]+);(.+)")
-_MOST_A_READ = 500
-_MAX_NODES_PER_READ = "i=11705"
+_NODE_ID_WITH_URI = re.compile(r"nsu=([^;]+);(.+)")
+_DEFAULT_BATCH_SIZE = 500  # nodes in one read request, unless the server allows fewer
+_MAX_NODES_PER_READ = "i=11705"  # the standard node in which a server states its limit
 
 
-class Unreadable(Exception):
-    """Its text is the reason."""
+class NoReading(Exception):
+    """A node gives no usable value. The message is the reason."""
 
 
 @dataclass(frozen=True)
 class Tag:
-    """SI value = scale × the node's value + shift"""
+    """The source of one signal. Its value in SI units is scale × the node's value + shift."""
 
-    signal: int
+    signal: int  # index into the signals
     node_id: str
-    index: int | None  # in an array
+    index: int | None  # of the element, if the node holds an array
     scale: float
     shift: float
-    counts: bool  # whether the user gave a scale
+    is_raw_count: bool  # true if the user gave a scale
 
-    def number(self, result: Any) -> float:
+    def raw_value(self, result: Any) -> float:
+        """Return the unscaled number in a read result, or raise `NoReading`."""
         if not result.StatusCode.is_good():
             name = result.StatusCode.name
-            raise Unreadable("the server has no such node" if name == "BadNodeIdUnknown" else name)
+            raise NoReading("the server has no such node" if name == "BadNodeIdUnknown" else name)
         value = result.Value.Value if result.Value else None
         if isinstance(value, list):
             value = self._element(value)
         elif self.index:
-            raise Unreadable("it has a node_index, and its node is no array")
+            raise NoReading("it has a node_index, and its node is not an array")
         if isinstance(value, bool) or not isinstance(value, int | float):
-            raise Unreadable(f"its node holds no number, but {type(value).__name__}")
-        faults = spelling.FAULT_COUNTS if self.counts else spelling.FAULT_NUMBERS
+            raise NoReading(f"its node does not hold a number, but {type(value).__name__}")
+        faults = spelling.FAULT_COUNTS if self.is_raw_count else spelling.FAULT_NUMBERS
         if not math.isfinite(value) or round(value, 1) in faults:
-            raise Unreadable("its value marks a fault")
+            raise NoReading("its value is a fault code")
         return value
 
     def _element(self, array: list[Any]) -> Any:
         array = np.ravel(array).tolist() if array and isinstance(array[0], list) else array
         if self.index is None and len(array) != 1:
-            raise Unreadable(f"its node is an array of {len(array)}; give it a node_index")
+            raise NoReading(f"its node is an array of {len(array)}; give it a node_index")
         if (self.index or 0) >= len(array):
-            raise Unreadable(f"its node_index is past an array of {len(array)}, counted from 0")
+            raise NoReading(f"its node_index is past an array of {len(array)}, counted from 0")
         return array[self.index or 0]
 
 
 def _tags(model: Model | MoldModel, signals: Signals) -> list[Tag]:
-    """The channels' come from the case's [log] table, where that holds node ids."""
+    """Return the tags of all signals that have a node id.
+
+    The sensors' ids come from the sensor list, and the other channels' from the case's [log] table.
+    """
     scale, shift = signals.conversions().tolist()
-    sensors = [plate.sensors for plate in plates_of(model).values()]
-    listed = enumerate(
-        row for s in sensors for row in zip(s.node_ids, s.node_indices, s.node_scales)
+    sensor_nodes = (
+        node
+        for plate in plates_of(model).values()
+        for node in zip(
+            plate.sensors.node_ids, plate.sensors.node_indices, plate.sensors.node_scales
+        )
     )
     tags = [
-        Tag(signal, node_id, index, scale[signal] * (own or 1), shift[signal], own is not None)
-        for signal, (node_id, index, own) in listed
+        Tag(
+            signal,
+            node_id,
+            index,
+            scale=scale[signal] * (node_scale or 1),
+            shift=shift[signal],
+            is_raw_count=node_scale is not None,
+        )
+        for signal, (node_id, index, node_scale) in enumerate(sensor_nodes)
         if node_id
     ]
     if not tags:
@@ -81,97 +95,113 @@ def _tags(model: Model | MoldModel, signals: Signals) -> list[Tag]:
         )
     for signal, name in enumerate(signals.channels, len(signals.sensors)):
         if _NODE_ID.fullmatch(node_id := signals.renamed.get(name, "")):
-            factor, zero = signals.scaled.get(name, (scale[signal], shift[signal]))
-            tags.append(Tag(signal, node_id, None, factor, zero, name in signals.scaled))
+            factor, offset = signals.scaled.get(name, (scale[signal], shift[signal]))
+            tags.append(
+                Tag(signal, node_id, None, factor, offset, is_raw_count=name in signals.scaled)
+            )
     return tags
 
 
-def _resolved(node_id: str, namespaces: list[str]) -> Any:
-    """None if the server lacks its namespace. Those are numbered anew when a server starts."""
+def _resolve(node_id: str, namespaces: list[str]) -> Any:
+    """Return the NodeId, or None if its namespace URI is not among the server's `namespaces`.
+
+    A server may renumber its namespaces when it starts. With no `namespaces`, this only checks the
+    syntax of the id.
+    """
     from asyncua import ua
 
-    if by_uri := _BY_URI.fullmatch(node_id):
-        uri = next((own for own in (by_uri[1], unquote(by_uri[1])) if own in namespaces), None)
+    if by_uri := _NODE_ID_WITH_URI.fullmatch(node_id):
+        uri = next((text for text in (by_uri[1], unquote(by_uri[1])) if text in namespaces), None)
         node_id = f"ns={namespaces.index(uri) if uri else 0};{by_uri[2]}"
         return ua.NodeId.from_string(node_id) if uri or not namespaces else None
     return ua.NodeId.from_string(node_id)
 
 
-class Nodes:
+class NodeReader:
+    """Reads all signals from the server, and reports each problem with a node once."""
+
     def __init__(self, model: Model | MoldModel, signals: Signals) -> None:
         from asyncua import ua
 
         self._signals, self._tags = signals, _tags(model, signals)
         for tag in self._tags:
             try:
-                _resolved(tag.node_id, [])
+                _resolve(tag.node_id, [])
             except (ua.UaError, ValueError):
                 raise InputError(
                     f"the node id {quoted(tag.node_id)} of {quoted(signals.names[tag.signal])} is "
                     "not valid. Write it as ns=2;s=Name, ns=2;i=17 or nsu=URI;s=Name, and build "
                     "again."
                 ) from None
-        self._told: set[tuple[int, str]] = set()
-        self._news: dict[str, list[str]] = defaultdict(list)
+        self._reported: set[tuple[int, str]] = set()
+        self._pending: dict[str, list[str]] = defaultdict(list)
         tagged = {tag.signal for tag in self._tags}
         for signal, name in enumerate(signals.names):
             if signal not in tagged and (signal < len(signals.sensors) or name in signals.renamed):
-                self._tell(signal, "no reading from {}: the case gives no node id")
+                self._report_once(signal, "no reading from {}: the case gives no node id")
 
-    def _tell(self, signal: int, text: str) -> None:
-        if (signal, text) not in self._told:
-            self._told.add((signal, text))
-            self._news[text].append(self._signals.names[signal])
+    def _report_once(self, signal: int, text: str) -> None:
+        """Queue a message. In `text`, {} stands for the names of the affected signals."""
+        if (signal, text) not in self._reported:
+            self._reported.add((signal, text))
+            self._pending[text].append(self._signals.names[signal])
 
-    def news(self) -> list[str]:
-        """What has not been said yet of single nodes."""
-        news, self._news = self._news, defaultdict(list)
-        return [text.replace("{}", listing(names, 30), 1) for text, names in news.items()]
+    def take_messages(self) -> list[str]:
+        """Return the queued messages, and empty the queue."""
+        pending, self._pending = self._pending, defaultdict(list)
+        return [text.replace("{}", listing(names, 30), 1) for text, names in pending.items()]
 
     async def open(self, client: Any) -> None:
-        """For each new connection."""
-        from asyncua import ua
-
-        self._client, self._at_once = client, _MOST_A_READ
+        """Look up the nodes and the server's read limit. Call this for each new connection."""
+        self._client, self._batch_size = client, _DEFAULT_BATCH_SIZE
         limit = (await client.read_attributes([client.get_node(_MAX_NODES_PER_READ)]))[0]
-        if limit.StatusCode == ua.StatusCode() and limit.Value and limit.Value.Value:  # 0: none
-            self._at_once = min(self._at_once, int(limit.Value.Value))
+        # The status code 0 is Good, and a limit of 0 means that there is none.
+        if limit.StatusCode.value == 0 and limit.Value and limit.Value.Value:
+            self._batch_size = min(self._batch_size, int(limit.Value.Value))
         ids = dict.fromkeys(tag.node_id for tag in self._tags)  # an array is read once
-        by_uri = any(map(_BY_URI.fullmatch, ids))
-        namespaces = await client.get_namespace_array() if by_uri else []
-        found = {node_id: _resolved(node_id, namespaces) for node_id in ids}
-        self._nodes = {key: client.get_node(own) for key, own in found.items() if own is not None}
+        namespaces = (
+            await client.get_namespace_array() if any(map(_NODE_ID_WITH_URI.fullmatch, ids)) else []
+        )
+        self._nodes = {
+            node_id: client.get_node(resolved)
+            for node_id in ids
+            if (resolved := _resolve(node_id, namespaces)) is not None
+        }
 
-    async def _results(self) -> dict[str, Any]:
+    async def _read_in_batches(self) -> dict[str, Any]:
+        """Return the read result for each node id. A batch that is too large is halved."""
         from asyncua import ua
 
         nodes = list(self._nodes.values())
         results: list[Any] = []
-        while some := nodes[len(results) : len(results) + self._at_once]:
+        while batch := nodes[len(results) : len(results) + self._batch_size]:
             try:
-                results += await self._client.read_attributes(some)
+                results += await self._client.read_attributes(batch)
             except ua.uaerrors.BadTooManyOperations:  # not every server states its limit
-                if len(some) == 1:
+                if len(batch) == 1:
                     raise
-                self._at_once = len(some) // 2
+                self._batch_size = len(batch) // 2
         return dict(zip(self._nodes, results))
 
     async def read(self) -> tuple[Floats, Floats]:
-        """Each signal's value in SI units, and the time that its source gives it; or NaN."""
-        results = await self._results()
-        values, stamps = np.full((2, len(self._signals.names)), np.nan)
+        """Return each signal's value (SI) and source timestamp (Unix time); NaN if missing."""
+        results = await self._read_in_batches()
+        values, timestamps = np.full((2, len(self._signals.names)), np.nan)
         for tag in self._tags:
             try:
                 if (result := results.get(tag.node_id)) is None:
-                    raise Unreadable(f"the server has no namespace {tag.node_id.split(';')[0]}")
-                number = tag.number(result)
-            except Unreadable as reason:
-                self._tell(tag.signal, f"no reading from {{}}: {reason}")
+                    raise NoReading(f"the server has no namespace {tag.node_id.split(';')[0]}")
+                number = tag.raw_value(result)
+            except NoReading as reason:
+                self._report_once(tag.signal, f"no reading from {{}}: {reason}")
                 continue
-            if isinstance(number, int) and not tag.counts:
-                mend = "a node_scale" if tag.signal < len(self._signals.sensors) else "a scale"
-                self._tell(tag.signal, f"warning: whole numbers from {{}}; for tenths, give {mend}")
+            if isinstance(number, int) and not tag.is_raw_count:
+                key = "node_scale" if tag.signal < len(self._signals.sensors) else "scale"
+                self._report_once(
+                    tag.signal,
+                    f"warning: whole numbers from {{}}; if they are tenths, give a {key}",
+                )
             values[tag.signal] = tag.scale * number + tag.shift
             if result.SourceTimestamp:
-                stamps[tag.signal] = result.SourceTimestamp.timestamp()
-        return values, stamps
+                timestamps[tag.signal] = result.SourceTimestamp.timestamp()
+        return values, timestamps
