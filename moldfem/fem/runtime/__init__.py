@@ -1,1 +1,1 @@
-"""What solves run on: ranks and groups, blocks, solvers, the form cache. It knows no mold."""
+"""Infrastructure that is independent of the mold: MPI, tasks, solvers and the form cache."""

@@ -1,4 +1,7 @@
-"""Deals blocks of solves over the groups, saves the finished ones, and gathers them on rank 0."""
+"""Distributes blocks of independent solves over the groups of ranks.
+
+Finished blocks are saved as checkpoints, and the results are gathered on rank 0.
+"""
 
 import time
 import zipfile
@@ -14,55 +17,64 @@ from moldfem.errors import InputError
 from moldfem.fem.runtime.parallel import Groups, agreed, broadcast, gather
 from moldfem.files import replacing
 
-Progress = Callable[[int, int], None]  # done, total
-Finished = tuple[str, Integers, Floats]  # a task's name, some of its indices, and their rows
+Progress = Callable[[int, int], None]  # called with the finished and the total number of blocks
+FinishedBlock = tuple[str, Integers, Floats]  # the task's name, the indices, and their rows
 
-_MOST_COLUMNS = 64
-_BLOCK_BYTES = 200_000_000  # of one group's solution vectors at a time
-SAVE_AFTER = 3.0  # s: a shorter build is quicker to repeat than to save
+_MAX_BLOCK_SIZE = 64  # right-hand sides in one block
+_BLOCK_BYTES = 200_000_000  # limits the memory for the solution vectors of one block
+SAVE_AFTER = 3.0  # s; a shorter build is quicker to repeat than to save
 
 
 @dataclass(frozen=True)
 class Task:
-    """`count` independent pieces of work. `run` gives one row for each index, on the group."""
+    """A set of `count` independent pieces of work.
+
+    `run` returns one row for each index that it is given. It is collective on a group.
+    """
 
     name: str
     count: int
     run: Callable[[Integers], Floats]
-    one_by_one: bool = False
+    one_by_one: bool = False  # whether each block has only one piece
 
 
 def block_size(unknowns: int) -> int:
-    return int(np.clip(_BLOCK_BYTES // (8 * unknowns), 4, _MOST_COLUMNS))
+    """Return the number of right-hand sides to solve at a time."""
+    return int(np.clip(_BLOCK_BYTES // (8 * unknowns), 4, _MAX_BLOCK_SIZE))
 
 
 class Checkpoints:
-    """Finished blocks in a folder. Their names carry the key, so a changed case finds none."""
+    """Saves finished blocks in a folder, so that an interrupted build can resume.
+
+    The file names contain `key`, so a changed case does not load the blocks of the old one.
+    """
 
     def __init__(self, folder: Path, key: str) -> None:
         self.folder, self._key = folder, key
         self._started = time.monotonic()
-        self._unsaved: list[Finished] = []
-        self.resumed = 0
+        self._unsaved: list[FinishedBlock] = []
+        self.resumed = 0  # the number of pieces of work that were loaded
 
-    def load(self, names: Sequence[str]) -> list[Finished]:
-        found = []
+    def load(self, names: Sequence[str]) -> list[FinishedBlock]:
+        """Return the saved blocks of the named tasks, and skip damaged files."""
+        blocks = []
         for name in names:
             for path in sorted(self.folder.glob(f"{self._key}-{name}-*.npz")):
                 with (
                     suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
                     np.load(path) as saved,
                 ):
-                    found.append((name, saved["indices"], saved["rows"]))
-        self.resumed += sum(len(indices) for _, indices, _ in found)
-        return found
+                    blocks.append((name, saved["indices"], saved["rows"]))
+        self.resumed += sum(len(indices) for _, indices, _ in blocks)
+        return blocks
 
-    def save(self, block: Finished) -> None:
+    def save(self, block: FinishedBlock) -> None:
+        """Save a block. During the first SAVE_AFTER seconds, only queue it."""
         self._unsaved.append(block)
         while self._unsaved and time.monotonic() - self._started >= SAVE_AFTER:
             name, indices, rows = self._unsaved.pop()
             path = self.folder / f"{self._key}-{name}-{indices[0]}-{len(indices)}.npz"
-            # The build itself does not need them, and this node may not see the folder.
+            # This node may not see the folder, and the build can finish without checkpoints.
             with suppress(InputError), replacing(path) as scratch:
                 np.savez(scratch, indices=indices, rows=rows)
 
@@ -81,28 +93,33 @@ def run_tasks(
     checkpoints: Checkpoints | None,
     progress: Progress | None,
 ) -> dict[str, Floats]:
-    """Each task's rows, on rank 0. The other ranks get an empty dictionary."""
+    """Run the tasks, and return their rows by task name. Only rank 0 gets them; others get {}."""
     saved = (
         checkpoints.load([task.name for task in tasks])
         if checkpoints and groups.comm.rank == 0
         else []
     )
     done = broadcast(groups.comm, [(name, indices) for name, indices, _ in saved])
-    most = block_size(unknowns)
+    max_size = block_size(unknowns)
     blocks = []
     for task in tasks:
-        left = np.setdiff1d(
-            np.arange(task.count), [i for name, part in done if name == task.name for i in part]
+        remaining = np.setdiff1d(
+            np.arange(task.count),
+            [i for name, indices in done if name == task.name for i in indices],
         )
-        rounds = -(-len(left) // (most * groups.count))
-        count = len(left) if task.one_by_one else min(len(left), rounds * groups.count)
-        blocks += [(task, indices) for indices in np.array_split(left, count)] if count else []
-    own = blocks[groups.index :: groups.count]
-    finished: list[Finished] = []
+        blocks_per_group = -(-len(remaining) // (max_size * groups.count))  # rounded up
+        count = (
+            len(remaining)
+            if task.one_by_one
+            else min(len(remaining), blocks_per_group * groups.count)
+        )
+        blocks += [(task, indices) for indices in np.array_split(remaining, count)] if count else []
+    group_blocks = blocks[groups.index :: groups.count]
+    finished: list[FinishedBlock] = []
     with agreed(groups.comm):
-        for number, (task, indices) in enumerate(own):
+        for number, (task, indices) in enumerate(group_blocks):
             if progress and groups.comm.rank == 0:
-                progress(number, len(own))
+                progress(number, len(group_blocks))
             rows = task.run(indices)
             if groups.members.rank == 0:
                 finished.append((task.name, indices, rows))
@@ -110,8 +127,8 @@ def run_tasks(
                     checkpoints.save(finished[-1])
     results: dict[str, Floats] = {}
     counts = {task.name: task.count for task in tasks}
-    for part in (saved, *gather(groups.comm, finished)):
-        for name, indices, rows in part:
+    for rank_blocks in (saved, *gather(groups.comm, finished)):
+        for name, indices, rows in rank_blocks:
             if name not in results:
                 results[name] = np.empty((counts[name], *rows.shape[1:]))
             results[name][indices] = rows

@@ -1,7 +1,8 @@
-"""A coarse level for any mesh: the trilinear functions of a grid of boxes laid over the metal.
+"""The coarse level of a two-level preconditioner, for any mesh.
 
-Incomplete Cholesky removes the error between neighbouring unknowns, and leaves what is smooth
-along the plate. These functions span that, whatever the cells' shapes.
+Incomplete Cholesky removes the error that varies between neighbouring unknowns, but leaves the
+error that is smooth along the plate. The coarse space represents that smooth error, whatever the
+shapes of the cells. It consists of the trilinear functions on a grid of boxes over the metal.
 """
 
 from itertools import product
@@ -15,43 +16,48 @@ from scipy import sparse
 
 from moldfem.arrays import Floats
 
-_UNKNOWNS_A_BOX = 80
-_SHIFT = 1e-9  # of the diagonal: functions that meet few unknowns need not be independent
+_UNKNOWNS_PER_BOX = 80  # on average; sets the size of the boxes
+# Coarse functions that cover few unknowns may be linearly dependent. This relative shift of the
+# diagonal keeps the coarse matrix positive definite.
+_DIAGONAL_SHIFT = 1e-9
 
 
 def interpolation(comm: MPI.Intracomm, points: Floats, volume: float) -> Any:
-    """P, from the grid's nodes to the unknowns. `points` (rows, 3) are this rank's, in m, and
-    `volume` is the metal's, in m³."""
+    """Return the PETSc matrix P that interpolates from the grid's nodes to the unknowns.
+
+    `points` (rows, 3) are the positions of this rank's unknowns, in m. `volume` is the volume of
+    the metal, in m³.
+    """
     low = np.min(comm.allgather(points.min(axis=0, initial=np.inf)), axis=0)
     extent = np.max(comm.allgather(points.max(axis=0, initial=-np.inf)), axis=0) - low
-    side = np.cbrt(_UNKNOWNS_A_BOX * volume / comm.allreduce(len(points)))
+    side = np.cbrt(_UNKNOWNS_PER_BOX * volume / comm.allreduce(len(points)))
     boxes = np.ceil(extent / side).astype(int)
-    places = (points - low) / extent * boxes
-    box = np.minimum(places.astype(int), boxes - 1)
-    within = places - box
+    grid_points = (points - low) / extent * boxes
+    box = np.minimum(grid_points.astype(int), boxes - 1)
+    in_box = grid_points - box
     corners = np.array(list(product((0, 1), repeat=3)))
-    nodes = np.array([np.ravel_multi_index((box + own).T, boxes + 1) for own in corners])
-    weights = np.array([np.where(own, within, 1 - within).prod(axis=1) for own in corners])
+    nodes = np.array([np.ravel_multi_index((box + offset).T, boxes + 1) for offset in corners])
+    weights = np.array([np.where(offset, in_box, 1 - in_box).prod(axis=1) for offset in corners])
     corner, row = np.nonzero(weights > 1e-9)
     used = np.unique(np.concatenate(comm.allgather(np.unique(nodes[corner, row]))))
-    own = sparse.csr_array(
+    local = sparse.csr_array(
         (weights[corner, row], (row, np.searchsorted(used, nodes[corner, row]))),
         shape=(len(points), len(used)),
     )
-    entries = (own.indptr.astype(PETSc.IntType), own.indices.astype(PETSc.IntType), own.data)
+    entries = (local.indptr.astype(PETSc.IntType), local.indices.astype(PETSc.IntType), local.data)
     return PETSc.Mat().createAIJ(((len(points), None), (None, len(used))), csr=entries, comm=comm)
 
 
 def add_coarse_level(pc: Any, matrix: Any, P: Any) -> None:
-    """Make `pc` a cycle of two levels, whose coarse matrix is Pᵀ A P."""
+    """Make `pc` a two-level multigrid cycle with the Galerkin coarse matrix Pᵀ A P."""
     coarse = matrix.ptap(P)
     diagonal = coarse.getDiagonal()
-    diagonal.scale(1 + _SHIFT)
+    diagonal.scale(1 + _DIAGONAL_SHIFT)
     coarse.setDiagonal(diagonal)
     coarse.setOption(PETSc.Mat.Option.SPD, True)
     pc.setType("mg")
     pc.setMGLevels(2)
     pc.setMGInterpolation(1, P)
     pc.getMGCoarseSolve().setOperators(coarse)
-    for own in (diagonal, coarse, P):  # the cycle keeps its own references
-        own.destroy()
+    for petsc_object in (diagonal, coarse, P):  # the preconditioner keeps what it needs
+        petsc_object.destroy()

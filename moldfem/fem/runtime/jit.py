@@ -1,7 +1,7 @@
-"""Compiles forms through a cache that jobs can share, kill and find read-only.
+"""Compiles forms through a cache that may be shared, read-only, or used by jobs that get killed.
 
-FFCx's own cache waits on lock files, which a killed job leaves behind. Here a form is compiled in
-a private folder, which is then renamed into place: an entry is whole or absent.
+FFCx's cache waits on lock files, which a killed job leaves behind. Here a form is compiled in a
+private folder, which is then renamed into place. So a cache entry is either complete or absent.
 """
 
 import hashlib
@@ -28,7 +28,8 @@ from moldfem.fem.runtime.requirements import missing_compiler
 _FLAGS = ["-O3", "-g0"]
 
 
-def _entry(form: Any) -> Path:
+def _cache_entry(form: Any) -> Path:
+    """Return the cache folder for this form, these library versions and this platform."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
     build = (
         form.signature(),
@@ -47,31 +48,27 @@ def _jit_options(folder: Path) -> dict[str, Any]:
     return {"cache_dir": folder, "timeout": 1, "cffi_extra_compile_args": _FLAGS}
 
 
-def _load(form: Any, folder: Path) -> Any:
-    return dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, _COMPILER_OPTIONS, _jit_options(folder))
-
-
-_COMPILER_OPTIONS = {"scalar_type": dolfinx.default_scalar_type}
-
-
-def _is_whole(entry: Path) -> bool:
+def _is_complete(entry: Path) -> bool:
     try:
-        checksum = (entry / "checksum").read_text()
-        return checksum == _checksum(entry)
+        return (entry / "checksum").read_text() == _checksum(entry)
     except (OSError, ValueError):
         return False
 
 
 def _checksum(folder: Path) -> str:
-    digest = hashlib.sha256()
-    for path in sorted(folder.glob("libffcx*")):
-        digest.update(path.name.encode() + (path.read_bytes() if path.suffix == ".so" else b""))
-    return digest.hexdigest()
+    """Return a hash of the names of FFCx's files, and of the contents of its library."""
+    contents = b"".join(
+        path.name.encode() + (path.read_bytes() if path.suffix == ".so" else b"")
+        for path in sorted(folder.glob("libffcx*"))
+    )
+    return hashlib.sha256(contents).hexdigest()
 
 
 def _compile(form: Any, folder: Path) -> None:
     try:
-        _load(form, folder)
+        dolfinx.jit.ffcx_jit(
+            MPI.COMM_SELF, form, {"scalar_type": dolfinx.default_scalar_type}, _jit_options(folder)
+        )
     except VerificationError as error:
         raise missing_compiler() or InputError(
             f"the C compiler failed on a form ({error}). Check that it can build Python extensions."
@@ -79,26 +76,31 @@ def _compile(form: Any, folder: Path) -> None:
 
 
 def _publish(form: Any, entry: Path) -> None:
+    """Compile a form in a private folder, and then move that folder into the cache."""
     with suppress(OSError):  # a read-only cache, or another job was first
         entry.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=entry.parent, prefix="partial-") as private:
             folder = Path(private) / "form"
             _compile(form, folder)
             (folder / "checksum").write_text(_checksum(folder))
-            if not _is_whole(entry):
+            if not _is_complete(entry):
                 shutil.rmtree(entry, ignore_errors=True)
             folder.rename(entry)
 
 
 def compiled(form: Any, job: Comm) -> Any:
-    """The DOLFINx form. Collective on all ranks of the job, not only on the form's group."""
-    entry = _entry(form)
+    """Return the compiled DOLFINx form.
+
+    This is collective on all ranks of the job, and not only on the group that uses the form. A rank
+    that finds no complete cache entry compiles the form in a temporary folder.
+    """
+    entry = _cache_entry(form)
     with agreed(job):
-        if job.rank == 0 and not _is_whole(entry):
+        if job.rank == 0 and not _is_complete(entry):
             _publish(form, entry)
     with tempfile.TemporaryDirectory(prefix="moldfem-", ignore_cleanup_errors=True) as private:
         with agreed(job):
-            if not _is_whole(entry):
+            if not _is_complete(entry):
                 entry = Path(private)
                 _compile(form, entry)
         return dolfinx.fem.form(form, jit_options=_jit_options(entry), jit_comm=MPI.COMM_SELF)

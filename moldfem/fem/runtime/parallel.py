@@ -1,4 +1,4 @@
-"""Ranks that fail together, and groups of ranks."""
+"""MPI helpers: collective error handling, communication of Python objects, groups of ranks."""
 
 import os
 import sys
@@ -16,11 +16,11 @@ from moldfem.launcher import launched_copies
 
 Comm = MPI.Intracomm
 Result = TypeVar("Result")
-EXPECTED = (InputError, SolverError)
+_EXPECTED_ERRORS = (InputError, SolverError)  # reported with a message instead of a traceback
 
 
 def world() -> Comm:
-    """All ranks of this job, once it is certain that they know of each other."""
+    """Return COMM_WORLD, after checking that the launcher and mpi4py use the same MPI."""
     variable, copies = launched_copies()
     if copies > 1 and MPI.COMM_WORLD.size == 1:
         raise InputError(
@@ -33,19 +33,18 @@ def world() -> Comm:
 
 @contextmanager
 def agreed(comm: Comm) -> Iterator[None]:
-    """Raise on every rank an expected error that any rank meets in the block.
+    """If any rank raises an expected error in the block, raise that error on all ranks.
 
-    The block must not wait for ranks that may already have left it.
+    The block must not wait for ranks that may already have left it with an error.
     """
     error = None
     try:
         with aborting(comm):
             yield
-    except EXPECTED as caught:
+    except _EXPECTED_ERRORS as caught:
         error = caught
-    for shared in comm.allgather(error):
-        if shared is not None:
-            raise shared
+    if first_error := next(filter(None, comm.allgather(error)), None):
+        raise first_error
 
 
 @contextmanager
@@ -53,7 +52,7 @@ def aborting(comm: Comm) -> Iterator[None]:
     """End the whole job on an unexpected error, which would leave the other ranks waiting."""
     try:
         yield
-    except EXPECTED:
+    except _EXPECTED_ERRORS:
         raise
     except BaseException as error:
         if comm.size == 1:
@@ -64,12 +63,12 @@ def aborting(comm: Comm) -> Iterator[None]:
 
 
 def broadcast(comm: Comm, value: Any) -> Any:
-    """Rank 0's value, of any size."""
+    """Return rank 0's value on every rank. The value may be of any size."""
     return value if comm.size == 1 else pkl5.Intracomm(comm).bcast(value)
 
 
 def gather(comm: Comm, value: Any) -> list[Any]:
-    """Every rank's value on rank 0, and an empty list elsewhere."""
+    """Return the values of all ranks on rank 0, and an empty list elsewhere."""
     return [value] if comm.size == 1 else pkl5.Intracomm(comm).gather(value) or []
 
 
@@ -77,22 +76,22 @@ def on_root(comm: Comm, work: Callable[[], Result]) -> Result:
     """Run `work` on rank 0 alone; every rank gets its result or its error."""
     with agreed(comm):
         result = work() if comm.rank == 0 else None
-    shared: Result = broadcast(comm, result)
-    return shared
+    return broadcast(comm, result)
 
 
 @contextmanager
 def split(comm: Comm, color: int) -> Iterator[Comm]:
-    part = MPI.Intracomm(comm.Split(color, comm.rank))
-    yield part
-    part.Free()
+    """Yield a communicator of the ranks with the same `color`, and free it afterwards."""
+    subset = MPI.Intracomm(comm.Split(color, comm.rank))
+    yield subset
+    subset.Free()
 
 
 @dataclass(frozen=True)
 class Groups:
-    """A job's ranks, in groups that each solve on their own copy of the mesh."""
+    """The division of a job's ranks into groups. Each group solves on its own copy of the mesh."""
 
     comm: Comm  # all ranks
-    count: int
+    count: int  # of groups
     index: int  # of this rank's group
     members: Comm  # the ranks of that group

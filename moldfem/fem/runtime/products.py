@@ -1,4 +1,4 @@
-"""Products of PETSc matrices with blocks of columns, of which each rank holds its own rows."""
+"""Multiplies PETSc matrices by NumPy arrays of column vectors. Each rank holds its local rows."""
 
 from typing import Any
 
@@ -9,12 +9,13 @@ from moldfem.arrays import Floats
 
 
 def dense(comm: Any, columns: Floats) -> Any:
-    """A PETSc matrix over this rank's rows of some columns."""
+    """Wrap this rank's rows in a dense PETSc matrix. An array in Fortran order is not copied."""
     size = ((len(columns), None), (None, columns.shape[1]))
     return PETSc.Mat().createDense(size, array=np.asfortranarray(columns), comm=comm)
 
 
 def multiply(matrix: Any, columns: Floats) -> Floats:
+    """Return this rank's rows of matrix @ columns, for `columns` (rows,) or (rows, k)."""
     if columns.ndim == 1 or columns.shape[1] == 1:
         vector, product = matrix.createVecs()
         vector.array[:] = columns.ravel()
@@ -30,16 +31,19 @@ def multiply(matrix: Any, columns: Floats) -> Floats:
 
 
 class BoundaryMatrix:
-    """The matrix of an integral over some boundary, kept for that boundary's unknowns alone."""
+    """The matrix of a boundary integral, stored only for the unknowns on that boundary.
+
+    The constructor destroys the full matrix that it is given.
+    """
 
     def __init__(self, matrix: Any) -> None:
         diagonal = matrix.getDiagonal()
         self._rows = np.flatnonzero(diagonal.array)
-        kept = (self._rows + matrix.owner_range[0]).astype(PETSc.IntType)
-        indices = PETSc.IS().createGeneral(kept, comm=matrix.comm)
+        global_rows = (self._rows + matrix.owner_range[0]).astype(PETSc.IntType)
+        indices = PETSc.IS().createGeneral(global_rows, comm=matrix.comm)
         self._matrix = matrix.createSubMatrix(indices, indices)
-        for own in (diagonal, indices, matrix):
-            own.destroy()
+        for petsc_object in (diagonal, indices, matrix):
+            petsc_object.destroy()
 
     def __matmul__(self, fields: Floats) -> Floats:
         loads = np.zeros(fields.shape, order="F")

@@ -1,4 +1,4 @@
-"""Checks that the offline half can run, and names the line that installs what is missing."""
+"""Checks for FEniCSx, gmsh and a C compiler. Each error names the command that installs them."""
 
 import importlib.util
 import os
@@ -17,7 +17,8 @@ _GMSH_LIBRARIES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinera
 
 
 def require_stack() -> None:
-    warnings.filterwarnings("ignore", "suspicious MPI")  # `world` refuses that, with the mend
+    """Raise `InputError` unless the packages for the finite element commands are installed."""
+    warnings.filterwarnings("ignore", "suspicious MPI")  # `world` gives a clearer error
     missing = [name for name in _PACKAGES if importlib.util.find_spec(name) is None]
     if missing == ["gmsh"]:
         raise InputError("this command needs gmsh. Install it with: pip install gmsh")
@@ -29,6 +30,7 @@ def require_stack() -> None:
 
 
 def missing_compiler() -> InputError | None:
+    """Return an error if the C compiler or Python's headers are missing."""
     compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")[0]
     if shutil.which(compiler) is None:
         return InputError(
@@ -44,7 +46,7 @@ def missing_compiler() -> InputError | None:
 
 
 def missing_gmsh_library(output: str) -> InputError | None:
-    """The mend, if `output` shows that gmsh could not load a system library."""
+    """Return an error if `output` shows that gmsh could not load a system library."""
     if "cannot open shared object file" not in output:
         return None
     library = output.partition(": cannot open shared object file")[0].split()[-1]

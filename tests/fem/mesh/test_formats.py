@@ -1,4 +1,4 @@
-"""Other meshers' files, cells of any shape and any axis up, against a plane wall's closed form."""
+"""Checks each mesh format and cell shape against the exact solution for a plane wall."""
 
 import itertools
 
@@ -56,28 +56,28 @@ EXACT = 30 + 1e6 * (1 / 4e4 + (20 - SENSORS[:, 1]) / 350e3)
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    made = tmp_path_factory.mktemp("formats")
+    path = tmp_path_factory.mktemp("formats")
     for name, geometry in SHAPES.items():
-        (made / f"{name}.geo").write_text(geometry + GROUPS)
-    succeeds(python("-c", EXPORT, made))
-    write_points(made / "sensors.csv", SENSORS)
-    return made
+        (path / f"{name}.geo").write_text(geometry + GROUPS)
+    succeeds(python("-c", EXPORT, path))
+    write_points(path / "sensors.csv", SENSORS)
+    return path
 
 
-def solved(path, groups=('"cu"', '"hot"', '"water"')):
+def simulate(path, groups=('"cu"', '"hot"', '"water"')):
     case = path.with_name("case.toml")
     case.write_text(CASE.format(path.name, *groups))
     return moldfem.simulate(moldfem.load_case(case), 1e6)
 
 
-def check(path, *groups):
-    result = solved(path, *groups)
+def assert_exact(path, *groups):
+    result = simulate(path, *groups)
     assert result.readings[0] == pytest.approx(EXACT, abs=1e-6)
     assert result.heat_in == pytest.approx(2400)
 
 
 def cells_of(path):
-    """The points, and by kind the elements and their groups, in VTK's order."""
+    """Return the points, and the elements (in VTK's order) and their groups by cell type."""
     mesh = meshio.read(path, "gmsh")
     return mesh.points, mesh.cells_dict, mesh.cell_data_dict["gmsh:physical"]
 
@@ -91,43 +91,43 @@ def cells_of(path):
     ],
 )
 def test_files_that_gmsh_writes(folder, name, order):
-    check(folder / name.format(order))
+    assert_exact(folder / name.format(order))
 
 
 def sides_on(points, cells, sides, y):
-    """The cell and the side, counted from 1, of each facet at this y."""
+    """Return the cell and the side, counted from 1, of each facet at this y."""
     on = [np.isclose(points[cells[:, np.array(side) - 1], 1], y).all(axis=1) for side in sides]
     return np.argwhere(np.transpose(on)) + 1
 
 
-ABAQUS = {
+ABAQUS_SIDES = {
     "tetra": [(1, 2, 3), (1, 4, 2), (2, 4, 3), (3, 4, 1)],
     "hexah": [(1, 2, 3, 4), (5, 8, 7, 6), (1, 5, 6, 2), (2, 6, 7, 3), (3, 7, 8, 4), (4, 8, 5, 1)],
 }
-EXODUS = {
+EXODUS_SIDES = {
     "tetra": [(1, 2, 4), (2, 3, 4), (1, 4, 3), (1, 3, 2)],
     "hexah": [(1, 2, 6, 5), (2, 3, 7, 6), (3, 4, 8, 7), (1, 5, 8, 4), (1, 4, 3, 2), (5, 6, 7, 8)],
 }
-BOTH = list(itertools.product(("tetrahedra", "hexahedra"), (1, 2)))
+SHAPES_AND_ORDERS = list(itertools.product(("tetrahedra", "hexahedra"), (1, 2)))
 
 
 def solid_of(folder, shape, order):
     points, elements, _ = cells_of(folder / f"{shape}{order}.msh")
-    return points, next(own for kind, own in elements.items() if kind[:5] == shape[:5])
+    return points, next(cells for kind, cells in elements.items() if kind[:5] == shape[:5])
 
 
-@pytest.mark.parametrize(("shape", "order"), BOTH)
+@pytest.mark.parametrize(("shape", "order"), SHAPES_AND_ORDERS)
 def test_abaqus_with_a_part_a_surface_and_a_set_of_nodes(folder, shape, order):
     points, cells = solid_of(folder, shape, order)
     lines = ["*Heading", "** a comment", "*Part, name=Plate", "*Node"]
     lines += [f"{10 * n}, {x}, {y}, {z}" for n, (x, y, z) in enumerate(points.tolist(), 1)]
     lines += [f"*Element, type=DC3D{cells.shape[1]}"]
     for number, cell in enumerate(10 * (cells + 1), 1):
-        lines += [", ".join(map(str, [number, *cell[:15]])) + "," * (len(cell) > 15)]
-        lines += [", ".join(map(str, cell[15:]))] * (len(cell) > 15)
+        lines += [", ".join(map(str, [number, *cell[:15]])) + ("," if len(cell) > 15 else "")]
+        lines += [", ".join(map(str, cell[15:]))] if len(cell) > 15 else []
     lines += ["*Elset, elset=CU, generate", f"1, {len(cells)}, 1", "*End Part", "*Assembly"]
     lines += ["*Instance, name=Plate-1, part=Plate", "*End Instance"]
-    hot = sides_on(points, cells, ABAQUS[shape[:5]], 0)
+    hot = sides_on(points, cells, ABAQUS_SIDES[shape[:5]], 0)
     for side in np.unique(hot[:, 1]):
         lines += [
             f"*Elset, elset=_S{side}, internal",
@@ -136,20 +136,20 @@ def test_abaqus_with_a_part_a_surface_and_a_set_of_nodes(folder, shape, order):
     lines += ["*Surface, type=ELEMENT, name=HOT", *(f"_S{s}, S{s}" for s in np.unique(hot[:, 1]))]
     lines += ["*Nset, nset=Water", *map(str, 10 + 10 * np.flatnonzero(points[:, 1] > 19.99))]
     (folder / "job.inp").write_text("\r\n".join([*lines, "*End Assembly"]))
-    check(folder / "job.inp")
+    assert_exact(folder / "job.inp")
 
 
-@pytest.mark.parametrize(("shape", "order"), BOTH)
+@pytest.mark.parametrize(("shape", "order"), SHAPES_AND_ORDERS)
 def test_exodus_with_side_sets(folder, shape, order):
     points, cells = solid_of(folder, shape, order)
-    if cells.shape[1] == 20:  # its upright edges come before the top ones
+    if cells.shape[1] == 20:  # Exodus lists the vertical edges before the top ones
         cells = cells[:, [*range(12), *range(16, 20), *range(12, 16)]]
-    sets = [sides_on(points, cells, EXODUS[shape[:5]], y) for y in (0, 20)]
+    sets = [sides_on(points, cells, EXODUS_SIDES[shape[:5]], y) for y in (0, 20)]
     names = np.array([list("hot".ljust(33, "\0")), list("\0" * 33)], "S1")
     arrays = dict(zip(("coordx", "coordy", "coordz"), points.T))
     arrays |= {"connect1": cells + 1, "eb_prop1": [7], "ss_prop1": [20, 30], "ss_names": names}
-    for number, own in enumerate(sets, 1):
-        arrays |= {f"elem_ss{number}": own[:, 0], f"side_ss{number}": own[:, 1]}
+    for number, sides in enumerate(sets, 1):
+        arrays |= {f"elem_ss{number}": sides[:, 0], f"side_ss{number}": sides[:, 1]}
     with netCDF4.Dataset(
         folder / "plate.e", "w", format=("NETCDF3_64BIT_OFFSET", "NETCDF4")[order - 1]
     ) as file:
@@ -160,15 +160,15 @@ def test_exodus_with_side_sets(folder, shape, order):
             kind = {"i": "i4", "f": "f8", "S": "S1"}[np.asarray(values).dtype.kind]
             file.createVariable(name, kind, sizes)[:] = values
         file["connect1"].elem_type = "TETRA" if shape == "tetrahedra" else "HEX"
-    check(folder / "plate.e", (7, '"hot"', 30))
+    assert_exact(folder / "plate.e", (7, '"hot"', 30))
 
 
-@pytest.mark.parametrize(("shape", "order"), BOTH)
+@pytest.mark.parametrize(("shape", "order"), SHAPES_AND_ORDERS)
 def test_xdmf_as_meshio_writes_it(folder, shape, order):
     points, elements, groups = cells_of(folder / f"{shape}{order}.msh")
     mesh = meshio.Mesh(points, elements, cell_data={"group": [groups[kind] for kind in elements]})
     meshio.xdmf.write(folder / "plate.xdmf", mesh, data_format=("HDF", "XML")[order - 1])
-    check(folder / "plate.xdmf", (1, 2, 3))
+    assert_exact(folder / "plate.xdmf", (1, 2, 3))
 
 
 def test_xdmf_as_dolfinx_writes_it(folder):
@@ -183,7 +183,7 @@ with dolfinx.io.XDMFFile(MPI.COMM_SELF, sys.argv[2], "w") as file:
         file.write_meshtags(tags, read.mesh.geometry)
 """
     succeeds(python("-c", script, folder / "tetrahedra2.msh", folder / "tagged.xdmf"))
-    check(folder / "tagged.xdmf", (1, 2, 3))
+    assert_exact(folder / "tagged.xdmf", (1, 2, 3))
 
 
 @pytest.mark.parametrize(
@@ -205,10 +205,10 @@ with dolfinx.io.XDMFFile(MPI.COMM_SELF, sys.argv[2], "w") as file:
         ("a.vtk", "", "must end in one of"),
     ],
 )
-def test_what_cannot_be_read(folder, name, content, cause):
+def test_an_unreadable_file_is_refused_with_its_cause(folder, name, content, cause):
     (folder / name).write_text(content)
     with pytest.raises(moldfem.InputError, match=cause):
-        solved(folder / name)
+        simulate(folder / name)
 
 
 @pytest.mark.parametrize(
@@ -216,7 +216,7 @@ def test_what_cannot_be_read(folder, name, content, cause):
 )
 def test_merge_however_its_name_is_written(folder, name):
     (folder / "merged.geo").write_text(f'stem = "prisms1";\nMerge {name};\n')
-    check(folder / "merged.geo")
+    assert_exact(folder / "merged.geo")
 
 
 def test_a_drilled_hole_meshes_by_the_recipe_and_its_regions_are_written(folder):
@@ -233,12 +233,12 @@ def test_a_drilled_hole_meshes_by_the_recipe_and_its_regions_are_written(folder)
     assert moldfem.Estimator(moldfem.load_model(folder / "m.npz")).flux(EXACT) == pytest.approx(
         1e6, rel=0.01
     )
-    shown = meshio.read(folder / "r.vtu")
-    (skin, sensors), (condition, _) = shown.cells, shown.cell_data["condition"]
+    regions = meshio.read(folder / "r.vtu")
+    (skin, sensors), (condition, _) = regions.cells, regions.cell_data["condition"]
     assert [
-        set(shown.points[skin.data[condition == own], 1].ravel().round(6)) for own in (1, 2)
+        set(regions.points[skin.data[condition == code], 1].ravel().round(6)) for code in (1, 2)
     ] == [{0}, {20}]
-    assert shown.points[sensors.data[:, 0]] == pytest.approx(SENSORS)
+    assert regions.points[sensors.data[:, 0]] == pytest.approx(SENSORS)
     refused(
         cli("build", folder / "case.toml", "-o", folder / "m.npz", "--regions", "r.png"), ".vtu"
     )

@@ -1,4 +1,4 @@
-"""Real mpirun jobs: the same model on any ranks, and failures that end every rank."""
+"""Real mpirun jobs: any number of ranks gives the same model, and a failure ends every rank."""
 
 import os
 import signal
@@ -22,14 +22,14 @@ def arrays_of(path):
 
 
 def assert_same_model(path, reference, tolerance=1e-10):
-    found, expected = arrays_of(path), arrays_of(reference)
-    assert found.keys() == expected.keys()
+    actual, expected = arrays_of(path), arrays_of(reference)
+    assert actual.keys() == expected.keys()
     for name, array in expected.items():
         last_digit = np.finfo(np.float32).eps * (array.dtype == np.float32)
-        # These two are small differences, of shares of 1 and of kelvins.
+        # These two arrays are small differences, so their scale is at least 1 (a fraction, or K).
         size = np.abs(array).max(initial=name.endswith((".bend", ".idle")))
         allowed = float((tolerance + last_digit) * size)
-        assert found[name] == pytest.approx(array, abs=allowed), name
+        assert actual[name] == pytest.approx(array, abs=allowed), name
 
 
 @pytest.mark.parametrize(
@@ -184,7 +184,7 @@ moldfem.build(moldfem.load_case({str(coarse_case)!r}), groups=1)
 
 
 def kill_a_build_midway(case, output):
-    """Its adjoint solves never end, so the blocks before them are all that it saves."""
+    """Kill a build whose adjoint solves never end, once it has saved the blocks before them."""
     script = """
 import time
 from moldfem.fem import problems

@@ -1,4 +1,4 @@
-"""What Slurm leaves in a job's environment and control groups."""
+"""Tests with the environment variables and control groups that Slurm sets for a job."""
 
 import pytest
 

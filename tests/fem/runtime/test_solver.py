@@ -1,4 +1,4 @@
-"""The solvers of large builds, on meshes that are small enough to factor as well."""
+"""Compares the iterative solvers for large builds with Cholesky, on small meshes."""
 
 import numpy as np
 import pytest
@@ -21,7 +21,10 @@ main()
 
 @pytest.fixture
 def by_icc(monkeypatch):
-    """The hot face's adjoint for equal sources, the solver's name, and its iterations."""
+    """A function that solves the adjoint problem for equal sources, with incomplete Cholesky.
+
+    It returns the solution on the hot face, the solver's name and the number of iterations.
+    """
 
     def solve(path):
         case = moldfem.load_case(path)
@@ -40,17 +43,17 @@ def by_cholesky(path):
 
 
 @pytest.mark.parametrize(("iterations", "used"), [(150, "icc"), (2, "gamg")])
-def test_incomplete_cholesky_gives_way_to_multigrid(
+def test_incomplete_cholesky_falls_back_to_multigrid(
     coarse_case, monkeypatch, by_icc, iterations, used
 ):
     monkeypatch.setattr("moldfem.fem.runtime.solver.ICC_ITERATIONS", iterations)
-    found, name, _ = by_icc(edit(coarse_case, ("degree = 2", "degree = 1")))
-    assert found == pytest.approx(by_cholesky(coarse_case), abs=1e-8 * found.max())
+    actual, name, _ = by_icc(edit(coarse_case, ("degree = 2", "degree = 1")))
+    assert actual == pytest.approx(by_cholesky(coarse_case), abs=1e-8 * actual.max())
     assert name == f"cg with {used}"
 
 
 def test_the_coarse_level_keeps_the_iterations_from_growing_with_the_mesh(tmp_path, by_icc):
-    """Without it they double with each halving of the cells."""
+    """Without a coarse level, the iterations double each time the cell size is halved."""
     counts = []
     for scale in (1, 2):
         mesh = f"parameters = {{ nx = {30 * scale}, ny = {6 * scale}, nz = {18 * scale} }}"
@@ -64,29 +67,29 @@ def test_the_coarse_level_keeps_the_iterations_from_growing_with_the_mesh(tmp_pa
 )
 def test_boxes_that_are_empty_or_smaller_than_the_cells(tmp_path, by_icc, name, mesh):
     case = shipped(name, tmp_path, mesh=mesh)
-    found, solver, _ = by_icc(case)
+    actual, solver, _ = by_icc(case)
     assert solver == "cg with icc"
-    assert found == pytest.approx(by_cholesky(case), abs=1e-7 * found.max())
+    assert actual == pytest.approx(by_cholesky(case), abs=1e-7 * actual.max())
 
 
 def test_two_levels_on_two_ranks(coarse_case, tmp_path):
     file = tmp_path / "icc.npz"
-    said = succeeds(
+    result = succeeds(
         python("-c", WITH_ICC, "build", coarse_case, "--transient", "-o", file, ranks=2)
     )
-    assert "cg with icc; 2 rank(s) in 1 group(s)" in said.stdout
-    found = moldfem.load_model(file)
+    assert "cg with icc; 2 rank(s) in 1 group(s)" in result.stdout
+    actual = moldfem.load_model(file)
     expected = moldfem.build(moldfem.load_case(coarse_case), transient=True)
-    assert found.adjoint == pytest.approx(expected.adjoint, abs=1e-8 * expected.adjoint.max())
+    assert actual.adjoint == pytest.approx(expected.adjoint, abs=1e-8 * expected.adjoint.max())
     residues = expected.dynamics.adjoint
-    assert found.dynamics.adjoint == pytest.approx(residues, abs=1e-7 * residues.max())
+    assert actual.dynamics.adjoint == pytest.approx(residues, abs=1e-7 * residues.max())
 
 
 def test_a_sample_of_the_basis_gives_the_same_theta_and_still_checks_it(coarse_case, monkeypatch):
     case = moldfem.load_case(coarse_case)
-    whole = moldfem.build(case)
+    full = moldfem.build(case)
     monkeypatch.setattr("moldfem.fem.build.WHOLE_BASIS_UP_TO", 0)
-    assert moldfem.build(case).theta == pytest.approx(whole.theta, abs=1e-12 * whole.theta.max())
+    assert moldfem.build(case).theta == pytest.approx(full.theta, abs=1e-12 * full.theta.max())
     monkeypatch.setattr(
         "moldfem.fem.problems.Mold.adjoint",
         lambda mold, sources: 1.001 * mold.solver.solve(mold.space.sensors.spread(sources)),

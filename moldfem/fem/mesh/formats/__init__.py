@@ -1,1 +1,1 @@
-"""Readers of mesh files. Each gives a `MeshFile`, in the file's own coordinates."""
+"""Readers of mesh files. Each returns a `MeshFile`, in the file's own coordinates."""

@@ -1,4 +1,4 @@
-"""A mesh as its file has it: blocks of elements, and the groups that they are in."""
+"""The contents of a mesh file, in gmsh's terms: blocks of elements, entities and groups."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,8 @@ from moldfem.errors import quoted
 
 @dataclass(frozen=True)
 class Group:
+    """A physical group: a set of surfaces or volumes, with a number and an optional name."""
+
     dim: int
     number: int
     name: str
@@ -29,7 +31,9 @@ class Block:
 
 @dataclass(frozen=True)
 class MeshFile:
-    points: Floats
+    """A mesh as plain arrays, before DOLFINx gets it."""
+
+    points: Floats  # (points, 3)
     blocks: list[Block]
     groups: list[Group]
     volumes: list[int]  # every volume entity, meshed or not

@@ -1,4 +1,4 @@
-"""Exodus II files: element blocks, side sets and node sets, by name or by number."""
+"""Reads Exodus II files: element blocks, side sets and node sets, by name or by number."""
 
 from pathlib import Path
 from typing import Any
@@ -7,10 +7,10 @@ import numpy as np
 
 from moldfem.arrays import Integers
 from moldfem.fem.mesh.formats.blocks import MeshFile
-from moldfem.fem.mesh.formats.sets import Label, Sets, Unreadable
+from moldfem.fem.mesh.formats.sets import Label, MeshBuilder, Unreadable, element_dimension
 
-# Its sides, as places in each shape's faces.
-_SIDES = {
+# The index in `Shape.faces` of each side, in Exodus's order of sides.
+_SIDE_ORDER = {
     "Tetrahedron": [1, 2, 3, 0],
     "Pyramid": [1, 2, 3, 4, 0],
     "Prism": [2, 3, 4, 0, 1],
@@ -18,19 +18,24 @@ _SIDES = {
 }
 
 
-def _labels(variables: Any, kind: str, data: str) -> list[tuple[int, Label]]:
-    """Each set that has data: its place in the file, and its label."""
-    places = sorted(
-        int(name[len(data) :]) for name in variables if name.rstrip("0123456789") == data
+def _labels(variables: Any, kind: str, prefix: str) -> list[tuple[int, Label]]:
+    """Return the position (from 1) and the label of each block or set that has data.
+
+    `kind` is "eb", "ss" or "ns". The data are in variables named `prefix` and then the position.
+    A set without a number in the file gets its position as its number.
+    """
+    positions = sorted(
+        int(name[len(prefix) :]) for name in variables if name.rstrip("0123456789") == prefix
     )
-    numbers = list(variables[f"{kind}_prop1"][:]) if f"{kind}_prop1" in variables else []
-    names = list(variables[f"{kind}_names"][:]) if f"{kind}_names" in variables else []
-    found = []
-    for place in places:
-        name = names[place - 1].tobytes().partition(b"\0")[0] if place <= len(names) else b""
-        number = int(numbers[place - 1]) if place <= len(numbers) else place
-        found.append((place, (number, name.decode(errors="replace").strip())))
-    return found
+    numbers = dict(enumerate(variables.get(f"{kind}_prop1", [])[:], 1))
+    names = {
+        position: characters.tobytes().partition(b"\0")[0].decode(errors="replace").strip()
+        for position, characters in enumerate(variables.get(f"{kind}_names", [])[:], 1)
+    }
+    return [
+        (position, (int(numbers.get(position, position)), names.get(position, "")))
+        for position in positions
+    ]
 
 
 def read_exodus(path: Path) -> MeshFile:
@@ -42,19 +47,20 @@ def read_exodus(path: Path) -> MeshFile:
         variables = file.variables
 
         def indices(name: str) -> Integers:
+            """Return a variable's numbers counted from 0. Exodus counts from 1."""
             return np.asarray(variables[name][:], np.int64) - 1
 
         axes = [variables[name][:] for name in ("coordx", "coordy", "coordz") if name in variables]
         if not (axes or "coord" in variables):
             raise Unreadable("it has no coordinates. Export the mesh as Exodus II")
-        sets = Sets(np.array(axes or variables["coord"][:], float).T)
-        for place, label in _labels(variables, "eb", "connect"):
-            kind = variables[f"connect{place}"].elem_type.upper()
-            flat = kind.startswith(("TRI", "QUAD", "SHELL"))
-            dim = 3 if kind.startswith(("TET", "PYR", "WEDGE", "HEX")) else 1 + flat
-            sets.name(label, sets.add(dim, indices(f"connect{place}")))
-        for place, label in _labels(variables, "ss", "elem_ss"):
-            sets.name_sides(label, indices(f"elem_ss{place}"), indices(f"side_ss{place}"), _SIDES)
-        for place, label in _labels(variables, "ns", "node_ns"):
-            sets.node_sets[label] = indices(f"node_ns{place}")
-    return sets.mesh()
+        builder = MeshBuilder(np.array(axes or variables["coord"][:], float).T)
+        for position, label in _labels(variables, "eb", "connect"):
+            dim = element_dimension(variables[f"connect{position}"].elem_type)
+            builder.add_element_set(label, builder.add_elements(dim, indices(f"connect{position}")))
+        for position, label in _labels(variables, "ss", "elem_ss"):
+            builder.add_side_set(
+                label, indices(f"elem_ss{position}"), indices(f"side_ss{position}"), _SIDE_ORDER
+            )
+        for position, label in _labels(variables, "ns", "node_ns"):
+            builder.node_sets[label] = indices(f"node_ns{position}")
+    return builder.build()

@@ -1,4 +1,4 @@
-"""Gets the arrays of a geometry, or of a mesh that gmsh reads, from a process of its own."""
+"""Meshes a .geo script or reads a mesh file with gmsh, which runs in a separate process."""
 
 import json
 import re
@@ -11,6 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from difflib import get_close_matches
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -22,49 +23,49 @@ from moldfem.fem.runtime.requirements import missing_gmsh_library
 from moldfem.tables.text import opened
 
 GMSH_SUFFIXES = (".geo", ".msh", ".med", ".unv")
+_SIGNATURES = {".med": rb"\x89HDF", ".unv": rb"\s*-1\s"}  # patterns for the start of a file
 _STAGE = re.compile(r"Info +: ((?:Meshing (?:[123]D|order 2)|Optimizing (?:high-order )?mesh))")
-_PATIENCE, _BETWEEN_NEWS = 4.0, 15.0  # s
+_FIRST_REPORT, _REPORT_INTERVAL = 4.0, 15.0  # s until the first progress report, and between them
 _WORKER = Path(__file__).with_name("gmsh_worker.py")
 
 
-def _stage_msh(case: Case, scratch: Path) -> Path:
-    """A copy under a plain name: gmsh runs any other content, and FILE.opt, as a script."""
-    path, copy = case.mesh_file, scratch / "mesh.msh"
-    with opened(path) as stream, copy.open("wb") as target:
-        start = re.match(
-            rb"(?:\xef\xbb\xbf)?\s*(?:\$Comments.*?\$EndComments\s*)?(?=\$MeshFormat\s+\d)",
-            stream.read(1 << 16),
-            re.DOTALL,
+def _check_msh(path: Path, stream: BinaryIO) -> int:
+    """Check that the file is a complete MSH mesh, and return the offset of its $MeshFormat."""
+    preamble = re.match(
+        rb"(?:\xef\xbb\xbf)?\s*(?:\$Comments.*?\$EndComments\s*)?(?=\$MeshFormat\s+\d)",
+        stream.read(1 << 16),
+        re.DOTALL,
+    )
+    if preamble is None:
+        raise InputError(
+            f"{path}: not a gmsh mesh, which starts with $MeshFormat. Export it from gmsh as "
+            "MSH 2.2 or 4.1; a geometry script must be named .geo."
         )
-        if start is None:
-            raise InputError(
-                f"{path}: not a gmsh mesh, which starts with $MeshFormat. Export it from gmsh as "
-                "MSH 2.2 or 4.1; a geometry script must be named .geo."
-            )
-        stream.seek(max(0, path.stat().st_size - 200))
-        if not re.search(rb"\$End\w+\s*$", stream.read()):
-            raise InputError(f"{path}: the mesh file is cut off. Save or copy it again.")
-        stream.seek(start.end())
+    stream.seek(max(0, path.stat().st_size - 200))
+    if not re.search(rb"\$End\w+\s*$", stream.read()):
+        raise InputError(f"{path}: the mesh file is cut off. Save or copy it again.")
+    return preamble.end()
+
+
+def _copy_mesh(path: Path, scratch: Path) -> Path:
+    """Check a mesh file's format, and copy it into `scratch` under a plain name.
+
+    gmsh would run a file with any other content as a script, and also a FILE.opt beside it.
+    """
+    copy = scratch / f"mesh{path.suffix.lower()}"
+    with opened(path) as stream, copy.open("wb") as target:
+        if copy.suffix in _SIGNATURES and not re.match(_SIGNATURES[copy.suffix], stream.read(200)):
+            raise InputError(f"{path}: not a {copy.suffix[1:].upper()} mesh. Export it again.")
+        stream.seek(_check_msh(path, stream) if copy.suffix == ".msh" else 0)
         shutil.copyfileobj(stream, target)
     return copy
 
 
-def _stage_foreign(case: Case, scratch: Path) -> Path:
-    copy = scratch / f"mesh{case.mesh_file.suffix.lower()}"
-    with opened(case.mesh_file) as stream, copy.open("wb") as target:
-        if not re.match(rb"\x89HDF" if copy.suffix == ".med" else rb"\s*-1\s", stream.read(200)):
-            raise InputError(
-                f"{case.mesh_file}: not a {copy.suffix[1:].upper()} mesh. Export it again."
-            )
-        stream.seek(0)
-        shutil.copyfileobj(stream, target)
-    return copy
-
-
-def _stage_geo(case: Case, geo: GeoCopy) -> Path:
+def _copy_geo(case: Case, geo: GeoCopy) -> Path:
+    """Copy the case's script, and check that it uses each of the case's mesh parameters."""
     copy = geo.add(case.mesh_file)
-    for name in case.mesh_parameters.keys() - geo.words:
-        near = listing(get_close_matches(name, geo.words, n=3, cutoff=0.4)) or "none"
+    for name in case.mesh_parameters.keys() - geo.identifiers:
+        near = listing(get_close_matches(name, geo.identifiers, n=3, cutoff=0.4)) or "none"
         raise InputError(
             f"{case.path}: [mesh] parameters: {case.mesh_file.name} has no parameter "
             f"{quoted(name)}. Correct the name (nearest: {near})."
@@ -72,60 +73,72 @@ def _stage_geo(case: Case, geo: GeoCopy) -> Path:
     return copy
 
 
-def _failure(case: Case, geo: GeoCopy, staged: Path, output: str) -> InputError:
+def _gmsh_error(case: Case, geo: GeoCopy, input_file: Path, output: str) -> InputError:
+    """Return the error for a failed gmsh run. It names the user's files instead of the copies."""
     reason = (output.strip().splitlines() or ["it ended without a message"])[-1]
-    for copy, original in {**geo.originals, staged: case.mesh_file}.items():
+    for copy, original in {**geo.originals, input_file: case.mesh_file}.items():
         reason = re.sub(rf"[^\s'\"]*{re.escape(copy.name)}", lambda _, o=original: o.name, reason)  # type: ignore[misc]
-    mend = "Open the file in gmsh and mend it there."
-    if re.search("ScaledJac|[Hh]igh.order|critical value", reason):
-        mend = (
-            "Curved cells are tangled: raise Mesh.MeshSizeMin at sharp tips, or refine thin layers."
-        )
+    fix = (
+        "Curved cells are tangled: raise Mesh.MeshSizeMin at sharp tips, or refine thin layers."
+        if re.search("ScaledJac|[Hh]igh.order|critical value", reason)
+        else "Open the file in gmsh and fix it there."
+    )
     return missing_gmsh_library(output) or InputError(
-        f"{case.mesh_file}: gmsh stopped: {reason.rstrip('.;')}. {mend}"
+        f"{case.mesh_file}: gmsh stopped: {reason.rstrip('.;')}. {fix}"
     )
 
 
-def _run(command: list[str], log: Path, tell: Callable[[str], None]) -> tuple[int, str]:
-    """Its exit status and its errors. While it works long, `tell` hears how far it is."""
-    started, patience, errors = time.monotonic(), _PATIENCE, log.with_suffix(".errors")
+def _run_worker(command: list[str], log: Path, report: Callable[[str], None]) -> tuple[int, str]:
+    """Run the worker, and return its exit status and error output. Long runs report progress."""
+    started, timeout, errors = time.monotonic(), _FIRST_REPORT, log.with_suffix(".errors")
     with log.open("wb") as out, errors.open("wb") as err:
         worker = subprocess.Popen(
             command, cwd=log.parent, stdin=subprocess.DEVNULL, stdout=out, stderr=err
         )
     with worker, ThreadPoolExecutor(1) as thread:
-        ended = thread.submit(worker.wait)  # waiting with a timeout would poll, and add its delay
+        ended = thread.submit(worker.wait)  # wait(timeout) would poll, which adds a delay
         try:
-            while not wait([ended], patience).done:
+            while not wait([ended], timeout).done:
                 stage = ["Reading", *_STAGE.findall(log.read_text(errors="replace"))][-1]
-                tell(f"{stage[0].lower()}{stage[1:]}, after {time.monotonic() - started:.0f} s")
-                patience = _BETWEEN_NEWS
+                report(f"{stage[0].lower()}{stage[1:]}, after {time.monotonic() - started:.0f} s")
+                timeout = _REPORT_INTERVAL
         finally:
             worker.kill()
     return worker.returncode, errors.read_text(errors="replace")
 
 
 def read_with_gmsh(case: Case, say: Callable[[str], None] | None) -> MeshFile:
+    """Return the case's mesh. If gmsh takes long, progress messages are passed to `say`."""
     suffix, name = case.mesh_file.suffix.lower(), case.mesh_file.name
     with tempfile.TemporaryDirectory(prefix="moldfem-") as folder:
         scratch = Path(folder)
         geo, result = GeoCopy(scratch), scratch / "result.npz"
-        stage = _stage_msh if suffix == ".msh" else _stage_foreign
-        staged = _stage_geo(case, geo) if suffix == ".geo" else stage(case, scratch)
-        arguments = (_WORKER, staged, result, json.dumps(case.mesh_parameters), case.units.metres)
-        command = [sys.executable, "-P", *map(str, arguments)]
-        status, errors = _run(
-            command, scratch / "gmsh.log", lambda news: say(f"{name}: {news}") if say else None
+        input_file = (
+            _copy_geo(case, geo) if suffix == ".geo" else _copy_mesh(case.mesh_file, scratch)
+        )
+        arguments = (
+            _WORKER,
+            input_file,
+            result,
+            json.dumps(case.mesh_parameters),
+            case.units.metres,
+        )
+        status, errors = _run_worker(
+            [sys.executable, "-P", *map(str, arguments)],
+            scratch / "gmsh.log",
+            lambda progress: say(f"{name}: {progress}") if say else None,
         )
         if status or not result.exists():
-            raise _failure(case, geo, staged, errors)
+            raise _gmsh_error(case, geo, input_file, errors)
         with np.load(result) as arrays:
             header = json.loads(str(arrays["header"]))
             blocks = [
                 Block(**block, nodes=arrays[f"block{index}"])
                 for index, block in enumerate(header["blocks"])
             ]
-            points = arrays["points"]
-    return MeshFile(
-        points, blocks, [Group(**group) for group in header["groups"]], header["volumes"]
-    )
+            return MeshFile(
+                points=arrays["points"],
+                blocks=blocks,
+                groups=[Group(**group) for group in header["groups"]],
+                volumes=header["volumes"],
+            )

@@ -1,6 +1,6 @@
-"""Runs gmsh in a process of its own and saves what it read or meshed as plain arrays.
+"""A script that reads or generates a mesh with gmsh, and saves it as plain arrays.
 
-Usage: python gmsh_worker.py FILE RESULT.npz PARAMETERS_AS_JSON METRES_A_UNIT
+Usage: python gmsh_worker.py FILE RESULT.npz PARAMETERS_AS_JSON METRES_PER_UNIT
 """
 
 import json
@@ -11,75 +11,91 @@ from typing import Any
 import gmsh
 import numpy as np
 
-REFUSED = 2
-_SMALLEST_AT_A_TIP = 5e-4  # m
-_HEXAHEDRON = 5
-_MOST_BULGE, _MOST_SLIDE = 0.25, 0.02  # of an edge's middle node, in chords: across it, and along
+_MIN_SIZE_AT_TIPS = 5e-4  # m
+_HEXAHEDRON = 5  # gmsh's element type
+# How far a midside node may be from the middle of its straight edge, in edge lengths: in any
+# direction, and along the edge.
+_MAX_OFFSET, _MAX_OFFSET_ALONG_EDGE = 0.25, 0.02
 
-Moves = list[tuple[Any, Any]]  # the numbers of some nodes, and where they belong
+Moves = list[tuple[Any, Any]]  # node tags, and the coordinates to move those nodes to
 
 
-def _spare_the_tips(metres: float) -> None:
-    """At a drill's tip the curvature has no bound, so cells sized by it shrink and tangle."""
+def _limit_size_at_tips(metres: float) -> None:
+    """Set a minimum cell size if the geometry has a cone and the script sets none.
+
+    At the tip of a drilled hole the curvature is unbounded. Cells that are sized by curvature would
+    shrink there without limit, and become tangled.
+    """
     option = gmsh.option.getNumber
     by_curvature = option("Mesh.MeshSizeFromCurvature") and not option("Mesh.MeshSizeMin")
     if by_curvature and any(
-        gmsh.model.getType(*own) == "Cone" for own in gmsh.model.getEntities(2)
+        gmsh.model.getType(*surface) == "Cone" for surface in gmsh.model.getEntities(2)
     ):
-        gmsh.option.setNumber("Mesh.MeshSizeMin", _SMALLEST_AT_A_TIP / metres)
+        gmsh.option.setNumber("Mesh.MeshSizeMin", _MIN_SIZE_AT_TIPS / metres)
 
 
-def _middles(entity: tuple[int, int], tags: Any, points: Any, parameters: Any) -> Any:
-    """The middle nodes of a curved entity's own edges, and its points that are halfway in its
-    parameters. None if any is not halfway in space too, as across a seam."""
+def _midside_nodes(entity: tuple[int, int], tags: Any, points: Any, parameters: Any) -> Any:
+    """Return the tags of a curved entity's midside nodes, and their positions on the geometry.
+
+    `tags`, `points` and `parameters` describe the corner nodes. A midside node is placed halfway
+    between its corners in the entity's parametric coordinates. Return None if any such point is not
+    also near the middle in space, as happens across the seam of a cylinder.
+    """
     mesh, order = gmsh.model.mesh, np.argsort(tags)
-    (kind,), own = mesh.getElementTypes(*entity), mesh.getNodes(*entity, False, False)[0]
+    (kind,), interior_tags = mesh.getElementTypes(*entity), mesh.getNodes(*entity, False, False)[0]
     edges = mesh.getElementEdgeNodes(kind, entity[1]).reshape(-1, 3)
-    edges = edges[np.intersect1d(edges[:, 2], own, return_indices=True)[1]]
+    edges = edges[np.intersect1d(edges[:, 2], interior_tags, return_indices=True)[1]]
     ends = order[np.searchsorted(tags[order], edges[:, :2])]
     halfway = parameters.reshape(len(tags), -1)[ends].mean(axis=1)
-    middles = gmsh.model.getValue(*entity, halfway.ravel()).reshape(-1, 3)
+    midpoints = gmsh.model.getValue(*entity, halfway.ravel()).reshape(-1, 3)
     first, second = points.reshape(-1, 3)[ends.T]
     lengths = np.linalg.norm(second - first, axis=1, keepdims=True)
-    offsets, directions = (middles - (first + second) / 2) / lengths, (second - first) / lengths
-    is_near = np.linalg.norm(offsets, axis=1) < _MOST_BULGE
-    is_near &= np.abs((offsets * directions).sum(axis=1)) < _MOST_SLIDE
-    return (edges[:, 2], middles) if is_near.all() else None
+    offsets, directions = (midpoints - (first + second) / 2) / lengths, (second - first) / lengths
+    is_near = np.linalg.norm(offsets, axis=1) < _MAX_OFFSET
+    is_near &= np.abs((offsets * directions).sum(axis=1)) < _MAX_OFFSET_ALONG_EDGE
+    return (edges[:, 2], midpoints) if is_near.all() else None
 
 
 def _generate() -> Moves:
-    """gmsh curves cells by projecting each node on the geometry, which takes ten times as long as
-    meshing hexahedra. So those get straight edges, whose middles are then moved onto it."""
+    """Generate the mesh, and return the nodes that must still be moved onto the geometry.
+
+    gmsh curves second-order cells by projecting each node onto the geometry. For hexahedra, that
+    takes ten times as long as the meshing. So hexahedra get straight edges where possible, and
+    their midside nodes are moved afterwards.
+    """
     mesh, option, set_option = gmsh.model.mesh, gmsh.option.getNumber, gmsh.option.setNumber
-    set_option("Mesh.HighOrderSkipQualityCheck", 1)  # the build makes its own
-    shortcuts = ("Mesh.SecondOrderLinear", "Mesh.SecondOrderIncomplete")
-    if option("Mesh.ElementOrder") != 2 or any(map(option, (*shortcuts, "Mesh.HighOrderOptimize"))):
+    set_option("Mesh.HighOrderSkipQualityCheck", 1)  # the build checks the cells itself
+    straight_edge_options = ("Mesh.SecondOrderLinear", "Mesh.SecondOrderIncomplete")
+    if option("Mesh.ElementOrder") != 2 or any(
+        map(option, (*straight_edge_options, "Mesh.HighOrderOptimize"))
+    ):
         mesh.generate(3)
         return []
     set_option("Mesh.ElementOrder", 1)
     mesh.generate(3)
     entities = (*gmsh.model.getEntities(1), *gmsh.model.getEntities(2))
-    kinds = {own: gmsh.model.getType(*own) for own in entities}
-    curved = [own for own, kind in kinds.items() if kind not in ("Line", "Plane")]
+    curved = [entity for entity in entities if gmsh.model.getType(*entity) not in ("Line", "Plane")]
     if list(mesh.getElementTypes(3)) == [_HEXAHEDRON] and all(
-        len(mesh.getElementTypes(*own)) == 1 and "Discrete" not in kinds[own] for own in curved
+        len(mesh.getElementTypes(*entity)) == 1 and "Discrete" not in gmsh.model.getType(*entity)
+        for entity in curved
     ):
-        corners = [mesh.getNodes(*own, includeBoundary=True) for own in curved]
+        corners = [mesh.getNodes(*entity, includeBoundary=True) for entity in curved]
         set_option("Mesh.Renumber", 0)
-        for name in shortcuts:
+        for name in straight_edge_options:
             set_option(name, 1)
         mesh.setOrder(2)
-        moves = [_middles(own, *nodes) for own, nodes in zip(curved, corners)]
+        moves = [_midside_nodes(entity, *nodes) for entity, nodes in zip(curved, corners)]
         if all(moves):
             return moves
         mesh.setOrder(1)
-        for name in shortcuts:
+        for name in straight_edge_options:
             set_option(name, 0)
     mesh.setOrder(2)
     return []
 
 
 def _load(path: Path, parameters: dict[str, float], metres: float, swap_tags: bool) -> Moves:
+    """Open the file with the case's parameters, and mesh it if it is a script without a mesh."""
     moves: Moves = []
     numbers = [
         word for name, value in parameters.items() for word in ("-setnumber", name, repr(value))
@@ -95,7 +111,7 @@ def _load(path: Path, parameters: dict[str, float], metres: float, swap_tags: bo
                 f"DefineConstant[ {name} = ... ];"
             )
     if path.suffix == ".geo" and not len(gmsh.model.mesh.getElementTypes(3)):
-        _spare_the_tips(metres)
+        _limit_size_at_tips(metres)
         moves = _generate()
     if gmsh.model.getNumberOfPartitions():
         gmsh.model.mesh.unpartition()
@@ -103,13 +119,15 @@ def _load(path: Path, parameters: dict[str, float], metres: float, swap_tags: bo
 
 
 def _groups(swap_tags: bool) -> list[dict[str, Any]]:
-    if swap_tags:
-        found = [(dim, tag, [tag]) for dim, tag in gmsh.model.getEntities() if tag > 0]
-    else:
-        found = [
+    """Return the physical groups. With `swap_tags`, each entity is one group."""
+    groups = (
+        [(dim, tag, [tag]) for dim, tag in gmsh.model.getEntities() if tag > 0]
+        if swap_tags
+        else [
             (dim, tag, gmsh.model.getEntitiesForPhysicalGroup(dim, tag).tolist())
             for dim, tag in gmsh.model.getPhysicalGroups()
         ]
+    )
     return [
         {
             "dim": dim,
@@ -117,18 +135,18 @@ def _groups(swap_tags: bool) -> list[dict[str, Any]]:
             "name": gmsh.model.getPhysicalName(dim, tag).strip(),
             "entities": entities,
         }
-        for dim, tag, entities in found
+        for dim, tag, entities in groups
     ]
 
 
 def _export(result: Path, swap_tags: bool, moves: Moves) -> None:
+    """Save the points, one array for each block of elements, and a JSON header."""
     tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
     order = np.argsort(tags)  # node numbers may have gaps
     tags, points = tags[order], coordinates.reshape(-1, 3)[order]
-    for moved, places in moves:
-        points[np.searchsorted(tags, moved)] = places
+    for moved, positions in moves:
+        points[np.searchsorted(tags, moved)] = positions
     arrays = {"points": points}
-    groups = _groups(swap_tags)
     blocks: list[dict[str, Any]] = []
     for dim, entity in gmsh.model.getEntities(2) + gmsh.model.getEntities(3):
         for kind, _, nodes in zip(*gmsh.model.mesh.getElements(dim, entity)):
@@ -136,23 +154,27 @@ def _export(result: Path, swap_tags: bool, moves: Moves) -> None:
             cells = np.searchsorted(tags, nodes).reshape(-1, size)
             arrays[f"block{len(blocks)}"] = cells if dim == 3 else cells[:, :corners]
             blocks.append({"dim": dim, "entity": entity, "kind": name})
-    volumes = [entity for _, entity in gmsh.model.getEntities(3)]
-    header = json.dumps({"groups": groups, "blocks": blocks, "volumes": volumes})
+    header = json.dumps(
+        {
+            "groups": _groups(swap_tags),
+            "blocks": blocks,
+            "volumes": [entity for _, entity in gmsh.model.getEntities(3)],
+        }
+    )
     np.savez(result, header=np.array(header), **arrays)
 
 
 def main() -> None:
     path, result = Path(sys.argv[1]), Path(sys.argv[2])
-    # MSH 2 puts the physical number on each element, and other writers give many groups one
-    # entity. Reading that number as the entity keeps them apart.
+    # MSH 2 stores the physical number on each element, and some programs put many groups in one
+    # entity. Reading the physical number as the entity number keeps those groups apart.
     with path.open("rb") as stream:
         swap_tags = path.suffix == ".msh" and stream.read(64).split()[1].startswith(b"2")
     try:
         moves = _load(path, json.loads(sys.argv[3]), float(sys.argv[4]), swap_tags)
         _export(result, swap_tags, moves)
     except Exception as error:  # gmsh raises nothing more specific
-        print(error, file=sys.stderr)
-        sys.exit(REFUSED)
+        sys.exit(str(error))
 
 
 if __name__ == "__main__":
