@@ -5,7 +5,7 @@
 ARG BASE=debian:trixie-slim
 FROM ${BASE}
 
-# Forms are compiled at run time, so the compiler stays.
+# FEniCSx compiles its forms at run time, so the image needs a C compiler.
 RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
         ca-certificates gcc libc6-dev python3-dev python3-venv \
@@ -23,7 +23,8 @@ RUN pip install --no-cache-dir --no-deps --no-build-isolation /opt/source \
     && useradd --create-home --uid 1000 moldfem \
     && install -d -o moldfem /data
 
-# Caches go where any user id may write, since a mounted folder often calls for the caller's own.
+# The caches are in /tmp, where any user may write. With a mounted folder, the container often has
+# to run under the caller's user id.
 ENV MOLDFEM_CACHE=/tmp/moldfem-forms MPLCONFIGDIR=/tmp/matplotlib
 USER moldfem
 WORKDIR /data

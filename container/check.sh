@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Builds the image with no Docker engine and no image registry, then runs the demo in it on two
-# ranks, as its own user, in a mounted folder. Run it as root on Debian, after:
+# Checks the image. It builds the image without a Docker engine or an image registry. It then runs
+# the demo on two ranks, as the image's user, in a mounted folder. Run it as root on Debian, after:
 #   apt-get install buildah debootstrap
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -15,7 +15,8 @@ buildah add --quiet "$base" "$scratch/root" /
 buildah config --env PATH=/usr/sbin:/usr/bin:/sbin:/bin "$base"
 buildah commit --quiet --rm "$base" moldfem-base
 
-# The host's certificates serve during the build only, for networks with their own authority.
+# The host's certificates are mounted during the build only, for networks that have a private
+# certificate authority.
 printf '[global]\ncert = /run/host-ca.crt\n' >"$scratch/pip.conf"
 buildah bud --build-arg BASE=localhost/moldfem-base -f container/Dockerfile -t moldfem \
   -v /etc/ssl/certs/ca-certificates.crt:/run/host-ca.crt:ro -v "$scratch/pip.conf":/etc/pip.conf:ro .

@@ -1,9 +1,9 @@
 // A round billet tube, in millimetres: copper, coated inside, with water on its outside.
-// The axis is z, pointing up from the tube's foot.
+// The axis is z, pointing up from the bottom of the tube.
 // Edit the numbers here, or set them from the case: [mesh] parameters = { diameter = 200 }
 // Then move the sensors to match; `moldfem build` prints their depths.
 DefineConstant[
-  diameter = 160,  // of the hot face
+  diameter = 160,  // inner diameter, at the hot face
   coating = 1, wall = 14,  // the wall includes the coating
   height = 800,
   meniscus = 700,  // cells are shortest at this height
@@ -14,7 +14,9 @@ If (coating <= 0 || coating >= wall || meniscus >= height)
   Abort;
 EndIf
 
-// Ring i has the points, arcs and outward lines 10 i + 1 ... 10 i + 4, one in each quarter.
+// Rings 0, 1 and 2 are the hot face, the back of the coating and the cooled surface. The points and
+// arcs of ring i are numbered 10 i + 1 ... 10 i + 4, one in each quarter. The radial lines that lead
+// outward from it have the same numbers plus 50.
 radii[] = {diameter / 2, diameter / 2 + coating, diameter / 2 + wall};
 through[] = {Ceil(refine), Round(3 * refine)};
 Point(100) = {0, 0, 0};
@@ -28,7 +30,7 @@ For i In {0 : 2}
   EndFor
 EndFor
 
-// Layers grow away from the meniscus, downward and upward.
+// The layers of cells get taller with the distance from the meniscus, downward and upward.
 down = Round(28 * refine); up = Round(7 * refine);
 ones[] = {}; tops[] = {};
 For k In {1 : down + up}
@@ -53,7 +55,8 @@ For i In {0 : 1}
 EndFor
 Transfinite Surface{:}; Recombine Surface{:};
 
-// Each block gives six entities: its top, its volume, and its sides in the order of its loop.
+// Extrude returns six entities for each block: its top, its volume, and its four sides in the order
+// of its curve loop.
 made[] = Extrude {0, 0, height} { Surface{1 : 4, 11 : 14}; Layers{ones[], tops[]}; Recombine; };
 Physical Volume("copper", 1) = made[{25 : 43 : 6}];
 Physical Volume("nickel", 2) = made[{1 : 19 : 6}];

@@ -1,6 +1,6 @@
 // A thin-slab wide plate, in millimetres: copper under a nickel coating, cooled by a row of bores.
-// x runs across from the plate's middle, y from the steel into the plate, z up from its foot.
-// The funnel is a cosine-shaped pocket, deepest at the top, that fades out evenly on the way down:
+// x runs across from the plate's middle, y from the steel into the plate, and z up from its bottom.
+// The funnel is a cosine-shaped pocket, deepest at the top, whose depth falls linearly downward:
 //   the hot face is y = funnel_depth * z / height * cos(pi x / funnel_width)^2 inside the funnel.
 // The bores are straight, and lean back so as to follow most of that depth.
 //
@@ -9,29 +9,31 @@
 Geometry.AutoCoherence = 0;
 DefineConstant[
   bores = 48, pitch = 30,               // the plate is bores * pitch wide
-  height = 1000, thickness = 40,        // the thickness is that outside the funnel
+  height = 1000, thickness = 40,        // the thickness is measured outside the funnel
   coating = 1.5,
   bore_diameter = 10, bore_depth = 26,  // from the hot face to a bore's axis, outside the funnel
   funnel_width = 960, funnel_depth = 40,
-  following = 0.9,                      // the share of the funnel's depth that bores and back follow
+  following = 0.9,                      // fraction of the funnel's depth that the bores and back follow
   meniscus = 900,                       // cells are shortest at this height
   refine = 1                            // 1.5 or 2 for finer cells
 ];
 
 radius = bore_diameter / 2;
 thinnest = bore_depth - (1 - following) * funnel_depth - coating;
-box = Min(pitch / 2, (radius + thinnest) / 2);  // from a bore's axis up to the blocks around it
+box = Min(pitch / 2, (radius + thinnest) / 2);  // from a bore's axis to the front of its blocks
 If (radius > 0.9 * Min(box, thickness - bore_depth) || coating <= 0 || meniscus >= height)
   Error("the bores or the coating do not fit, or the meniscus is not below the top");
   Abort;
 EndIf
 
-// ---- The cross-section, as tables of points, edges and four-sided blocks, counted from 1.
-// A point has an x, a depth under the plane y = 0, and the funnel's depth that moves it at the top.
+// ---- The cross-section, as tables of points, edges and four-sided blocks, numbered from 1.
+// A point has an x, a depth (its y at the bottom), and a sag (how far the funnel shifts its y at the
+// top). An edge has two end points, an optional control point or centre (via), a number of cells
+// (cuts) and their growth ratio (spread). hot[] and wet[] list the heated and water-cooled edges.
 X[] = {0}; depth[] = {0}; sag[] = {0};
 from[] = {0}; via[] = {0}; to[] = {0}; cuts[] = {0}; spread[] = {1}; is_arc[] = {0};
 sides[] = {}; is_coating[] = {}; hot[] = {}; wet[] = {};
-Macro Sag  // of the hot face at x
+Macro Sag  // sets s to the sag of the hot face at x
   s = (Fabs(x) < funnel_width / 2) ? funnel_depth * Cos(Pi * x / funnel_width)^2 : 0;
 Return
 one = Ceil(refine); two = Round(2 * refine); four = Round(4 * refine); outward = 1.6^(1 / refine);
@@ -48,7 +50,8 @@ EndFor
 For c In {0 : bores - 1}
   p = #X[]; e = #from[]; left = 4 * c; right = 4 * c + 4;
   x = (c + 0.5 - bores / 2) * pitch; Call Sag;
-  // Control points that bend the hot face and the coating through the true curve; the bore.
+  // Two control points bend the hot face and the coating so that they pass through the true curve.
+  // The other five points are the centre of the bore and four points on its wall.
   bend = 2 * s - (sag[left + 1] + sag[right + 1]) / 2; r = radius / Sqrt(2);
   X[] += {x, x, x, x - r, x + r, x + r, x - r};
   depth[] += {0, coating, bore_depth, bore_depth - r, bore_depth - r, bore_depth + r, bore_depth + r};
@@ -71,7 +74,8 @@ EndFor
 heights[] = {0, meniscus, height};
 layers[] = {0, Round(18 * refine), Round(5 * refine)};
 growth[] = {1, 0.86^(1 / refine), 1.35^(1 / refine)};
-N = 100 * (bores + 1);  // level l numbers its flat parts from 2 l N, and its upright ones from (2 l - 1) N
+// At height l, horizontal entities are numbered from 2 l N, and vertical ones from (2 l - 1) N.
+N = 100 * (bores + 1);
 copper[] = {}; nickel[] = {}; hot_faces[] = {}; wet_faces[] = {};
 For l In {0 : 2}
   flat = 2 * l * N; upright = flat - N; below = flat - 2 * N;

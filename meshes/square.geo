@@ -1,9 +1,9 @@
 // A square billet tube with rounded corners, in millimetres: copper, coated inside, with water on
-// its outside. The axis is z, pointing up from the tube's foot.
+// its outside. The axis is z, pointing up from the bottom of the tube.
 // Edit the numbers here, or set them from the case: [mesh] parameters = { side = 130 }
 // Then move the sensors to match; `moldfem build` prints their depths.
 DefineConstant[
-  side = 150, corner = 6,  // of the hot face: between its flats, and its corners' radius
+  side = 150, corner = 6,  // inner width between the flat sides, and inner corner radius
   coating = 1, wall = 13,  // the wall includes the coating
   height = 800,
   meniscus = 700,          // cells are shortest at this height
@@ -14,8 +14,9 @@ If (coating <= 0 || coating >= wall || corner <= 0 || 2 * corner >= side || meni
   Abort;
 EndIf
 
-// Ring i has the points, edges and outward lines 10 i + 1 ... 10 i + 8: a corner, then a flat, in
-// each quarter.
+// Rings 0, 1 and 2 are the hot face, the back of the coating and the cooled surface. The points and
+// edges of ring i are numbered 10 i + 1 ... 10 i + 8: a corner and then a flat side in each quarter.
+// The lines that lead outward from it have the same numbers plus 50.
 radii[] = {corner, corner + coating, corner + wall};
 through[] = {Ceil(refine), Round(3 * refine)};
 For q In {0 : 3}
@@ -48,7 +49,7 @@ For i In {0 : 1}
 EndFor
 Transfinite Surface{:}; Recombine Surface{:};
 
-// Layers grow away from the meniscus, downward and upward.
+// The layers of cells get taller with the distance from the meniscus, downward and upward.
 down = Round(28 * refine); up = Round(7 * refine);
 ones[] = {}; tops[] = {};
 For k In {1 : down + up}
@@ -60,7 +61,8 @@ For k In {1 : down + up}
   ones[] += 1; tops[] += z / height;
 EndFor
 
-// Each block gives six entities: its top, its volume, and its sides in the order of its loop.
+// Extrude returns six entities for each block: its top, its volume, and its four sides in the order
+// of its curve loop.
 made[] = Extrude {0, 0, height} { Surface{1 : 8, 11 : 18}; Layers{ones[], tops[]}; Recombine; };
 Physical Volume("copper", 1) = made[{49 : 91 : 6}];
 Physical Volume("nickel", 2) = made[{1 : 43 : 6}];

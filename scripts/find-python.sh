@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Prints the path of a Python >= 3.12. Each candidate is run, because a pyenv shim of an inactive
-# version exists and still fails.
+# Prints the path of a Python >= 3.12. Each candidate is tested by running it, because pyenv has
+# shims for inactive versions, which exist but fail.
 candidates=("${PYTHON:-}" python3 python3.12 python3.13 python3.14 python)
 for folder in "$(pyenv root 2>/dev/null)" "$HOME/.pyenv"; do
   candidates+=("$folder"/versions/3.*/bin/python)
