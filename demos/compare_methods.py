@@ -1,7 +1,12 @@
-"""Every method on fluxes of many kinds, with no parameter given: industrial plate, noise 0.5 K.
+"""How do the estimation methods compare on fluxes of many shapes?
 
-Errors are ‖q - q_true‖ / ‖q_true‖ in L², below the meniscus where there is one. "Tuned" TSVD is
-given the η and the rank that suit the true flux best, which no plant can know.
+The mold is the industrial plate, and the readings have 0.5 K of noise. No method is given a
+parameter. The error is ‖q - q_true‖ / ‖q_true‖ in L², below the meniscus if there is one. For
+reference, "tuned" TSVD gets the η and the rank that suit the true flux best, which no plant can
+know. Two further columns test the uncertainty that bayes states: the coverage of its 95 % credible
+interval, and its standard deviation divided by its error.
+
+The script prints methods.csv, and writes a map of the estimates for each flux.
 """
 
 import dataclasses
@@ -11,11 +16,12 @@ import numpy as np
 
 import moldfem
 
-from study import Benchmark, Study, areas
+from study import Benchmark, Study, node_areas
 from truth.arrays import Floats
 from truth.fluxes import MENISCUS, hot_spot, meniscus_peak, waves
 from truth.plate import Flux, paper_flux
 
+# Each true flux, with the height of its meniscus in m if it has one.
 FLUXES: dict[str, tuple[Flux, float | None]] = {
     "paper": (paper_flux, None),
     "hot spot": (hot_spot, None),
@@ -34,21 +40,21 @@ FLUXES: dict[str, tuple[Flux, float | None]] = {
 }
 
 
-def relative(benchmark: Benchmark, fields: Floats, weights: Floats) -> Floats:
+def relative_norm(benchmark: Benchmark, fields: Floats, weights: Floats) -> Floats:
+    """Return the L² norm of each field, divided by that of the true flux."""
     return np.sqrt(fields**2 @ weights / (benchmark.truth**2 @ weights))
 
 
-def tuned_error(benchmark: Benchmark, samples: Floats, weights: Floats) -> float:
-    plate, errors = benchmark.matrices, []
+def best_tsvd_error(benchmark: Benchmark, samples: Floats, weights: Floats) -> float:
+    """Return the smallest mean error of TSVD over all ranks and a range of η."""
+    matrices, errors = benchmark.matrices, []
     for eta in np.geomspace(0.1, 6, 4 if study.quick else 16):
-        left, values, right = np.linalg.svd(plate.theta(eta))
-        components, fields = (
-            (samples - plate.background) @ left / values,
-            right @ plate.basis(eta).T,
-        )
-        for rank in range(1, int((values > 1e-12 * values[0]).sum()) + 1):
+        left, singular_values, right = np.linalg.svd(matrices.theta(eta))
+        components = (samples - matrices.background) @ left / singular_values
+        fields = right @ matrices.basis(eta).T
+        for rank in range(1, int((singular_values > 1e-12 * singular_values[0]).sum()) + 1):
             errors.append(
-                relative(
+                relative_norm(
                     benchmark, components[:, :rank] @ fields[:rank] - benchmark.truth, weights
                 ).mean()
             )
@@ -56,13 +62,15 @@ def tuned_error(benchmark: Benchmark, samples: Floats, weights: Floats) -> float
 
 
 study = Study(__doc__)
-plain, rows = study.benchmark("industrial"), []
+industrial, rows = study.benchmark("industrial"), []
 for name, (flux, meniscus) in list(FLUXES.items())[: 2 if study.quick else None]:
-    built = study.benchmark("industrial", hot_face={"meniscus": meniscus}) if meniscus else plain
+    built = (
+        study.benchmark("industrial", hot_face={"meniscus": meniscus}) if meniscus else industrial
+    )
     benchmark = dataclasses.replace(built, flux=flux)
-    model, plate = benchmark.model, benchmark.matrices
+    model, matrices = benchmark.model, benchmark.matrices
     samples = benchmark.samples(0.5, 10 if study.quick else 100)
-    weights = areas(plate) * (plate.nodes[:, 2] <= (meniscus or np.inf) + 1e-9)
+    weights = node_areas(matrices) * (matrices.nodes[:, 2] <= (meniscus or np.inf) + 1e-9)
     estimator = moldfem.Estimator(model)
     faces = [estimator.estimate(sample).hot_face() for sample in samples]
     fluxes = {
@@ -72,21 +80,29 @@ for name, (flux, meniscus) in list(FLUXES.items())[: 2 if study.quick else None]
         "cgm": benchmark.estimates(samples, method="cgm"),
     }
     errors = {
-        method: relative(benchmark, q - benchmark.truth, weights).mean()
+        method: relative_norm(benchmark, q - benchmark.truth, weights).mean()
         for method, q in fluxes.items()
     }
-    spreads = np.array([face.flux_std for face in faces])
-    covered = (np.abs(fluxes["bayes"] - benchmark.truth) < 1.96 * spreads) @ weights / weights.sum()
-    band = {
+    flux_stds = np.array([face.flux_std for face in faces])
+    covered = (
+        (np.abs(fluxes["bayes"] - benchmark.truth) < 1.96 * flux_stds) @ weights / weights.sum()
+    )
+    interval_columns = {
         "coverage": covered.mean(),
-        "deviation over error": relative(benchmark, spreads, weights).mean() / errors["bayes"],
+        "deviation over error": relative_norm(benchmark, flux_stds, weights).mean()
+        / errors["bayes"],
     }
     rows.append(
-        {"flux": name, **errors, "tsvd, tuned": tuned_error(benchmark, samples, weights), **band}
+        {
+            "flux": name,
+            **errors,
+            "tsvd, tuned": best_tsvd_error(benchmark, samples, weights),
+            **interval_columns,
+        }
     )
     study.maps(
         name.replace(",", "").replace(" ", "_"),
-        plate,
+        matrices,
         benchmark.truth,
         {m: fluxes[m][0] for m in ("bayes", "rbf", "cgm")},
     )

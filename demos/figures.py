@@ -1,4 +1,4 @@
-"""The demos' two kinds of picture: lines, and maps of the hot face."""
+"""The two kinds of figure that the demos draw: line plots, and maps of the hot face."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,12 +11,16 @@ import moldfem
 
 from truth.arrays import Floats
 
+# From the Okabe-Ito palette, which colour-blind readers can distinguish.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One line for each value of the column `by`. Columns y_5 and y_95 give error bars."""
+    """A line plot of a table, with one line for each value of the column `by`.
+
+    If the table has the percentiles of y as columns `<y>_5` and `<y>_95`, they become error bars.
+    """
 
     title: str
     rows: Sequence[Mapping[str, Any]]
@@ -24,27 +28,27 @@ class Panel:
     y: tuple[str, str]
     by: str
     scales: tuple[str, str] = ("log", "log")
-    joined: bool = True
+    joined: bool = True  # whether lines connect the points
 
     def draw(self, axes: Any) -> None:
         (x, x_label), (y, y_label) = self.x, self.y
         axes.set_prop_cycle(color=COLOURS)
         for key in dict.fromkeys(row[self.by] for row in self.rows):
-            own = [row for row in self.rows if row[self.by] == key]
-            across = [row[x] for row in own]
+            series = [row for row in self.rows if row[self.by] == key]
+            x_values = [row[x] for row in series]
             label = key if isinstance(key, str) else f"{self.by} = {key:g}"
             (line,) = axes.plot(
-                across,
-                [row[y] for row in own],
-                marker="o" if len(own) < 35 or not self.joined else "",
+                x_values,
+                [row[y] for row in series],
+                marker="o" if len(series) < 35 or not self.joined else "",
                 markersize=3.5,
                 label=label,
-                linestyle="-" if self.joined and not isinstance(across[0], str) else "",
+                linestyle="-" if self.joined and not isinstance(x_values[0], str) else "",
             )
-            if f"{y}_5" in own[0]:
+            if f"{y}_5" in series[0]:
                 axes.vlines(
-                    across,
-                    *([row[f"{y}_{q}"] for row in own] for q in (5, 95)),
+                    x_values,
+                    *([row[f"{y}_{q}"] for row in series] for q in (5, 95)),
                     line.get_color(),
                     linewidth=1,
                 )
@@ -55,6 +59,7 @@ class Panel:
         axes.legend(fontsize=8)
 
 
+# The two columns of `Benchmark.error_columns`, with their axis labels.
 RMS = ("rms", "relative error, root mean square")
 MAX = ("max", "relative error, maximum")
 
@@ -67,14 +72,21 @@ def line_figure(panels: Sequence[Panel], columns: int) -> Figure:
     return figure
 
 
-def map_figure(plate: moldfem.Matrices, truth: Floats, estimates: Mapping[str, Floats]) -> Figure:
-    """The true flux, the estimates, and each one's error under it. A tube is unrolled."""
-    is_tube = np.ptp(plate.nodes[:, 1]) > np.ptp(plate.nodes[:, 0]) / 2
+def map_figure(
+    matrices: moldfem.Matrices, truth: Floats, estimates: Mapping[str, Floats]
+) -> Figure:
+    """Draw the true flux and the estimates, with the error of each estimate below it.
+
+    A tube is unrolled, so that its horizontal axis is the angle.
+    """
+    is_tube = np.ptp(matrices.nodes[:, 1]) > np.ptp(matrices.nodes[:, 0]) / 2
     nodes, sensors = (
         (np.degrees(np.arctan2(y, x)) if is_tube else x, z)
-        for x, y, z in (plate.nodes.T, plate.sensors.T)
+        for x, y, z in (matrices.nodes.T, matrices.sensors.T)
     )
-    triangles = plate.triangles[np.ptp(nodes[0][plate.triangles], axis=1) < np.ptp(nodes[0]) * 0.9]
+    triangles = matrices.triangles[
+        np.ptp(nodes[0][matrices.triangles], axis=1) < np.ptp(nodes[0]) * 0.9
+    ]
     figure = Figure(figsize=(4.4 * (len(estimates) + 1), 5.6), layout="constrained")
     fluxes, errors = figure.subplots(2, len(estimates) + 1)
     errors[0].set_axis_off()

@@ -1,6 +1,8 @@
-"""Replays a simulated cast of the slab mold on the operators' screen, over and over.
+"""Shows a simulated cast of the slab mold on the operators' screen.
 
-In each round of five minutes the speed rises, a sticker forms, and the caster slows down.
+The script builds the mold and pipes a simulated log into `moldfem watch`, which serves the screen.
+The cast repeats every five minutes: the speed rises, a sticker forms, and the caster slows down.
+The results go to a new folder under output/live_cast/.
 """
 
 import argparse
@@ -10,8 +12,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from caster import WATER, Caster, lines
-from files import MOLDFEM, edit_case, init
+from caster import WATER_FLOWS, Caster, log_lines
+from input_files import MOLDFEM, edit_case, init
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--port", default="8050")
@@ -23,14 +25,16 @@ options = parser.parse_args()
 folder = Path(tempfile.mkdtemp(prefix="run-", dir=options.output / "live_cast"))
 
 mold, model = init("slab", folder / "case"), folder / "model.npz"
-for plate in WATER:
-    edit_case(mold.with_stem(plate), mesh={"degree": 1})  # builds quicker
+for plate in WATER_FLOWS:
+    edit_case(mold.with_stem(plate), mesh={"degree": 1})  # for a faster build
 print("Building the slab mold on a coarse mesh...", flush=True)
 subprocess.run([*MOLDFEM, "build", mold, "-o", model], check=True, stdout=subprocess.DEVNULL)
 command = [*MOLDFEM, "watch", str(model), "-", "-o", str(folder), "--serve", options.port]
 watch = subprocess.Popen(command, stdin=subprocess.PIPE, text=True, bufsize=1)
 with suppress(KeyboardInterrupt, BrokenPipeError):
-    for line in lines(Caster(mold, is_worn=False).round(), options.frames, options.interval):
+    for line in log_lines(
+        Caster(mold, is_worn=False).live_cycle(), options.frames, options.interval
+    ):
         print(line, file=watch.stdin)
 watch.communicate()
 sys.exit(watch.returncode)

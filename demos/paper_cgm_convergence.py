@@ -1,7 +1,12 @@
-"""Alifanov's method with real direct, adjoint and sensitivity solves: J, the error, the iterates.
+"""How does Alifanov's conjugate gradient method (CGM) converge on the paper's benchmarks?
 
-On the analytical benchmark it reaches 2 % in a few steps. On the industrial one J falls just as
-fast while the flux stays wrong: every iterate is a sum of adjoints, which peak over the sensors.
+Every iteration solves the direct, adjoint and sensitivity problems on the mesh. On the analytical
+benchmark, the error reaches 2 % in a few iterations. On the industrial one, the cost J falls just
+as fast, but the flux stays wrong: every iterate is a sum of adjoint solutions, and these peak over
+the sensors.
+
+The script writes J and the errors to convergence.csv and convergence.png, and maps of three
+iterates for each benchmark.
 """
 
 import moldfem
@@ -31,8 +36,8 @@ for name in ("analytical", "industrial"):
     )
 
 study.table("convergence", rows)
-steps, scales = ("iteration", "iteration"), ("linear", "log")
-titled = (("Cost", ("J", "J₁ (K²)")), ("Mean error", RMS), ("Largest error", MAX))
+x_axis, scales = ("iteration", "iteration"), ("linear", "log")
+y_axes = (("Cost", ("J", "J₁ (K²)")), ("Mean error", RMS), ("Largest error", MAX))
 study.figure(
-    "convergence", [Panel(title, rows, steps, y, "benchmark", scales) for title, y in titled]
+    "convergence", [Panel(title, rows, x_axis, y, "benchmark", scales) for title, y in y_axes]
 )

@@ -1,9 +1,14 @@
-"""The direct problem on the analytical benchmark: the L² error against the cell size.
+"""How does the L² error of the direct problem fall with the cell size?
+
+The problem is the paper's analytical benchmark:
 
     -k ΔT = 0 in the unit cube, with T = 5x² + 10xy + 15y - 5z² + 15.
 
-Degree 1 converges at order 2, as the paper's finite volumes do. Degree 2 holds this T exactly.
-The integral is a mean over sensors that fill the cube evenly, as a Halton sequence.
+Elements of degree 1 converge at order 2, as the paper's finite volumes do. Elements of degree 2
+represent this T exactly. The L² integral is computed as a mean over sensors that fill the cube
+evenly, at the points of a Halton sequence.
+
+The script writes convergence.csv and convergence.png.
 """
 
 import numpy as np
@@ -23,18 +28,18 @@ for degree, sizes in ((1, (5, 10, 20) if study.quick else (5, 10, 20, 30, 40)), 
         mesh = {"degree": degree, "parameters": {"n": n}}
         case = study.case("analytical", sensors=points, mesh=mesh)
         T = moldfem.simulate(case, "-3 * (10*x + 15)").readings[0]
-        error, norm = (np.sqrt(np.mean(own**2)) for own in (T - exact, exact))
+        error, norm = (np.sqrt(np.mean(values**2)) for values in (T - exact, exact))
         rows.append(
             {"degree": degree, "cell_size": 1 / n, "absolute": error, "relative": error / norm}
         )
 
 study.table("convergence", rows)
-size = ("cell_size", "cell size (m)")
-linear = [row for row in rows if row["degree"] == 1]
+x_axis = ("cell_size", "cell size (m)")
+degree_1 = [row for row in rows if row["degree"] == 1]
 study.figure(
     "convergence",
     [
-        Panel("Absolute error", linear, size, ("absolute", "L² error (K m^1.5)"), "degree"),
-        Panel("Relative error", rows, size, ("relative", "relative L² error"), "degree"),
+        Panel("Absolute error", degree_1, x_axis, ("absolute", "L² error (K m^1.5)"), "degree"),
+        Panel("Relative error", rows, x_axis, ("relative", "relative L² error"), "degree"),
     ],
 )

@@ -1,7 +1,11 @@
-"""The error against the noise in the readings, for CGM, LU and TSVD.
+"""How does the error of the flux grow with the noise in the readings?
 
-Each point is the mean of 200 samples, and its bar holds 90 % of them. CGM stops by the discrepancy
-principle.
+The study runs the conjugate gradient method (CGM) and the radial basis function method on both of
+the paper's benchmarks. The latter is solved by LU factorization and by the truncated SVD (TSVD).
+CGM stops by the discrepancy principle.
+
+The script writes noise.csv, noise.png, and maps of one sample for each benchmark. In noise.png,
+each point is the mean of 200 samples, and its bar contains 90 % of them.
 """
 
 from typing import Any
@@ -11,7 +15,7 @@ from study import Study, where
 
 study = Study(__doc__)
 count, rows = 20 if study.quick else 200, []
-for name, levels, ranks in (
+for name, noise_levels, ranks in (
     ("analytical", (0.005, 0.01, 0.02, 0.04, 0.08, 0.16), (3, 6, 10)),
     ("industrial", (0.05, 0.1, 0.2, 0.5, 1.0, 2.0), (5, 7)),
 ):
@@ -22,7 +26,7 @@ for name, levels, ranks in (
     }
     methods |= {f"TSVD, rank {rank}": {"method": "rbf", "rank": rank} for rank in ranks}
     examples: dict[str, Any] = {}
-    for noise in levels[1::3] if study.quick else levels:
+    for noise in noise_levels[1::3] if study.quick else noise_levels:
         for label, settings in methods.items():
             fluxes = benchmark.estimates(benchmark.samples(noise, count), noise=noise, **settings)
             rows.append(
@@ -33,14 +37,14 @@ for name, levels, ranks in (
                     **benchmark.error_columns(fluxes),
                 }
             )
-            if noise == levels[4] and len(examples) < 3:
+            if noise == noise_levels[4] and len(examples) < 3:
                 examples[f"{label}, noise {noise} K"] = fluxes[0]
     study.maps(f"one_sample_{name}", benchmark.matrices, benchmark.truth, examples)
 
 study.table("noise", rows)
-level = ("noise", "noise, standard deviation (K)")
+x_axis = ("noise", "noise, standard deviation (K)")
 panels = [
-    Panel(name.capitalize(), where(rows, benchmark=name), level, y, "method")
+    Panel(name.capitalize(), where(rows, benchmark=name), x_axis, y, "method")
     for y in (RMS, MAX)
     for name in ("analytical", "industrial")
 ]

@@ -1,7 +1,10 @@
-"""Both methods on the analytical benchmark, as the mesh and then the grid of sensors is refined.
+"""Do the paper's two methods improve with a finer mesh, or with more sensors?
 
-The mesh study uses degree 1, since degree 2 has no error to refine away. The best approximation is
-the L² projection of the true flux on the basis: no weights can do better.
+The study runs the conjugate gradient method (CGM) and the radial basis function method (RBF) on the
+analytical benchmark. The mesh is refined at degree 1, because degree 2 is already exact. The "best
+approximation" is the L² projection of the true flux on the basis, so no weights can do better.
+
+The script writes refinement.csv and refinement.png.
 """
 
 from typing import Any
@@ -13,9 +16,10 @@ from study import Benchmark, Study, where
 
 
 def compare(benchmark: Benchmark) -> list[dict[str, Any]]:
+    """Return a row of errors for each method, and one for the best approximation."""
     basis = benchmark.matrices.basis(0.7)
-    root = np.linalg.cholesky(benchmark.matrices.mass.toarray()).T
-    best = np.linalg.lstsq(root @ basis, root @ benchmark.truth)[0]
+    mass_factor = np.linalg.cholesky(benchmark.matrices.mass.toarray()).T
+    best = np.linalg.lstsq(mass_factor @ basis, mass_factor @ benchmark.truth)[0]
     fluxes = {
         "CGM": benchmark.estimates(benchmark.readings, method="cgm", tolerance=1e-4),
         "RBF, LU": benchmark.estimates(benchmark.readings, method="rbf", solver="lu"),

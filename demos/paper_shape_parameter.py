@@ -1,6 +1,10 @@
-"""The shape parameter η against the singular values, the condition number and the error.
+"""How does the shape parameter η of the radial basis functions affect the estimate?
 
-One build serves every η, as Θ = SΦ. The readings have no noise.
+For each η, the study computes the singular values and the condition number of ΘᵀΘ, and the error of
+the flux. One build serves every η, because Θ = SΦ. The readings have no noise.
+
+The script writes errors.csv, singular_values.csv, shape_parameter.png, and a map of the flux at the
+paper's best η for each benchmark.
 """
 
 import numpy as np
@@ -16,11 +20,11 @@ rows, spectra = [], []
 for name, papers_best in (("analytical", 0.1), ("industrial", 0.3)):
     benchmark = study.benchmark(name)
     for eta in etas:
-        values = np.linalg.svd(benchmark.matrices.theta(eta), compute_uv=False) ** 2
+        singular_values = np.linalg.svd(benchmark.matrices.theta(eta), compute_uv=False) ** 2
         if eta in (0.03, 0.1, 0.3, 1.0, 2.0, 10.0):
             spectra += [
-                {"benchmark": name, "eta": eta, "index": i, "value": v / values[0]}
-                for i, v in enumerate(values, 1)
+                {"benchmark": name, "eta": eta, "index": i, "value": v / singular_values[0]}
+                for i, v in enumerate(singular_values, 1)
             ]
         for solver, label in (("lu", "LU"), ("tsvd", "SVD at full rank")):
             flux = benchmark.estimates(
@@ -31,7 +35,7 @@ for name, papers_best in (("analytical", 0.1), ("industrial", 0.3)):
                     "benchmark": name,
                     "eta": eta,
                     "solver": label,
-                    "condition": values[0] / values[-1],
+                    "condition": singular_values[0] / singular_values[-1],
                     **benchmark.error_columns(flux),
                 }
             )
@@ -42,22 +46,26 @@ for name, papers_best in (("analytical", 0.1), ("industrial", 0.3)):
 
 study.table("errors", rows)
 study.table("singular_values", spectra)
-shape, panels = ("eta", "η (1/m)"), []
+eta_axis, panels = ("eta", "η (1/m)"), []
 for name in ("analytical", "industrial"):
-    own = where(rows, benchmark=name)
+    selected = where(rows, benchmark=name)
     panels += [
         Panel(
             f"Singular values of ΘᵀΘ, {name}",
             where(spectra, benchmark=name),
             ("index", "index"),
-            ("value", "share of the first"),
+            ("value", "relative to the largest"),
             "eta",
             ("linear", "log"),
         ),
         Panel(
-            "Condition number", where(own, solver="LU"), shape, ("condition", "of ΘᵀΘ"), "benchmark"
+            "Condition number",
+            where(selected, solver="LU"),
+            eta_axis,
+            ("condition", "of ΘᵀΘ"),
+            "benchmark",
         ),
-        Panel("Mean error", own, shape, RMS, "solver"),
-        Panel("Largest error", own, shape, MAX, "solver"),
+        Panel("Mean error", selected, eta_axis, RMS, "solver"),
+        Panel("Largest error", selected, eta_axis, MAX, "solver"),
     ]
 study.figure("shape_parameter", panels, columns=4)

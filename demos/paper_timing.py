@@ -1,7 +1,10 @@
-"""The paper's two tables of computing time, beside its own figures (one core of an i7-8550U).
+"""How do moldfem's computing times compare with the paper's two tables?
 
-Times are within one process, after a first build has compiled the forms. `make bench` times whole
-processes, and the paper's way on this machine.
+The paper used one core of an i7-8550U. The times here are measured within one process, after a
+first build has compiled the forms. To time whole processes, and the paper's solver on this machine,
+run `make bench`.
+
+The script prints timing.csv and writes timing.png.
 """
 
 import time
@@ -15,7 +18,7 @@ from figures import Panel
 from study import Study
 
 
-def seconds(work: Callable[[], object], repeats: int) -> float:
+def median_seconds(work: Callable[[], object], repeats: int) -> float:
     times = []
     for _ in range(repeats):
         started = time.perf_counter()
@@ -25,9 +28,10 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
 
 
 study = Study(__doc__)
-slow, fast = (1, 20) if study.quick else (3, 500)
+slow_repeats, fast_repeats = (1, 20) if study.quick else (3, 500)
 rows = []
-for name, tolerance, paper in (
+# The paper's times are in s: for CGM, for the offline phase and for the online phase.
+for name, tolerance, paper_times in (
     ("analytical", 1e-4, (18.8, 7.21, 0.0056)),
     ("industrial", 100, (221, 121.4, 0.15)),
 ):
@@ -37,20 +41,25 @@ for name, tolerance, paper in (
     cgm = moldfem.Estimator(model, moldfem.Settings(method="cgm", tolerance=tolerance))
     measured = {
         "CGM with solves": (
-            seconds(partial(moldfem.alifanov, case, readings, tolerance=tolerance), slow),
-            paper[0],
+            median_seconds(
+                partial(moldfem.alifanov, case, readings, tolerance=tolerance), slow_repeats
+            ),
+            paper_times[0],
         ),
-        "offline": (seconds(partial(moldfem.build, case), slow), paper[1]),
-        "RBF online": (seconds(partial(rbf.estimate, readings), fast), paper[2]),
-        "CGM online": (seconds(partial(cgm.estimate, readings), fast), None),
+        "offline": (median_seconds(partial(moldfem.build, case), slow_repeats), paper_times[1]),
+        "RBF online": (
+            median_seconds(partial(rbf.estimate, readings), fast_repeats),
+            paper_times[2],
+        ),
+        "CGM online": (median_seconds(partial(cgm.estimate, readings), fast_repeats), None),
     }
     rows += [
-        {"benchmark": name, "step": step, "moldfem": ours, "paper": theirs}
-        for step, (ours, theirs) in measured.items()
+        {"benchmark": name, "step": step, "moldfem": moldfem_time, "paper": paper_time}
+        for step, (moldfem_time, paper_time) in measured.items()
     ]
 
 study.table("timing", rows, show=True)
-long = [
+long_form = [
     {**row, "program": program, "seconds": row[program]}
     for row in rows
     for program in ("moldfem", "paper")
@@ -58,7 +67,7 @@ long = [
 panels = [
     Panel(
         name.capitalize(),
-        [row for row in long if row["benchmark"] == name],
+        [row for row in long_form if row["benchmark"] == name],
         ("step", ""),
         ("seconds", "time (s)"),
         "program",

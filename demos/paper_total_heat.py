@@ -1,8 +1,13 @@
-"""The weight p_g of a measured total heat, against the error in the flux and in the total.
+"""Does a measurement of the total heat Ĝ improve the estimate?
+
+The measurement enters the cost function with a weight p_g:
 
     J₂ = J₁ + ½ p_g (∫ q ds - Ĝ)²
 
-The readings and the total are exact.
+The study varies p_g, and computes the error of the flux and of its total. The readings and Ĝ are
+exact.
+
+The script writes total_heat.csv and total_heat.png.
 """
 
 from typing import Any
@@ -10,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from figures import MAX, RMS, Panel
-from study import Study, areas, where
+from study import Study, node_areas, where
 
 study = Study(__doc__)
 rows = []
@@ -19,8 +24,8 @@ for name, tolerance, exponents in (
     ("industrial", 100, range(-14, 1)),
 ):
     benchmark = study.benchmark(name)
-    weights = areas(benchmark.matrices)
-    total = float(weights @ benchmark.truth)
+    areas = node_areas(benchmark.matrices)
+    total = float(areas @ benchmark.truth)
     methods: dict[str, dict[str, Any]] = {
         "CGM": {"method": "cgm", "tolerance": tolerance},
         "RBF, LU": {"method": "rbf", "solver": "lu"},
@@ -31,13 +36,13 @@ for name, tolerance, exponents in (
             flux = benchmark.estimates(
                 benchmark.readings, total, total_heat_weight=weight, **settings
             )
-            missed = max(abs(flux[0] @ weights / total - 1), 1e-16)
+            total_error = max(abs(flux[0] @ areas / total - 1), 1e-16)
             rows.append(
                 {
                     "benchmark": name,
                     "method": label,
                     "weight": weight,
-                    "total": missed,
+                    "total": total_error,
                     **benchmark.error_columns(flux),
                 }
             )

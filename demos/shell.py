@@ -1,6 +1,11 @@
-"""The shell from eight rows of noisy sensors, on slab molds, flux laws and steels drawn at random.
+"""How accurate is the shell thickness that moldfem computes from noisy sensors?
 
-The truth is an explicit enthalpy solution under the true flux, at 0.8 to 2 m/min. Noise 0.5 K.
+The slab molds, the flux laws and the steel grades are random. Each mold has eight rows of sensors
+with 0.5 K of noise, and casts at 0.8 to 2 m/min. The reference is an explicit enthalpy solution
+under the true flux.
+
+The script prints summary.csv. It also writes laws.csv, with a row for each flux law, and
+errors.png.
 """
 
 import dataclasses
@@ -19,7 +24,7 @@ study, rng = Study(__doc__), np.random.default_rng(2030)
 rows = []
 for number in range(1 if study.quick else 12):
     mold, grade = random_mold(rng, 8), random_grade(rng)
-    model = study.slab(mold, more='[log]\nspeed = "speed"\n' + grade.table)
+    model = study.slab(mold, extra_toml='[log]\nspeed = "speed"\n' + grade.toml_table)
     for _ in range(2 if study.quick else 5):
         speed = rng.uniform(0.8, 2) / 60
         flux = dataclasses.replace(random_law(rng), speed=speed).flux(mold.level)
@@ -28,20 +33,22 @@ for number in range(1 if study.quick else 12):
         for time in range(round(mold.level / speed) + 10):
             frame = estimator.estimate(rng.normal(exact, 0.5), time=time, speed=60 * speed)
         assert frame.shell is not None and frame.exit_shell is not None
-        misses = frame.shell.reshape(8, -1) - truth[:-1]
+        differences = frame.shell.reshape(8, -1) - truth[:-1]
         rows.append(
             {
                 "mold": number,
                 "speed": 60 * speed,
                 "exit_shell": truth[-1].min(),
                 "exit_error": abs(frame.exit_shell / truth[-1].min() - 1),
-                "worst_point_mm": 1e3 * np.abs(misses).max(),
+                "worst_point_mm": 1e3 * np.abs(differences).max(),
             }
         )
 
 study.table("laws", rows)
 errors = {key: [row[key] for row in rows] for key in ("exit_error", "worst_point_mm")}
-summary = [{"of": key, "mean": np.mean(own), "worst": max(own)} for key, own in errors.items()]
+summary = [
+    {"of": key, "mean": np.mean(values), "worst": max(values)} for key, values in errors.items()
+]
 study.table("summary", summary, show=True)
 rows.sort(key=lambda row: row["speed"])
 axes = (("speed", "casting speed (m/min)"), ("exit_error", "relative error"), "mold")

@@ -1,4 +1,4 @@
-"""What the demos share: options, the two benchmarks, error norms and tables."""
+"""What the demos share: their options, the paper's two benchmarks, error norms and tables."""
 
 import argparse
 import csv
@@ -13,35 +13,37 @@ from typing import Any
 import moldfem
 
 # isort: split
-# moldfem came first, so that under mpirun BLAS keeps to one thread a rank.
+# moldfem is imported first, so that BLAS uses one thread per rank under mpirun.
 from mpi4py import MPI
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from figures import Panel, line_figure, map_figure
-from files import edit_case, init, read_case, write_sensors
+from input_files import edit_case, init, read_case, write_sensors
 from truth.arrays import Floats
 from truth.cube import cube_flux, cube_temperature
 from truth.plate import Flux, Plate, paper_flux
 from truth.slabs import SlabMold
 
-# The studies run cgm where it is poor on purpose.
+# The studies deliberately run cgm on a mold for which it is unsuitable.
 warnings.filterwarnings("ignore", "the sensors are much nearer")
 
 
 def on_root(work: Callable[[], Any]) -> Any:
-    """Rank 0 does the work, and every rank gets its result."""
+    """Call `work` on rank 0 only, and return its result on every rank."""
     return MPI.COMM_WORLD.bcast(work() if MPI.COMM_WORLD.rank == 0 else None)
 
 
-def areas(plate: moldfem.Matrices) -> Floats:
-    """Of each node, in m²: the total heat of a flux q is areas @ q."""
-    return plate.mass.sum(axis=1)
+def node_areas(matrices: moldfem.Matrices) -> Floats:
+    """Return the area of each hot-face node in m². The total heat of a flux q is areas @ q."""
+    return matrices.mass.sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
 class Benchmark:
+    """One of the paper's benchmarks: its case, its built model and its true flux."""
+
     name: str
     case: moldfem.Case
     model: moldfem.Model
@@ -53,35 +55,37 @@ class Benchmark:
 
     @cached_property
     def readings(self) -> Floats:
-        """From the exact solution, never from the mesh."""
+        """The noise-free readings. They come from the exact solution, never from the mesh."""
         if self.flux is cube_flux:
             return cube_temperature(*self.matrices.sensors.T)
         return Plate().temperature(self.flux, self.matrices.sensors)
 
     @property
     def truth(self) -> Floats:
+        """The true flux at the nodes of the hot face."""
         x, _, z = self.matrices.nodes.T
         return self.flux(x, z)
 
     def samples(self, noise: float, count: int) -> Floats:
+        """Return `count` rows of readings with `noise` K of Gaussian noise, from a fixed seed."""
         return np.random.default_rng(0).normal(self.readings, noise, (count, len(self.readings)))
 
     def estimates(
         self, samples: Floats, total_heat: float | None = None, **settings: Any
     ) -> Floats:
-        """The flux on the hot face's nodes, for each row of readings."""
+        """Return the estimated flux at the nodes of the hot face, for each row of readings."""
         estimator = moldfem.Estimator(self.model, moldfem.Settings(**settings))
         frames = (estimator.estimate(row, total_heat=total_heat) for row in np.atleast_2d(samples))
         return np.array([frame.hot_face().flux for frame in frames])
 
     def errors(self, fluxes: Floats) -> tuple[Floats, Floats]:
-        """The root mean square and the maximum of (q - q_true) / q_true, for each flux."""
+        """Return the root mean square and the maximum of (q - q_true) / q_true for each flux."""
         relative = np.atleast_2d(fluxes) / self.truth - 1
         squares = (relative @ self.matrices.mass * relative).sum(axis=1)
         return np.sqrt(squares / self.matrices.mass.sum()), np.abs(relative).max(axis=1)
 
     def error_columns(self, fluxes: Floats) -> dict[str, float]:
-        """Means over the samples, and with several the range that holds 90 % of them."""
+        """Return the mean errors, and for several samples also the 5th and 95th percentiles."""
         columns = {}
         for name, values in zip(("rms", "max"), self.errors(fluxes)):
             columns[name] = float(values.mean())
@@ -91,11 +95,14 @@ class Benchmark:
 
 
 class Study:
-    """Every rank runs the whole script, and rank 0 writes."""
+    """The command line and the output folder of a demo.
+
+    Under mpirun, every rank runs the whole script, and only rank 0 writes files.
+    """
 
     def __init__(self, description: str | None) -> None:
         parser = argparse.ArgumentParser(description=description)
-        parser.add_argument("--quick", action="store_true", help="few cases, for a check")
+        parser.add_argument("--quick", action="store_true", help="run only a few cases, as a check")
         parser.add_argument(
             "-o", "--output", type=Path, default=Path("output"), help="default: output"
         )
@@ -107,22 +114,25 @@ class Study:
         self._templates: dict[str, tuple[Path, dict[Path, bytes]]] = {}
 
     def template(self, name: str) -> Path:
-        """A new copy of a mold that comes with moldfem. Call it on one rank."""
+        """Write a fresh copy of a built-in example and return its path. Call it on one rank."""
         folder = self.folder / name
         for stale in folder.glob("*"):
             stale.unlink()
         if name not in self._templates:
             path = init(name, folder)
-            self._templates[name] = path, {own: own.read_bytes() for own in folder.iterdir()}
+            self._templates[name] = path, {file: file.read_bytes() for file in folder.iterdir()}
         path, contents = self._templates[name]
-        for own, content in contents.items():
-            own.write_bytes(content)
+        for file, content in contents.items():
+            file.write_bytes(content)
         return path
 
     def case(
         self, name: str, plate: str = "", sensors: Floats | None = None, **changes: Any
     ) -> moldfem.Case:
-        """That mold, or one `plate` of it, with other sensors or keys."""
+        """Load a built-in example, or one `plate` of it.
+
+        `sensors` replaces its sensor positions, and `changes` are passed to `edit_case`.
+        """
 
         def load() -> Any:
             path = self.template(name)
@@ -134,10 +144,16 @@ class Study:
         return on_root(load)
 
     def slab(
-        self, mold: SlabMold, transient: bool = False, more: str = "", sensors: Floats | None = None
+        self,
+        mold: SlabMold,
+        transient: bool = False,
+        extra_toml: str = "",
+        sensors: Floats | None = None,
     ) -> moldfem.Model:
+        """Build the model of a slab mold. `sensors` replaces its sensor positions."""
+
         def load() -> Any:
-            path = mold.write_over(self.template("industrial"), more)
+            path = mold.write_over(self.template("industrial"), extra_toml)
             if sensors is not None:
                 write_sensors(path.with_name("sensors.csv"), sensors)
             return moldfem.load_case(path)
@@ -145,11 +161,13 @@ class Study:
         return moldfem.build(on_root(load), transient=transient)
 
     def benchmark(self, name: str, transient: bool = False, **changes: Any) -> Benchmark:
+        """Build the "analytical" or the "industrial" benchmark, with `changes` to its case."""
         case = self.case(name, **changes)
         flux = cube_flux if name == "analytical" else paper_flux
         return Benchmark(name, case, moldfem.build(case, transient=transient), flux)
 
     def table(self, name: str, rows: Sequence[Mapping[str, Any]], show: bool = False) -> None:
+        """Write the rows to `<name>.csv`, and print them too if `show` is set."""
         if not self.is_root:
             return
         columns = list(dict.fromkeys(column for row in rows for column in row))
@@ -160,7 +178,7 @@ class Study:
             writer = csv.DictWriter(stream, columns, lineterminator="\n")
             writer.writeheader()
             writer.writerows(cells)
-        print((self.folder / f"{name}.csv").read_text(encoding="utf-8") * show, end="")
+        print((self.folder / f"{name}.csv").read_text(encoding="utf-8") if show else "", end="")
         print("Wrote", self.folder / f"{name}.csv")
 
     def _save(self, name: str, figure: Figure) -> None:
@@ -168,15 +186,18 @@ class Study:
         print("Wrote", self.folder / f"{name}.png")
 
     def figure(self, name: str, panels: Sequence[Panel], columns: int | None = None) -> None:
+        """Write line plots to `<name>.png`."""
         if self.is_root:
             self._save(name, line_figure(panels, columns or len(panels)))
 
     def maps(
-        self, name: str, plate: moldfem.Matrices, truth: Floats, estimates: Mapping[str, Floats]
+        self, name: str, matrices: moldfem.Matrices, truth: Floats, estimates: Mapping[str, Floats]
     ) -> None:
+        """Write maps of the true flux, the estimates and their errors to `<name>.png`."""
         if self.is_root:
-            self._save(name, map_figure(plate, truth, estimates))
+            self._save(name, map_figure(matrices, truth, estimates))
 
 
 def where(rows: Iterable[Mapping[str, Any]], **values: Any) -> list[Mapping[str, Any]]:
+    """Return the rows whose columns have the given values."""
     return [row for row in rows if all(row[column] == value for column, value in values.items())]

@@ -1,7 +1,10 @@
-"""Steady, filtered and smoothed estimates of a changing flux, with nothing tuned.
+"""How well do the steady estimate, the Kalman filter and the smoother follow a changing flux?
 
-The industrial plate, 1 Hz, noise 0.5 K. Readings come from the exact transient series. Errors are
-‖q - q_true‖ / ‖q_true‖ in each frame, over a grid of points on the hot face.
+The mold is the industrial plate, and no parameter is tuned. The readings come from the exact
+transient solution, at 1 Hz with 0.5 K of noise. The error of a frame is ‖q - q_true‖ / ‖q_true‖
+over a grid of points on the hot face.
+
+The script prints errors.csv, and writes the mean flux against time to series.csv and tracking.png.
 """
 
 import numpy as np
@@ -9,12 +12,13 @@ import numpy as np
 import moldfem
 
 from figures import Panel
-from files import write_log
+from input_files import write_log
 from study import Study, where
-from truth.changing import Course, changing_temperature, speed_change
+from truth.changing import TimeFactor, changing_temperature, speed_change
 from truth.plate import Plate, paper_flux
 
-COURSES: dict[str, tuple[Course, int]] = {
+# The factor on the paper's flux, and the duration in s.
+SCENARIOS: dict[str, tuple[TimeFactor, int]] = {
     "slow-down": (
         lambda t: 1 - 0.4 * np.clip((t - 40) / 20, 0, 1) + 0.4 * np.clip((t - 160) / 60, 0, 1),
         300,
@@ -29,22 +33,20 @@ model = study.benchmark("industrial", transient=True).model
 if not study.is_root:
     raise SystemExit
 x, z = (axis.ravel() for axis in np.meshgrid(np.arange(0.05, 2, 0.1), np.arange(0.05, 1.2, 0.1)))
-points, log, results = (
-    study.folder / "points.csv",
-    study.folder / "log.csv",
-    study.folder / "results",
-)
+points = study.folder / "points.csv"
+log = study.folder / "log.csv"
+results = study.folder / "results"
 points.write_text(
     "name,x,y,z\n" + "".join(f"P{i},{a},0,{b}\n" for i, (a, b) in enumerate(zip(x, z)))
 )
 sensors = moldfem.Matrices(model).sensors
 transient, rows, series = moldfem.Settings(transient=True), [], []
-for name, (course, duration) in list(COURSES.items())[: 1 if study.quick else None]:
+for name, (factor, duration) in list(SCENARIOS.items())[: 1 if study.quick else None]:
     times = np.arange(duration + 1.0)
     readings = np.random.default_rng(0).normal(
-        changing_temperature(Plate(), [(paper_flux, course)], sensors, times), 0.5
+        changing_temperature(Plate(), [(paper_flux, factor)], sensors, times), 0.5
     )
-    truth = np.outer(course(times), paper_flux(x, z))
+    truth = np.outer(factor(times), paper_flux(x, z))
     write_log(log, dict(zip(model.sensor_names, readings.T)))
     moldfem.estimate_log(model, log, results, transient, at=points)
     estimates = {}
@@ -52,16 +54,16 @@ for name, (course, duration) in list(COURSES.items())[: 1 if study.quick else No
         estimator = moldfem.Estimator(model, settings, at=points)
         frames = [estimator.estimate(row, time=time) for row, time in zip(readings, times)]
         estimates[method] = [
-            np.array([f.flux for f in frames]),
-            np.array([f.flux_std for f in frames]),
+            np.array([frame.flux for frame in frames]),
+            np.array([frame.flux_std for frame in frames]),
         ]
     estimates["smoother"] = [
         np.loadtxt(results / f"{table}.csv", delimiter=",", skiprows=1)[:, 1:]
         for table in ("flux", "flux_std")
     ]
-    for method, (flux, spread) in estimates.items():
+    for method, (flux, flux_std) in estimates.items():
         errors = np.linalg.norm(flux - truth, axis=1) / np.linalg.norm(truth, axis=1)
-        coverage = np.mean(np.abs(flux - truth) < 1.96 * spread)
+        coverage = np.mean(np.abs(flux - truth) < 1.96 * flux_std)
         rows.append(
             {
                 "flux": name,

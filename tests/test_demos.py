@@ -1,4 +1,4 @@
-"""Every demo in its quick mode, with numbers checked against independent values."""
+"""Runs every demo with --quick, and checks its numbers against independent values."""
 
 import runpy
 import sys
@@ -11,22 +11,27 @@ from support import ROOT, python, read_table, succeeds
 
 @pytest.fixture
 def demo(tmp_path, monkeypatch):
+    """Return a function that runs a demo and gives access to one of its tables.
+
+    That function returns `column(key, **match)`, which reads a column from the matching rows.
+    """
+
     def run(name, table, ranks=1):
         command = [str(ROOT / f"demos/{name}.py"), "--quick", "-o", str(tmp_path)]
         if ranks > 1:
             succeeds(python(*command, ranks=ranks))
-        else:  # in this process, which has done the imports
+        else:  # in this process, to save the time of the imports
             monkeypatch.setattr(sys, "argv", command)
             runpy.run_path(command[0], run_name="__main__")
         assert next((tmp_path / name).glob("*.png")).stat().st_size > 10_000
         rows = read_table(tmp_path / name / f"{table}.csv")
 
         def column(key, **match):
-            found = [
+            values = [
                 float(row[key]) for row in rows if all(row[k] == str(v) for k, v in match.items())
             ]
-            assert found
-            return np.array(found)
+            assert values
+            return np.array(values)
 
         return column
 
@@ -49,9 +54,11 @@ def test_cgm_convergence(demo):
 
 def test_refinement(demo):
     column = demo("paper_refinement", "refinement")
-    place = {"refined": "sensors", "count": 16}
-    assert column("rms", method="RBF, SVD at full rank", **place) == pytest.approx(8.4e-4, rel=0.04)
-    assert column("rms", method="best approximation", **place) < 8.4e-4
+    labels = {"refined": "sensors", "count": 16}
+    assert column("rms", method="RBF, SVD at full rank", **labels) == pytest.approx(
+        8.4e-4, rel=0.04
+    )
+    assert column("rms", method="best approximation", **labels) < 8.4e-4
 
 
 def test_shape_parameter(demo):
@@ -109,8 +116,8 @@ def test_transient_tracking(demo):
 
 def test_live_cast(tmp_path):
     options = ("--port", 0, "--frames", 170, "--interval", 0, "-o", tmp_path)
-    said = succeeds(python(ROOT / "demos/live_cast.py", *options)).stderr
-    assert "the live page is at http://127.0.0.1" in said and "warning" not in said
+    stderr = succeeds(python(ROOT / "demos/live_cast.py", *options)).stderr
+    assert "the live page is at http://127.0.0.1" in stderr and "warning" not in stderr
     (event,) = read_table(next(tmp_path.glob("live_cast/*/events.csv")))
     assert event["kind"] == "sticker" and 125 < float(event["time"]) < 145
 
@@ -139,14 +146,14 @@ def test_flux_laws(demo):
 
 def test_moving_steel(demo):
     column = demo("moving_steel", "errors")
-    steady, filtered, not_told = column("mean")
-    assert max(steady, filtered) < 0.03 < not_told
+    steady, filtered, without_channels = column("mean")
+    assert max(steady, filtered) < 0.03 < without_channels
     assert column("worst_frame", estimate="steady") < 0.06
 
 
 def test_calibration(demo):
-    as_typed, stated, calibrated = demo("calibration", "summary")("error", layout="8 rows")
-    assert calibrated < 0.04 < stated < as_typed
+    nominal, with_uncertainty, calibrated = demo("calibration", "summary")("error", layout="8 rows")
+    assert calibrated < 0.04 < with_uncertainty < nominal
 
 
 def test_tikhonov(demo):

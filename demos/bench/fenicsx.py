@@ -1,9 +1,11 @@
-"""The industrial plate in plain FEniCSx, with no moldfem: python fenicsx.py bare|plain OUT.npy
+"""Solves the industrial plate in plain FEniCSx, as a reference for the time of `moldfem build`.
 
-bare   imports, assembles, factors, and solves 200 right-hand sides as one block: the limit.
-plain  solves one LinearProblem for each of the 100 basis functions, and one for the true flux.
+    python fenicsx.py bare|plain OUT.npy
 
-Both save the readings of the true flux, so that their accuracy can be stated.
+bare   Assembles, factorizes, and solves 200 right-hand sides as one block. This is a lower bound.
+plain  Solves one LinearProblem for each of the 100 basis functions, and one for the true flux.
+
+Both variants save the readings for the true flux, so that their accuracy can be reported.
 """
 
 import sys
@@ -64,6 +66,6 @@ else:
     ksp.matSolve(loads, solutions)
     field.x.array[:] = solutions.getDenseArray()[:, -1]
 
-near = geometry.compute_collisions_points(geometry.bb_tree(box, 3), sensors)
-cells = geometry.compute_colliding_cells(box, near, sensors)
+candidates = geometry.compute_collisions_points(geometry.bb_tree(box, 3), sensors)
+cells = geometry.compute_colliding_cells(box, candidates, sensors)
 np.save(sys.argv[2], field.eval(sensors, cells.array[cells.offsets[:-1]]).ravel())

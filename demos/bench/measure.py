@@ -1,4 +1,4 @@
-"""Times a whole process, and finds its peak memory."""
+"""Measures the wall time and the peak memory of a command."""
 
 import os
 import shutil
@@ -17,6 +17,8 @@ ENVIRONMENT = {**os.environ, "OMP_NUM_THREADS": "1"}
 
 @dataclass(frozen=True, order=True)
 class Cost:
+    """The wall time and the memory of one run. Costs are ordered by time."""
+
     seconds: float
     megabytes: float  # the peak of the sum over all of its processes
 
@@ -25,21 +27,24 @@ class Cost:
 
 
 def resident_megabytes(pid: int) -> float:
-    """Of a process and all below it."""
+    """Return the resident memory of a process and all of its descendants."""
     try:
         pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
         children = [
-            int(c)
+            int(child)
             for task in Path(f"/proc/{pid}/task").iterdir()
-            for c in (task / "children").read_text().split()
+            for child in (task / "children").read_text().split()
         ]
-    except OSError:  # it has just ended
+    except OSError:  # the process has just ended
         return 0.0
     return pages * os.sysconf("SC_PAGE_SIZE") / 1e6 + sum(map(resident_megabytes, children))
 
 
-def run(*command: object, repeats: int = 1, env: dict[str, str] | None = None) -> Cost:
-    """The quickest of some runs: other work on the machine only ever adds time."""
+def measure(*command: object, repeats: int = 1, env: dict[str, str] | None = None) -> Cost:
+    """Run a command `repeats` times, and return the cost of the fastest run.
+
+    The fastest run is the most accurate, because other work on the machine can only add time.
+    """
     costs = []
     for _ in range(repeats):
         started, peak = time.perf_counter(), 0.0
@@ -55,5 +60,5 @@ def run(*command: object, repeats: int = 1, env: dict[str, str] | None = None) -
     return min(costs)
 
 
-def say(what: str, result: object) -> None:
-    print(f"{what:<52}{result}", flush=True)
+def print_result(label: str, result: object) -> None:
+    print(f"{label:<52}{result}", flush=True)

@@ -1,4 +1,8 @@
-"""The paper's way: finite volumes on 200 × 50 × 100 cells, PCG with DIC to 1e-12."""
+"""Solves the industrial plate with OpenFOAM, as the paper does.
+
+The finite volume mesh has 200 × 50 × 100 cells. The solver is PCG with the DIC preconditioner and a
+tolerance of 1e-12.
+"""
 
 import os
 import re
@@ -7,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from bench.measure import ENVIRONMENT, run
+from bench.measure import ENVIRONMENT, measure
 from truth.arrays import Floats
 from truth.plate import paper_flux
 
@@ -35,47 +39,53 @@ def _write(path: Path, body: str, kind: str = "dictionary") -> None:
     )
 
 
-def _numbers(path: Path) -> Floats:
+def _read_list(path: Path) -> Floats:
+    """Return the first list of numbers in an OpenFOAM file."""
     text = path.read_text()
     start = text.index("\n(\n") + 3
     return np.array(text[start : text.index(")", start)].split(), float)
 
 
 def _patch_centres(case: Path, name: str) -> tuple[Floats, Floats]:
-    found = re.search(
+    """Return x and z of the face centres of a boundary patch."""
+    match = re.search(
         rf"{name}\s*{{[^}}]*nFaces\s+(\d+);\s*startFace\s+(\d+)",
         (case / "constant/polyMesh/boundary").read_text(),
     )
-    assert found
-    cells = _numbers(case / "constant/polyMesh/owner")[int(found[2]) :][: int(found[1])].astype(int)
+    assert match
+    cells = _read_list(case / "constant/polyMesh/owner")[int(match[2]) :][: int(match[1])].astype(
+        int
+    )
     i, _, k = np.unravel_index(cells, CELLS, order="F")
     return CENTRES[0][i], CENTRES[2][k]
 
 
-def _listed(values: Floats) -> str:
+def _format_list(values: Floats) -> str:
     return f"nonuniform List<scalar> {len(values)} ({' '.join(map(str, values))})"
 
 
 def one_solve(case: Path, sensors: Floats) -> tuple[float, Floats]:
-    """The seconds of one solve, as a full run less a run of one iteration; and the readings."""
+    """Return the time of one solve in s, and the readings at the sensors.
+
+    The time is that of a full run minus that of a run with one iteration, so it excludes start-up.
+    """
     env = {**ENVIRONMENT, "WM_PROJECT_DIR": os.environ.get("WM_PROJECT_DIR", "/usr/share/openfoam")}
     for name, body in FILES.items():
         _write(case / name, body)
-    run("blockMesh", "-case", case, env=env)
-    gradient, water = (
-        paper_flux(*_patch_centres(case, "hot")) / 300,
-        303 + 8 * (1.2 - _patch_centres(case, "water")[1]),
-    )
-    share = 1 / (1 + 300 / (5.66e4 * CENTRES[1][0]))
+    measure("blockMesh", "-case", case, env=env)
+    gradient = paper_flux(*_patch_centres(case, "hot")) / 300
+    water = 303 + 8 * (1.2 - _patch_centres(case, "water")[1])
+    # OpenFOAM writes the Robin condition as a mix of a fixed value and a fixed gradient.
+    value_fraction = 1 / (1 + 300 / (5.66e4 * CENTRES[1][0]))
     field = f"""dimensions [0 0 0 1 0 0 0]; internalField uniform 303; boundaryField {{
-        hot {{type fixedGradient; gradient {_listed(gradient)};}} sides {{type zeroGradient;}}
-        water {{type mixed; refValue {_listed(water)}; refGradient uniform 0; valueFraction uniform
-        {share};}} }}"""
+        hot {{type fixedGradient; gradient {_format_list(gradient)};}} sides {{type zeroGradient;}}
+        water {{type mixed; refValue {_format_list(water)}; refGradient uniform 0;
+        valueFraction uniform {value_fraction};}} }}"""
     _write(case / "0/T", field, "volScalarField")
     seconds = []
     for iterations in (1, 10_000):
         solver = f"solver PCG; preconditioner DIC; tolerance 1e-12; relTol 0; maxIter {iterations};"
         _write(case / "system/fvSolution", f"solvers {{T {{{solver}}}}} SIMPLE {{}}")
-        seconds.append(run("laplacianFoam", "-case", case, env=env, repeats=2).seconds)
-    temperature = _numbers(case / "1/T").reshape(CELLS, order="F")
+        seconds.append(measure("laplacianFoam", "-case", case, env=env, repeats=2).seconds)
+    temperature = _read_list(case / "1/T").reshape(CELLS, order="F")
     return seconds[1] - seconds[0], RegularGridInterpolator(CENTRES, temperature)(sensors)

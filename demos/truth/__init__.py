@@ -1,1 +1,4 @@
-"""Exact solutions, random molds and simulated casts. They share nothing with moldfem."""
+"""Reference solutions, random molds and simulated casts, for the demos and the tests.
+
+They share no code with moldfem, so they are an independent check of its results.
+"""

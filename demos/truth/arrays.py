@@ -1,3 +1,5 @@
+"""Type aliases for NumPy arrays."""
+
 from typing import Any
 
 import numpy as np

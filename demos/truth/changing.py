@@ -1,7 +1,7 @@
-"""The industrial plate under a changing flux, solved exactly.
+"""The exact temperature in the industrial plate under a flux that changes with time.
 
-Each cosine mode across the face is a sum of eigenfunctions through the thickness, and each of
-those obeys a scalar equation that is integrated in closed form.
+Each cosine mode on the face is expanded in eigenfunctions through the thickness. The amplitude of
+each eigenfunction obeys a scalar differential equation, which is integrated in closed form.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,13 +12,17 @@ from scipy.optimize import brentq
 from truth.arrays import Floats
 from truth.plate import Flux, Plate
 
-Course = Callable[[Floats], Floats]  # a factor at each time
+TimeFactor = Callable[[Floats], Floats]  # the factor on a flux at each time in s
 
-COPPER_HEAT_CAPACITY = 8900 * 385.0
+COPPER_HEAT_CAPACITY = 8900 * 385.0  # J/(m³ K): density times specific heat
 
 
 def speed_change(t: Floats) -> Floats:
-    """Up by 30 % between 30 and 40 s, then from 120 s a swing of 10 % with a period of 60 s."""
+    """Return the factor on the flux for a change of casting speed.
+
+    It rises by 30 % between 30 and 40 s. From 120 s on, it also oscillates by 10 % with a period of
+    60 s.
+    """
     return (
         1
         + 0.3 * np.clip((t - 30) / 10, 0, 1)
@@ -28,13 +32,17 @@ def speed_change(t: Floats) -> Floats:
 
 def changing_temperature(
     plate: Plate,
-    terms: Sequence[tuple[Flux, Course]],
+    terms: Sequence[tuple[Flux, TimeFactor]],
     points: Floats,
     times: Floats,
     modes: int = 32,
     substeps: int = 20,
 ) -> Floats:
-    """(times, points) in K, for the flux Σ flux(x, z) course(t), from rest at the first time."""
+    """Return the temperatures in K, with the shape (times, points).
+
+    The flux is Σ flux(x, z) factor(t), summed over `terms`. The plate is in a steady state at the
+    first time. Each time step is divided into `substeps`, in which the factors are taken as linear.
+    """
     k, thickness = plate.conductivity, plate.thickness
     biot = plate.heat_transfer_coefficient * thickness / k
     roots = np.array(
@@ -44,31 +52,38 @@ def changing_temperature(
         ]
     )
     norms = thickness / 2 * (1 + np.sin(2 * roots) / (2 * roots))
-    across, along = (np.pi * np.arange(modes) / side for side in (plate.width, plate.height))
-    squared = np.add.outer(across**2, along**2)[:, :, None] + (roots / thickness) ** 2
-    speeds = k / COPPER_HEAT_CAPACITY * squared
+    wavenumbers_x, wavenumbers_z = (
+        np.pi * np.arange(modes) / side for side in (plate.width, plate.height)
+    )
+    eigenvalues = (
+        np.add.outer(wavenumbers_x**2, wavenumbers_z**2)[:, :, None] + (roots / thickness) ** 2
+    )
+    decay_rates = k / COPPER_HEAT_CAPACITY * eigenvalues
     x, y, z = points.T
-    waves = (
-        np.cos(np.outer(x, across)),
-        np.cos(np.outer(z, along)),
+    eigenfunctions = (
+        np.cos(np.outer(x, wavenumbers_x)),
+        np.cos(np.outer(z, wavenumbers_z)),
         np.cos(np.outer(y, roots / thickness)),
     )
     unheated = plate.temperature(lambda x, z: 0 * x, points)
-    result = np.tile(unheated, (len(times), 1))
-    for flux, course in terms:
-        result += np.outer(course(times), plate.temperature(flux, points) - unheated)
+    temperatures = np.tile(unheated, (len(times), 1))
+    for flux, factor in terms:
+        temperatures += np.outer(factor(times), plate.temperature(flux, points) - unheated)
     coefficients = np.array([plate.coefficients(flux, modes) for flux, _ in terms])
-    lag, step = np.zeros_like(speeds), np.nan
+    # The quasi-steady solution is complete. The loop adds the lag of each eigenfunction behind it.
+    lag, step = np.zeros_like(decay_rates), np.nan
     for index in range(1, len(times)):
         instants = np.linspace(times[index - 1], times[index], substeps + 1)
         if not np.isclose(instants[1] - instants[0], step, rtol=1e-12, atol=0):
             step = instants[1] - instants[0]
-            ratio = np.maximum(speeds * step, 1e-300)
-            decay = np.exp(-np.minimum(ratio, 200))
-            gain = -np.expm1(-ratio) / ratio / (k * squared * norms)
-        for changes in np.diff([course(instants) for _, course in terms]).T:
-            lag = decay * lag - gain * np.tensordot(changes, coefficients, 1)[:, :, None]
+            exponent = np.maximum(decay_rates * step, 1e-300)
+            decay = np.exp(-np.minimum(exponent, 200))
+            gain = -np.expm1(-exponent) / exponent / (k * eigenvalues * norms)
+        for increments in np.diff([factor(instants) for _, factor in terms]).T:
+            lag = decay * lag - gain * np.tensordot(increments, coefficients, 1)[:, :, None]
             lag[np.abs(lag) < 1e-100] = 0  # subnormal numbers are slow
-        summed = (waves[0] @ lag.reshape(modes, -1)).reshape(len(points), modes, -1)
-        result[index] += np.einsum("pbc,pb,pc->p", summed, waves[1], waves[2], optimize=True)
-    return result
+        summed_over_x = (eigenfunctions[0] @ lag.reshape(modes, -1)).reshape(len(points), modes, -1)
+        temperatures[index] += np.einsum(
+            "pbc,pb,pc->p", summed_over_x, eigenfunctions[1], eigenfunctions[2], optimize=True
+        )
+    return temperatures

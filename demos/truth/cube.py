@@ -1,9 +1,14 @@
-"""The analytical benchmark: the unit cube with k = 3, a = 5, b = 10 and c = 15."""
+"""The exact solution of the paper's analytical benchmark.
+
+The domain is the unit cube, with the conductivity k = 3. The temperature is T = a x² + b x y + c y
+- a z² + c, with a = 5, b = 10 and c = 15.
+"""
 
 from typing import Any
 
 
 def cube_flux(x: Any, z: Any) -> Any:
+    """Return the heat flux into the hot face, y = 0."""
     return -3 * (10 * x + 15) + 0 * z
 
 

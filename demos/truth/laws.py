@@ -1,6 +1,7 @@
-"""Flux laws of continuous casting, drawn at random. They share no constant with any prior.
+"""Random heat flux laws of continuous casting.
 
-A law is a function of the time t that the shell has spent under the peak, at the casting speed.
+A law gives the flux as a function of the residence time t: the time since the shell passed the peak
+of the flux, at the casting speed. The laws share no constant with moldfem's priors.
 """
 
 from collections.abc import Callable
@@ -12,40 +13,47 @@ from truth.arrays import Floats
 from truth.plate import Flux
 
 
-def _decay(rng: np.random.Generator) -> Callable[[Floats], Floats]:
-    """A share of the peak, t seconds after it."""
-    power, start = rng.uniform(1 / 3, 1 / 2), rng.uniform(1, 8)
-    floor, constant = rng.uniform(0.3, 0.55), rng.uniform(4, 20)
+def _random_decay(rng: np.random.Generator) -> Callable[[Floats], Floats]:
+    """Draw a function that gives the fraction of the peak flux, t seconds after the peak."""
+    power, time_scale = rng.uniform(1 / 3, 1 / 2), rng.uniform(1, 8)
+    asymptote, time_constant = rng.uniform(0.3, 0.55), rng.uniform(4, 20)
     laws: list[Callable[[Floats], Floats]] = [
         lambda t: np.maximum(1 - 335 / 2680 * np.sqrt(t), 0.2),  # Savage and Pritchard
-        lambda t: (1 + t / start) ** -power,
-        lambda t: floor + (1 - floor) * np.exp(-t / constant),
+        lambda t: (1 + t / time_scale) ** -power,
+        lambda t: asymptote + (1 - asymptote) * np.exp(-t / time_constant),
     ]
     return laws[rng.integers(len(laws))]
 
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    peak: float  # W/m²
-    decay: Callable[[Floats], Floats]
-    speed: float  # m/s
-    peak_depth: float  # m
-    at_level: float  # the flux there, as a share of the peak
-    fade: float  # m
-    fade_power: float
-    waves: Floats  # (waves, 3) across the face: share, wavenumber and phase
+    """A flux that peaks near the steel level, decays down the mold and varies across it."""
 
-    def _gone(self, distance: Floats) -> Floats:
+    peak: float  # W/m²
+    decay: Callable[[Floats], Floats]  # fraction of the peak, t seconds after it
+    speed: float  # m/s, casting speed
+    peak_depth: float  # m below the steel level
+    at_level: float  # the flux at the steel level, as a fraction of the peak
+    fade: float  # m, decay length outside the contact region
+    fade_power: float  # 1 for an exponential decay there, 2 for a Gaussian one
+    waves: Floats  # (waves, 3): relative amplitude, wavenumber and phase across the face
+
+    def _fade_factor(self, distance: Floats) -> Floats:
+        """Return the factor on the flux at a distance in m outside the contact region."""
         return np.exp(-np.minimum((np.maximum(distance, 0) / self.fade) ** self.fade_power, 50))
 
     def flux(self, level: float, span: tuple[float, float] = (-np.inf, np.inf)) -> Flux:
+        """Return the flux q(x, z) for a steel level and the slab's range of x, both in m."""
+
         def field(x: Floats, z: Floats) -> Floats:
             depth = np.maximum(level - z, 0)
             decay = self.decay(np.maximum(depth - self.peak_depth, 0) / self.speed)
-            to_go = np.maximum(1 - depth / max(self.peak_depth, 1e-9), 0)
-            along = decay * (1 - (1 - self.at_level) * to_go**2) * self._gone(z - level)
-            across = 1 + sum(share * np.sin(k * x + phase) for share, k, phase in self.waves)
-            return self.peak * along * across * self._gone(np.abs(x - np.clip(x, *span)))
+            above_peak = np.maximum(1 - depth / max(self.peak_depth, 1e-9), 0)
+            along = decay * (1 - (1 - self.at_level) * above_peak**2) * self._fade_factor(z - level)
+            across = 1 + sum(
+                amplitude * np.sin(k * x + phase) for amplitude, k, phase in self.waves
+            )
+            return self.peak * along * across * self._fade_factor(np.abs(x - np.clip(x, *span)))
 
         return field
 
@@ -55,7 +63,7 @@ def random_law(rng: np.random.Generator) -> Law:
     waves = rng.uniform((0, 1.5, 0), (0.05, 9, 2 * np.pi), (2, 3))
     return Law(
         peak=rng.uniform(1.8e6, 3.2e6),
-        decay=_decay(rng),
+        decay=_random_decay(rng),
         speed=rng.uniform(0.9, 2.2) / 60,
         peak_depth=depth,
         at_level=1 - rng.uniform(0, 10) * depth,

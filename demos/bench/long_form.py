@@ -1,4 +1,4 @@
-"""A log in long form, as historians export it."""
+"""Writes a log in long form, with one value on each line, as process historians export it."""
 
 from pathlib import Path
 
@@ -8,7 +8,11 @@ from truth.arrays import Floats
 
 
 def write_long(path: Path, names: list[str], rows: Floats, by_tag: bool) -> Path:
-    """By time, each frame has one stamp. By tag, each value has its own, to the millisecond."""
+    """Write (frames, sensors) readings sorted by time or by tag, and return the path.
+
+    Sorted by time, the values of a frame share one timestamp. Sorted by tag, each sensor's
+    timestamps are shifted by a different number of milliseconds.
+    """
     seconds = np.datetime64("2026-03-17T00:00:00") + np.arange(len(rows))
     with path.open("w") as stream:
         stream.write("time,tag,value\n")

@@ -1,18 +1,22 @@
-"""The delay of `watch` from a line's arrival to its rows, and its memory over a long run."""
+"""Measures the latency of `moldfem watch`, and its memory over a long run."""
 
 import subprocess
 import time
 from pathlib import Path
 
 from bench.measure import resident_megabytes
-from files import MOLDFEM
+from input_files import MOLDFEM
 
 
 def watch_log(
     model: Path, log: Path, folder: Path, frames: int, timed: int
 ) -> tuple[list[float], list[float]]:
-    """Sends `timed` lines one by one, then the rest as fast as they are taken. Returns the seconds
-    that each of the first took, and the megabytes held after each tenth of all frames."""
+    """Pipe `frames` lines of a log into `moldfem watch`, and return its delays and its memory.
+
+    The first `timed` lines are sent one by one. The delay of each is the time in s until its result
+    is written. The other lines are sent as fast as they are read. The memory is sampled in MB after
+    each tenth of the frames.
+    """
     header, *lines = log.read_bytes().splitlines(keepends=True)
     readings = [line.partition(b",")[2] for line in lines]
     delays, memory = [], []

@@ -1,4 +1,4 @@
-"""Cases and logs, written as a user would write them."""
+"""Reads and writes cases, sensor lists and logs as plain files, as a user would."""
 
 import csv
 import json
@@ -18,15 +18,23 @@ MOLDFEM = [sys.executable, "-m", "moldfem"]
 
 
 def init(name: str, folder: Path) -> Path:
-    """`moldfem init`, even from one rank of many. Returns the case or the mold file."""
-    alone = {key: text for key, text in os.environ.items() if not key.startswith(("PMI", "OMPI"))}
-    subprocess.run([*MOLDFEM, "init", name, folder], check=True, capture_output=True, env=alone)
+    """Run `moldfem init`, and return the path of the case or of the mold file.
+
+    The MPI variables are removed from the environment, so that one rank of many can call this.
+    """
+    without_mpi = {
+        key: text for key, text in os.environ.items() if not key.startswith(("PMI", "OMPI"))
+    }
+    subprocess.run(
+        [*MOLDFEM, "init", name, folder], check=True, capture_output=True, env=without_mpi
+    )
     return folder / ("mold.toml" if name == "slab" else "case.toml")
 
 
 def _toml(value: Any) -> str:
+    """Return a value as inline TOML."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(own)}" for key, own in value.items()) + " }"
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
     return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
@@ -35,16 +43,21 @@ def read_case(path: Path) -> dict[str, Any]:
 
 
 def edit_case(path: Path, **changes: Any) -> Path:
-    """A dictionary adds to its table, None removes a key, and anything else replaces it."""
+    """Change top-level keys of a case file in place, and return its path.
+
+    A dictionary is merged into the existing table, None removes the key, and any other value
+    replaces it.
+    """
     keys = read_case(path)
-    for key, own in changes.items():
-        keys[key] = keys.get(key, {}) | own if isinstance(own, dict) else own
-    lines = (f"{key} = {_toml(own)}\n" for key, own in keys.items() if own is not None)
+    for key, value in changes.items():
+        keys[key] = keys.get(key, {}) | value if isinstance(value, dict) else value
+    lines = (f"{key} = {_toml(value)}\n" for key, value in keys.items() if value is not None)
     path.write_text("".join(lines), encoding="utf-8")
     return path
 
 
 def read_sensors(path: Path) -> tuple[list[str], Floats]:
+    """Return the names and the (sensors, 3) positions in a sensor list."""
     with path.open(encoding="utf-8") as stream:
         rows = list(csv.DictReader(stream))
     return [row["name"] for row in rows], np.array([[row[a] for a in "xyz"] for row in rows], float)
@@ -57,11 +70,11 @@ def write_sensors(path: Path, positions: Floats) -> Path:
 
 
 def write_log(path: Path, columns: Mapping[str, Floats]) -> Path:
-    """At 1 Hz, with an empty cell for NaN."""
+    """Write a log at 1 Hz, with an empty cell for each NaN, and return its path."""
     rows = np.column_stack(list(columns.values()))
-    cells = ",".join(["%.10g"] * len(columns))
+    row_format = ",".join(["%.10g"] * len(columns))
     with path.open("w") as stream:
         print("time", *columns, sep=",", file=stream)
         for time, row in enumerate(rows):
-            stream.write(f"{time},{cells % tuple(row.tolist())}\n".replace("nan", ""))
+            stream.write(f"{time},{row_format % tuple(row.tolist())}\n".replace("nan", ""))
     return path
