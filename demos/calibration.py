@@ -22,9 +22,9 @@ import moldfem
 from figures import Panel
 from input_files import write_log
 from study import Study, node_areas, on_root, where
-from truth.imperfect import UNCERTAINTY, ImperfectMold, imperfect
 from truth.laws import random_law
 from truth.slabs import SlabMold, random_mold, score
+from truth.systematic_errors import UNCERTAINTY, ImperfectMold, random_imperfect_mold
 
 # The nominal model states no uncertainty, so these warnings are expected.
 warnings.filterwarnings("ignore", "the estimate misses|frames are marked")
@@ -64,7 +64,10 @@ for sensor_rows, standard in ((8, SlabMold()), (3, SlabMold(rows=(0.08, 0.215, 0
         nominal = dataclasses.replace(
             random_mold(rng, sensor_rows) if number else standard, cells=(12, 45)
         )
-        mold, uncertain_model = imperfect(rng, nominal), study.slab(nominal, extra_toml=UNCERTAINTY)
+        mold, uncertain_model = (
+            random_imperfect_mold(rng, nominal),
+            study.slab(nominal, extra_toml=UNCERTAINTY),
+        )
         models = {"nominal": study.slab(nominal), "with [uncertainty]": uncertain_model}
         models["calibrated"] = on_root(partial(calibrated, mold, uncertain_model, number))
         rows += [

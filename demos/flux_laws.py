@@ -36,7 +36,7 @@ def mean_scores(mold: SlabMold, model: moldfem.Model, law: Law) -> dict[str, flo
         frame = estimator.estimate(readings)
         face, peak_error = frame.hot_face(), abs(frame.peak_flux - peak)
         accuracy = score(face, node_areas(matrices), truth, mold.level)
-        peaks = {"peak_error": peak_error / peak, "peak_miss": peak_error / frame.peak_flux_std}  # type: ignore[operator]
+        peaks = {"peak_error": peak_error / peak, "peak_miss": peak_error / frame.peak_flux_std}
         results.append(accuracy._asdict() | peaks)
     return {name: float(np.mean([row[name] for row in results])) for name in results[0]}
 

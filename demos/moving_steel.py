@@ -20,9 +20,9 @@ import moldfem
 from figures import Panel
 from study import Study, node_areas, where
 from truth.arrays import Floats
-from truth.changing import changing_temperature
 from truth.laws import random_law
 from truth.slabs import SlabMold, random_mold, score
+from truth.transient import transient_temperature
 
 study, rng = Study(__doc__), np.random.default_rng(2027)
 DURATION = 120.0  # s
@@ -50,7 +50,7 @@ def track_cast(mold: SlabMold, model: moldfem.Model) -> list[dict[str, Any]]:
     steady_readings = INTERPOLATION @ np.array([mold.readings(flux) for flux in fluxes])
     factors: list[Any] = [partial(np.interp, xp=KNOTS, fp=unit) for unit in np.eye(len(KNOTS))]
     terms = list(zip(fluxes, factors))
-    transient_readings = changing_temperature(
+    transient_readings = transient_temperature(
         mold.plate, terms, mold.positions, TIMES, 80 if study.quick else 160, substeps=1
     )
 

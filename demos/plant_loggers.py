@@ -20,8 +20,8 @@ import numpy as np
 from figures import Panel
 from study import Study
 from truth.arrays import Floats
-from truth.changing import changing_temperature
 from truth.plate import Plate, paper_flux
+from truth.transient import transient_temperature
 
 TENTHS = np.arange(1000)  # the simulated times, in tenths of a second
 HANGS_AT = 65  # s
@@ -78,7 +78,7 @@ def main() -> None:
     study, rng = Study(__doc__), np.random.default_rng(7)
     model = study.benchmark("industrial", transient=True).model
     points, results = moldfem.Matrices(model).sensors, []
-    exact = changing_temperature(
+    exact = transient_temperature(
         Plate(), [(paper_flux, ramp)], points, TENTHS / 10, modes=16, substeps=1
     )
     for logger in random_loggers(rng, 2 if study.quick else 40):

@@ -16,9 +16,9 @@ import moldfem
 
 from figures import Panel
 from study import Study
-from truth.freezing import random_grade, true_shell
 from truth.laws import random_law
 from truth.slabs import random_mold
+from truth.solidification import random_grade, true_shell
 
 study, rng = Study(__doc__), np.random.default_rng(2030)
 rows = []

@@ -27,9 +27,9 @@ from figures import Panel
 from input_files import write_log
 from study import Study, on_root
 from truth.arrays import Floats
-from truth.casts import Cast, Wall, random_course, simulate_cast
+from truth.casts import Cast, Wall, random_operation, simulate_cast
 from truth.defects import Defect
-from truth.walls import logged, random_walls, write_over
+from truth.walls import logged, overwrite_case, random_walls
 
 study, rng = Study(__doc__), np.random.default_rng(2032)
 CASTS, SECONDS = (1, 3000) if study.quick else (36, 6 * 3600)
@@ -37,7 +37,7 @@ Alarms = list[tuple[float, str]]  # the time in s and the kind of each alarm
 
 
 def load_mold(walls: list[Wall]) -> Any:
-    return moldfem.load_case(write_over(study.template("industrial"), walls))
+    return moldfem.load_case(overwrite_case(study.template("industrial"), walls))
 
 
 def moldfem_alarms(model: Any, cast: Cast, with_level_and_width: bool, folder: Path) -> Alarms:
@@ -104,7 +104,7 @@ all_hours = 0.0  # without a defect
 for number in range(CASTS):
     walls, folder = random_walls(rng, four_plates=number % 3 < 2), study.folder / "cast"
     starts = np.arange(200.0, SECONDS - 400, 400 if study.quick else 900)
-    slot, operation = np.arange(len(starts)) % 5, random_course(rng, SECONDS, walls[0].width)
+    slot, operation = np.arange(len(starts)) % 5, random_operation(rng, SECONDS, walls[0].width)
     cast = simulate_cast(
         rng,
         walls,

@@ -153,7 +153,7 @@ class Study:
         """Build the model of a slab mold. `sensors` replaces its sensor positions."""
 
         def load() -> Any:
-            path = mold.write_over(self.template("industrial"), extra_toml)
+            path = mold.overwrite_case(self.template("industrial"), extra_toml)
             if sensors is not None:
                 write_sensors(path.with_name("sensors.csv"), sensors)
             return moldfem.load_case(path)

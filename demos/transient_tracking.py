@@ -14,8 +14,8 @@ import moldfem
 from figures import Panel
 from input_files import write_log
 from study import Study, where
-from truth.changing import TimeFactor, changing_temperature, speed_change
 from truth.plate import Plate, paper_flux
+from truth.transient import TimeFactor, speed_change, transient_temperature
 
 # The factor on the paper's flux, and the duration in s.
 SCENARIOS: dict[str, tuple[TimeFactor, int]] = {
@@ -44,7 +44,7 @@ transient, rows, series = moldfem.Settings(transient=True), [], []
 for name, (factor, duration) in list(SCENARIOS.items())[: 1 if study.quick else None]:
     times = np.arange(duration + 1.0)
     readings = np.random.default_rng(0).normal(
-        changing_temperature(Plate(), [(paper_flux, factor)], sensors, times), 0.5
+        transient_temperature(Plate(), [(paper_flux, factor)], sensors, times), 0.5
     )
     truth = np.outer(factor(times), paper_flux(x, z))
     write_log(log, dict(zip(model.sensor_names, readings.T)))

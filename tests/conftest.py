@@ -6,14 +6,14 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import pytest
 from filelock import FileLock
 from hypothesis import settings
+from scripted_casts import WALLS
 
 import moldfem
 
-from scripted_casts import WALLS
 from support import COARSE, edit, shipped, write_points
 from truth.plate import Plate, paper_flux
 from truth.slabs import SlabMold
-from truth.walls import NAMES, write_over
+from truth.walls import NAMES, overwrite_case
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -72,7 +72,7 @@ def slab_file(built):
     """A thin plate with eight rows of sensors, whose log has the level in per cent."""
 
     def write_case(folder):
-        case = SlabMold(cells=(25, 36)).write_over(shipped("industrial", folder))
+        case = SlabMold(cells=(25, 36)).overwrite_case(shipped("industrial", folder))
         log = 'level = { column = "LT;101", scale = 0.002, offset = 0.7 }\nwidth = "W"\nspeed = "V"'
         case.write_text(f"{case.read_text()}[log]\n{log}\n")
         return case
@@ -139,7 +139,7 @@ def caster_file(built):
     """The four plates of `scripted_casts.WALLS`, with a steel and the water's pressure."""
 
     def write_mold(folder):
-        mold = write_over(shipped("industrial", folder), WALLS)
+        mold = overwrite_case(shipped("industrial", folder), WALLS)
         for name in NAMES:
             steel = ("[mesh]", "[steel]\nsuperheat = 25\n[mesh]")
             edit(mold.with_name(f"{name}.toml"), steel, ("= 4e4,", "= 4e4, pressure = 6e5,"))

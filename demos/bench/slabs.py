@@ -20,10 +20,10 @@ from bench.measure import MPIRUN, measure, print_result
 from bench.watch_latency import watch_log
 from input_files import MOLDFEM, init, write_log
 from truth.arrays import Floats
-from truth.imperfect import UNCERTAINTY, imperfect
 from truth.laws import random_law
 from truth.plate import Flux
 from truth.slabs import SlabMold, score
+from truth.systematic_errors import UNCERTAINTY, random_imperfect_mold
 
 # Ten rows of ten sensors.
 MOLD = SlabMold(rows=(0.03, 0.07, 0.12, 0.18, 0.25, 0.33, 0.42, 0.52, 0.63, 0.75))
@@ -31,7 +31,7 @@ LAW = random_law(np.random.default_rng(1))
 
 
 def _build_model(mold: SlabMold, folder: Path, extra_toml: str = "") -> Path:
-    case = mold.write_over(init("industrial", folder), extra_toml)
+    case = mold.overwrite_case(init("industrial", folder), extra_toml)
     measure(*MOLDFEM, "build", case, "-o", folder / "model.npz")
     return folder / "model.npz"
 
@@ -93,12 +93,12 @@ def calibration(scratch: Path) -> None:
     """
     plain, folder = _build_model(MOLD, scratch / "plain"), scratch / "calibrated"
     extra_toml = f"flow = 70.0\npressure = 8e5\n{UNCERTAINTY}level = 0.003\n"
-    case = MOLD.write_over(init("industrial", folder), extra_toml)
+    case = MOLD.overwrite_case(init("industrial", folder), extra_toml)
     full = folder / "m.npz"
     case.write_text(case.read_text().replace("= 350.0", "= [[293, 335], [373, 350], [573, 364]]"))
     measure(*MOLDFEM, "build", case, "-o", full)
     rng, log = np.random.default_rng(0), scratch / "log.csv"
-    mold, flux = imperfect(rng, MOLD), LAW.flux(MOLD.level)
+    mold, flux = random_imperfect_mold(rng, MOLD), LAW.flux(MOLD.level)
     day = {name: column.round(2) for name, column in mold.log(rng, 86_400).items()}
     write_log(log, day)
     cost = measure(*MOLDFEM, "calibrate", full, log, "-o", full)

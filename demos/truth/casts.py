@@ -76,7 +76,7 @@ def _smooth_noise(rng: Rng, shape: tuple[int, ...], lengths: Sequence[float]) ->
     return noise / np.sqrt(np.mean(noise**2))
 
 
-def random_course(rng: Rng, seconds: int, plate_width: float) -> Operation:
+def random_operation(rng: Rng, seconds: int, plate_width: float) -> Operation:
     """Draw the casting speed, the steel level and the slab width of a cast."""
     speeds, times = (0.6 / 60, rng.uniform(1.3, 1.8) / 60), np.arange(seconds)
     speed = _ramps(rng, seconds, speeds, holds=(150, 900), ramps=(15, 120))

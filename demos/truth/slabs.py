@@ -56,7 +56,7 @@ class SlabMold:
         """Return the exact steady readings in K, without noise."""
         return self.plate.temperature(flux, self.positions)
 
-    def write_over(self, case: Path, extra_toml: str = "") -> Path:
+    def overwrite_case(self, case: Path, extra_toml: str = "") -> Path:
         """Overwrite a copy of the industrial case with this mold, and return its path.
 
         `extra_toml` is appended to the case, directly after the keys of [[cooling]].

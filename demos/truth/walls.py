@@ -38,7 +38,7 @@ def random_walls(rng: np.random.Generator, four_plates: bool) -> list[Wall]:
     return [wide, narrow, wide, narrow] if four_plates else [wide]
 
 
-def write_over(case: Path, walls: Sequence[Wall]) -> Path:
+def overwrite_case(case: Path, walls: Sequence[Wall]) -> Path:
     """Overwrite a copy of the industrial case with these plates.
 
     Return the path of the mold file, or that of the plate's case if there is only one plate.

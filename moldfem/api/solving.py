@@ -14,7 +14,7 @@ from moldfem.case.case import Case
 from moldfem.case.expressions import Expression
 from moldfem.case.mold_case import MoldCase, require_case
 from moldfem.errors import InputError
-from moldfem.fem.runtime.requirements import require_stack
+from moldfem.fem.runtime.requirements import require_fenicsx
 from moldfem.model.describe import build_warnings
 from moldfem.model.mold_model import plate_models
 from moldfem.pipeline.settings import Settings
@@ -44,7 +44,7 @@ class AlifanovResult:
 
 
 def _communicator(comm: Any) -> Any:
-    require_stack()
+    require_fenicsx()
     from moldfem.fem.runtime.parallel import world
 
     return world() if comm is None else comm

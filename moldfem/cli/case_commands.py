@@ -116,22 +116,22 @@ def build(
     comm, case, meshes = start(case_path, output, MODEL, warn)
     from moldfem.case.mold_case import plate_cases
     from moldfem.fem.mesh.picture import LEGEND, write_regions
-    from moldfem.fem.runtime.blocks import discard_checkpoints
-    from moldfem.fem.runtime.parallel import agreed
+    from moldfem.fem.runtime.parallel import collective_errors
+    from moldfem.fem.runtime.tasks import discard_checkpoints
     from moldfem.fem.whole_mold import Options, build_plates
     from moldfem.model.describe import build_warnings, describe
     from moldfem.model.mold_model import plate_models
 
     naming, checkpoints = PlateNaming.of(case), output.with_name(output.name + ".blocks")
     options = Options(meshes, checkpoints, None, check_mesh)
-    with agreed(comm):
+    with collective_errors(comm):
         for name, plate in plate_cases(case).items():
             if regions and (mesh := options.mesh(plate)):
                 write_regions(naming.file(regions, name), plate, mesh)
                 say(f"Wrote {naming.file(regions, name)}: {LEGEND}")
     with progress_bar("Building") as progress:
         model = build_plates(case, comm, groups, transient, replace(options, progress=progress))
-    with agreed(comm):
+    with collective_errors(comm):
         if model:
             model.save(output)
             discard_checkpoints(checkpoints)

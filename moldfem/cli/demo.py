@@ -24,9 +24,9 @@ def demo(
     ),
 ) -> None:
     """Run the paper's industrial plate from mesh to report. Runs under mpirun."""
-    from moldfem.fem.runtime.requirements import require_stack
+    from moldfem.fem.runtime.requirements import require_fenicsx
 
-    require_stack()
+    require_fenicsx()
     import moldfem
     from moldfem.case.shipped import write_shipped_case
     from moldfem.fem.runtime.parallel import on_root, world

@@ -276,11 +276,11 @@ def watch(
 ) -> None:
     """Estimate each frame of a running caster as it arrives. A monitor, not a safety system."""
     stop = _stop_on_signals()
-    from moldfem.live.opcua.access import Access
+    from moldfem.live.opcua.access import OpcOptions
     from moldfem.run import watch as live
 
     run = _run("watch", model, [source], folder, shared)
-    access = Access(interval, opc_user, opc_certificate, opc_key, opc_server_certificate)
+    access = OpcOptions(interval, opc_user, opc_certificate, opc_key, opc_server_certificate)
     live.watch(run, access, None if serve is None else (host, serve), stop, warn)
     _say_outcome(run)
 

@@ -16,8 +16,8 @@ from moldfem.fem.mesh.placement_checks import check_steel
 from moldfem.fem.problems import ConductionProblem
 from moldfem.fem.reduction import reduce_dynamics
 from moldfem.fem.resistance_solves import resistances, solve_parts
-from moldfem.fem.runtime.blocks import Checkpoints, Progress, Task, run_tasks
-from moldfem.fem.runtime.parallel import agreed
+from moldfem.fem.runtime.parallel import collective_errors
+from moldfem.fem.runtime.tasks import Checkpoints, Progress, Task, run_tasks
 from moldfem.model.contact import ContactRegion, contact
 from moldfem.model.gaussians import gaussians
 from moldfem.model.migrations import FORMAT_VERSION
@@ -114,7 +114,7 @@ def build_model(
     problem, case, surface = job.problem, job.problem.case, job.problem.space.surface
     count = len(case.sensors.names)
     projections = nearest_points(surface, case.sensors.positions)
-    with agreed(job.groups.comm):
+    with collective_errors(job.groups.comm):
         check_steel(case, surface.nodes, projections.positions)
     eta = case.eta or 0.25 / sensor_spacing(projections.positions, surface.extent)
     patterns = flux_patterns(
@@ -129,11 +129,11 @@ def build_model(
     solved = _solved_basis(count, problem.space.unknowns)
     tasks = _steady_tasks(problem, projections.positions[solved], eta, patterns)
     mass, known_heat, circuits = problem.hot_mass, problem.known_heat(), problem.circuits()
-    with agreed(job.groups.comm):
+    with collective_errors(job.groups.comm):
         solver = problem.solver.name
     rows = run_tasks(job.groups, tasks, problem.space.unknowns, checkpoints, progress)
     model = None
-    with agreed(job.groups.comm):
+    with collective_errors(job.groups.comm):
         if job.groups.comm.rank == 0:
             adjoint = rows["adjoint"][:, 0].copy()
             theta = adjoint @ (mass @ gaussians(surface.nodes, projections.positions, eta))

@@ -12,7 +12,7 @@ from moldfem.arrays import Floats, Integers
 from moldfem.errors import InputError
 from moldfem.fem.mesh.cells import lagrange
 from moldfem.fem.problems import ConductionProblem
-from moldfem.fem.runtime.parallel import agreed, gather
+from moldfem.fem.runtime.parallel import collective_errors, gather
 from moldfem.files import check_writable, writing
 from moldfem.vtk import write_collection, write_grid
 
@@ -62,7 +62,7 @@ class FieldWriter:
         self._cells = gather(self._comm, dofs[:, within].reshape(-1, within.shape[1]))
 
     def __enter__(self) -> Self:
-        with agreed(self._comm), writing(self._path):
+        with collective_errors(self._comm), writing(self._path):
             if self._comm.rank == 0:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
                 self._scratch = Path(tempfile.mkdtemp(prefix=".moldfem-", dir=self._path.parent))
@@ -76,7 +76,7 @@ class FieldWriter:
             else f"{self._path.stem}.{len(self._entries):04d}.vtu"
         )
         self._entries.append((time, name))
-        with agreed(self._comm), writing(self._path):
+        with collective_errors(self._comm), writing(self._path):
             if self._comm.rank == 0:
                 fields = {"temperature": np.concatenate(parts)}
                 write_grid(
@@ -92,7 +92,7 @@ class FieldWriter:
     ) -> None:
         try:
             if error is None:
-                with agreed(self._comm), writing(self._path):
+                with collective_errors(self._comm), writing(self._path):
                     if self._comm.rank == 0:
                         self._publish()
         finally:

@@ -6,11 +6,18 @@ from dataclasses import dataclass
 
 from moldfem.case.case import Case
 from moldfem.errors import InputError
-from moldfem.fem.mesh.formats.blocks import MeshFile
+from moldfem.fem.mesh.formats.mesh_data import MeshFile
 from moldfem.fem.mesh.meshfile import read_mesh_file
 from moldfem.fem.mesh.summary import summarize
 from moldfem.fem.problems import ConductionProblem
-from moldfem.fem.runtime.parallel import Comm, Groups, aborting, agreed, broadcast, split
+from moldfem.fem.runtime.parallel import (
+    Comm,
+    Groups,
+    abort_on_error,
+    broadcast,
+    collective_errors,
+    split,
+)
 from moldfem.fem.runtime.plan import choose_plan, memory_per_rank
 from moldfem.fem.space import make_space
 
@@ -42,8 +49,8 @@ def start_job(
     ranks."""
     if transient:
         _require_heat_capacity(case)
-    with aborting(comm):
-        with agreed(comm):
+    with abort_on_error(comm):
+        with collective_errors(comm):
             cells, summary = (
                 summarize(case, mesh or read_mesh_file(case)) if comm.rank == 0 else (None, None)
             )

@@ -8,7 +8,7 @@ import numpy as np
 from moldfem.arrays import Floats
 from moldfem.case.case import Case
 from moldfem.fem.job import start_job
-from moldfem.fem.mesh.formats.blocks import MeshFile
+from moldfem.fem.mesh.formats.mesh_data import MeshFile
 from moldfem.fem.runtime.parallel import Comm
 from moldfem.model.contact import ContactRegion, contact
 

@@ -18,7 +18,7 @@ from moldfem.fem import forms
 from moldfem.fem.mesh.summary import MeshSummary
 from moldfem.fem.runtime.coarse import interpolation
 from moldfem.fem.runtime.jit import compiled
-from moldfem.fem.runtime.parallel import Comm, agreed
+from moldfem.fem.runtime.parallel import Comm, collective_errors
 from moldfem.fem.runtime.products import BoundaryMatrix
 from moldfem.fem.runtime.solver import Solver
 from moldfem.fem.space import Space
@@ -180,7 +180,7 @@ class ConductionProblem:
     def _boundary_values(self, t: float) -> tuple[list[Floats], list[Floats]]:
         """The water's temperature on each circuit, and each known flux."""
         case, circuits = self.case, len(self.case.cooling)
-        with agreed(self.space.comm):
+        with collective_errors(self.space.comm):
             water = [part.water(points, t) for part, points in zip(case.cooling, self._points[1:])]
             known = [
                 part.flux(points, t)

@@ -8,9 +8,9 @@ import numpy as np
 from moldfem.arrays import Floats, Integers
 from moldfem.fem.job import Job
 from moldfem.fem.problems import ConductionProblem
-from moldfem.fem.runtime.blocks import Checkpoints, Progress, Task, block_size, run_tasks
-from moldfem.fem.runtime.parallel import agreed
+from moldfem.fem.runtime.parallel import collective_errors
 from moldfem.fem.runtime.products import multiply
+from moldfem.fem.runtime.tasks import Checkpoints, Progress, Task, block_size, run_tasks
 from moldfem.fem.stepping import shifted_matrix
 from moldfem.model.dynamics import Dynamics, residues, step_factors
 from moldfem.model.model import Model
@@ -100,7 +100,7 @@ def reduce_dynamics(
     """`steady` is given, and the result returned, on rank 0."""
     problem, space = job.problem, job.problem.space
     reference = contact + 0.01  # above the meniscus too, every node gets some rise
-    with agreed(job.groups.comm):
+    with collective_errors(job.groups.comm):
         time_constants = _time_constants(problem, depth)
         settled = problem.sensitivity(reference)
         face, readings = space.hot.read(settled), space.sensors.read(settled)

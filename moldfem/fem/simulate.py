@@ -16,11 +16,11 @@ from moldfem.case.simulated_casting import casting
 from moldfem.errors import InputError
 from moldfem.fem.field import FieldWriter
 from moldfem.fem.job import start_job
-from moldfem.fem.mesh.formats.blocks import MeshFile
+from moldfem.fem.mesh.formats.mesh_data import MeshFile
 from moldfem.fem.nonlinear import VaryingConductivity
 from moldfem.fem.problems import ConductionProblem
-from moldfem.fem.runtime.blocks import Progress
 from moldfem.fem.runtime.parallel import Comm
+from moldfem.fem.runtime.tasks import Progress
 from moldfem.fem.stepping import Load
 from moldfem.frames import CASTING, Signals
 from moldfem.tables.spelling import folded

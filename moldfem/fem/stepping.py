@@ -19,7 +19,7 @@ from petsc4py import PETSc
 
 from moldfem.arrays import Floats
 from moldfem.fem.runtime.products import multiply
-from moldfem.fem.runtime.solver import NewSolver, Solver
+from moldfem.fem.runtime.solver import Solver, SolverFactory
 
 Load = Callable[[float], Floats]
 
@@ -55,7 +55,7 @@ class Stepper:
         A: PETSc.Mat,
         C: PETSc.Mat,
         load: Load,
-        new_solver: NewSolver,
+        new_solver: SolverFactory,
         nonlinear: Nonlinear | None = None,
     ) -> None:
         self._nonlinear = nonlinear

@@ -11,11 +11,11 @@ from moldfem.case.mold_case import MoldCase, plate_cases
 from moldfem.case.settings_of_case import plant_settings
 from moldfem.fem.build import build_model
 from moldfem.fem.job import start_job
-from moldfem.fem.mesh.formats.blocks import MeshFile
+from moldfem.fem.mesh.formats.mesh_data import MeshFile
 from moldfem.fem.mesh.meshfile import mesh_key
 from moldfem.fem.mesh_check import check_mesh
-from moldfem.fem.runtime.blocks import Progress
 from moldfem.fem.runtime.parallel import Comm, on_root
+from moldfem.fem.runtime.tasks import Progress
 from moldfem.fem.simulate import Solution, simulate_case
 from moldfem.model.model import Model
 from moldfem.model.mold_model import MoldModel

@@ -21,11 +21,11 @@ from moldfem.live.text_input import (
 from moldfem.logs.growing import GrowingLog
 from moldfem.logs.refusals import refusing
 
-Item = list[str] | Frames | Notice  # a source yields lines, complete frames or messages
+SourceItem = list[str] | Frames | Notice  # a source yields lines, complete frames or messages
 _IDLE_TIMEOUT = 0.1  # s without data, after which the caller gets control again
 
 
-def text_source(source: str, names: tuple[str, ...], stop: threading.Event) -> Iterator[Item]:
+def text_source(source: str, names: tuple[str, ...], stop: threading.Event) -> Iterator[SourceItem]:
     """Return the lines of standard input ("-"), of a pipe or device, or of a growing file."""
     if source == "-":
         return read_descriptor(STDIN, names)
@@ -35,20 +35,20 @@ def text_source(source: str, names: tuple[str, ...], stop: threading.Event) -> I
     return follow_file(Path(source), names, stop)
 
 
-class Stream:
+class FrameStream:
     """An iterable of frames. `log` parses the source's lines, and `say` shows its notices."""
 
     def __init__(
         self,
         source: str,
-        items: Iterator[Item],
+        items: Iterator[SourceItem],
         log: GrowingLog,
         stop: threading.Event,
         say: Callable[[str], None],
     ) -> None:
         self._name = "standard input" if source == "-" else source
         self._items, self._log, self._stop, self._say = items, log, stop, say
-        self._queue: queue.Queue[Item | BaseException | None] = queue.Queue(2)
+        self._queue: queue.Queue[SourceItem | BaseException | None] = queue.Queue(2)
 
     def _fill_queue(self) -> None:
         """Queue the source's items, and then None at its end or the error that stopped it."""

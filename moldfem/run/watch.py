@@ -8,10 +8,10 @@ import numpy as np
 
 from moldfem.errors import InputError
 from moldfem.files import writing
-from moldfem.live.opcua.access import Access
+from moldfem.live.opcua.access import OpcOptions
 from moldfem.live.opcua.source import OpcSource
 from moldfem.live.server import serving
-from moldfem.live.stream import Item, Stream, text_source
+from moldfem.live.stream import FrameStream, SourceItem, text_source
 from moldfem.logs.growing import GrowingLog
 from moldfem.pipeline.mold_results import Sink
 from moldfem.pipeline.warm_up import WarmUp
@@ -30,7 +30,7 @@ _BACKWARD = (
 )
 
 
-def _open_source(run: Run, access: Access, stop: threading.Event) -> Iterator[Item]:
+def _open_source(run: Run, access: OpcOptions, stop: threading.Event) -> Iterator[SourceItem]:
     if run.source.startswith("opc.tcp://"):
         if run.log_options.hold or run.log_options.read_as:
             raise InputError("--hold and --read-as only act on logs, not on OPC UA. Remove them.")
@@ -40,7 +40,7 @@ def _open_source(run: Run, access: Access, stop: threading.Event) -> Iterator[It
             "the source's protocol is unknown. Give a file, - for standard input, or "
             "opc.tcp://HOST:PORT."
         )
-    if access != Access():
+    if access != OpcOptions():
         raise InputError(
             "--interval and the --opc options only act on an opc.tcp:// source. Remove them."
         )
@@ -63,7 +63,7 @@ def _resumed(run: Run) -> Iterator[list[Journal]]:
 
 
 def _follow(
-    run: Run, stream: Stream, earlier: list[EarlierFrames], sinks: list[Sink]
+    run: Run, stream: FrameStream, earlier: list[EarlierFrames], sinks: list[Sink]
 ) -> Iterator[list[str]]:
     """Process the frames that are new. Yield the events' messages after each block or pause."""
     last_time = -np.inf
@@ -84,7 +84,7 @@ def _follow(
 
 def watch(
     run: Run,
-    access: Access,
+    access: OpcOptions,
     address: tuple[str, int] | None,
     stop: threading.Event,
     say: Callable[[str], None],
@@ -93,7 +93,7 @@ def watch(
     signals, transient = run.channels.signals, run.settings.transient
     items = _open_source(run, access, stop)
     log = GrowingLog(signals, run.log_options, transient, say, run.log_warnings.add)
-    stream = Stream(run.source, items, log, stop, say)
+    stream = FrameStream(run.source, items, log, stop, say)
     with ExitStack() as stack:
         stack.enter_context(locked(run.folders))
         live = url = None

@@ -11,19 +11,21 @@ from moldfem.tables.write import write_table
 from moldfem.uncertainty import Uncertainty
 
 from support import cli, on_face, refused, shipped, succeeds, summary_of, with_settings
-from truth.imperfect import UNCERTAINTY, imperfect
 from truth.laws import random_law
 from truth.slabs import SlabMold, score
+from truth.systematic_errors import UNCERTAINTY, random_imperfect_mold
 
 TYPED = SlabMold(cells=(12, 45))
-MOLD = dataclasses.replace(imperfect(np.random.default_rng(16), TYPED), coefficient=0.75)
+MOLD = dataclasses.replace(
+    random_imperfect_mold(np.random.default_rng(16), TYPED), coefficient=0.75
+)
 WATER = ("water_in", "water_out", "water_flow")
 
 
 @pytest.fixture(scope="module")
 def model_file(built):
     return built(
-        "doubted", lambda at: TYPED.write_over(shipped("industrial", at), UNCERTAINTY), True
+        "doubted", lambda at: TYPED.overwrite_case(shipped("industrial", at), UNCERTAINTY), True
     )
 
 

@@ -8,8 +8,8 @@ import pytest
 import moldfem
 
 from support import noisy, write_log
-from truth.changing import changing_temperature, speed_change
 from truth.plate import Plate, paper_flux
+from truth.transient import speed_change, transient_temperature
 
 TOTAL = 1.328e6  # W
 
@@ -50,7 +50,7 @@ def test_stored_heat_is_no_miss(plate, tmp_path):
     times, grid = np.arange(240.0), (np.arange(6) + 0.5) / 6
     wall = np.array([(2 * x, 0.1, 1.2 * z) for x in grid for z in grid])
     points = np.vstack([plate.sensors.positions, wall])
-    exact = changing_temperature(Plate(), [(paper_flux, speed_change)], points, times, 16, 2)
+    exact = transient_temperature(Plate(), [(paper_flux, speed_change)], points, times, 16, 2)
     totals = 5.66e4 * 2.4 * (exact[:, 100:] - (312.6 - 8 * wall[:, 2])).mean(axis=1)
     rows = np.random.default_rng(0).normal(exact[:, :100], 0.5)
     assert totals[0] == pytest.approx(TOTAL, rel=0.005)

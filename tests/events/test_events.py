@@ -5,12 +5,12 @@ import re
 
 import numpy as np
 import pytest
+from scripted_casts import WALLS, calm_cast, passing, written
 
 import moldfem
 
-from scripted_casts import WALLS, calm_cast, passing, written
 from support import cli, read_table, succeeds, with_settings
-from truth.casts import random_course, simulate_cast
+from truth.casts import random_operation, simulate_cast
 from truth.walls import logged
 
 QUICKEST = moldfem.Settings(method="rbf", rank=3)
@@ -30,7 +30,7 @@ def events_of(model, columns, folder, settings=QUICKEST, times=None, kinds=None)
 
 def test_a_restless_cast(bare, tmp_path):
     rng, starts = np.random.default_rng(11), np.arange(150, 5000, 550)
-    cast = simulate_cast(rng, WALLS, random_course(rng, 5400, WALLS[0].width), starts)
+    cast = simulate_cast(rng, WALLS, random_operation(rng, 5400, WALLS[0].width), starts)
     found = events_of(
         bare, logged(cast, bare.sensor_names), tmp_path, kinds=("sticker", "cold_streak")
     )

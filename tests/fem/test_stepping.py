@@ -17,8 +17,8 @@ from support import (
     succeeds,
     write_points,
 )
-from truth.changing import changing_temperature
 from truth.plate import Plate
+from truth.transient import transient_temperature
 
 SLAB = "parameters = { nx = 1, ny = 24, nz = 1 }"
 
@@ -41,7 +41,7 @@ def test_time_steps_converge_at_order_two(slab):
         return 1 - np.cos(t / 5)
 
     case = moldfem.load_case(slab)
-    exact = changing_temperature(
+    exact = transient_temperature(
         Plate(water=(303, 303)),
         [(uniform, course)],
         case.sensors.positions,
@@ -74,7 +74,7 @@ def test_accuracy_does_not_depend_on_the_output_interval(slab, interval):
         interval=interval,
     )
     terms = [(uniform, lambda t: 1 + np.clip(t - 7, 0, 1) - np.clip(t - 11, 0, 1))]
-    exact = changing_temperature(
+    exact = transient_temperature(
         Plate(water=(303, 303)), terms, case.sensors.positions, result.times, 1, 60
     )
     assert result.readings == pytest.approx(exact, abs=0.03)

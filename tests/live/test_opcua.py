@@ -1,6 +1,5 @@
 """Tests of `watch` against a real OPC UA server on loopback."""
 
-import dataclasses
 import threading
 from datetime import UTC, datetime, timedelta
 
@@ -10,12 +9,12 @@ from asyncua import ua
 
 import moldfem
 from moldfem.live.opcua import source, stall_detection
-from moldfem.live.opcua.access import Access, with_port
+from moldfem.live.opcua.access import OpcOptions, with_port
 from moldfem.live.text_input import Notice
 from moldfem.pipeline.channel_map import ChannelMap
 
 from plc import PASSWORD, Plc, free_url, make_identity
-from support import COARSE, cli, read_table, refused, shipped, succeeds, wait_for
+from support import COARSE, cli, read_table, refused, shipped, succeeds, wait_for, with_sensors
 from watching import Watch
 
 READINGS = {"TC1": 150.0, "TC2": 160.0, "TC3": 170.0}
@@ -44,7 +43,7 @@ class Client:
     def __init__(self, model, url, **access):
         self.frames, self.notices, self.error, self._stop = [], [], None, threading.Event()
         self._source = source.OpcSource(
-            url, Access(0.05, **access), model, ChannelMap(model, None).signals
+            url, OpcOptions(0.05, **access), model, ChannelMap(model, None).signals
         )
         self._thread = threading.Thread(target=self._read)
 
@@ -75,10 +74,6 @@ class Client:
 
     def celsius(self):
         return (self.next().readings[0] - 273.15).round(6).tolist()
-
-
-def with_nodes(model, **columns):
-    return dataclasses.replace(model, sensors=dataclasses.replace(model.sensors, **columns))
 
 
 def test_the_server_stops_and_starts_again(small_file, tmp_path, url):
@@ -143,7 +138,7 @@ def test_a_model_with_no_node_ids(plate_file, tmp_path, url):
 @pytest.mark.parametrize("stated", [True, False])
 def test_a_limit_on_the_nodes_in_one_read(plate, url, stated):
     values = {f"TC{n}": 300.0 + n for n in range(100)}
-    model = with_nodes(plate, node_ids=[f"ns=2;s={name}" for name in values])
+    model = with_sensors(plate, node_ids=[f"ns=2;s={name}" for name in values])
     with (
         Plc(url, values, max_nodes_per_read=30, states_limit=stated) as plc,
         Client(model, url) as client,
@@ -154,7 +149,7 @@ def test_a_limit_on_the_nodes_in_one_read(plate, url, stated):
 
 def test_a_namespace_is_looked_up_at_each_connection(small, url):
     ids = ("nsu=urn:plant;s=TC1", "nsu=urn%3Aplant;s=TC2", "nsu=urn:lost;s=TC3")
-    with Client(with_nodes(small, node_ids=ids), url) as client:
+    with Client(with_sensors(small, node_ids=ids), url) as client:
         for before, first in ((0, 150.0), (2, 151.0)):
             with Plc(url, READINGS | {"TC1": first}, namespaces_before=before):
                 assert client.celsius()[:2] == [first, 160]
@@ -197,7 +192,7 @@ def test_each_unreadable_node_is_named_once(plate, url):
     nodes = {"bad": None, "text": "150", "flag": True, "array": [400.0, 410.0], "tenths": 1500}
     nodes |= {"open": ua.Variant(32767, ua.VariantType.Int16), "plain": 400.0}
     names = ["lost", "bad", "text", "flag", "array", "array", "plain", "open", "tenths"]
-    model = with_nodes(
+    model = with_sensors(
         plate,
         node_ids=[f"ns=2;s={name}" for name in names + ["plain"] * 91],
         node_indices=[None] * 5 + [2, 1] + [None] * 93,

@@ -113,7 +113,7 @@ def test_a_flow_that_drops_out_or_is_impossible_is_held(tube_file, tmp_path):
 def test_a_meniscus_at_half_the_coefficient(built, transient):
     def write_case(folder):
         more = "flow = 70.0\npressure = 8e5\n"
-        return SlabMold(cells=(12, 45)).write_over(shipped("industrial", folder), more)
+        return SlabMold(cells=(12, 45)).overwrite_case(shipped("industrial", folder), more)
 
     model, typed = moldfem.load_model(built("slab-flow", write_case, True)), SlabMold()
     flux, scaled = random_law(np.random.default_rng(5)).flux(0.8), 70 * 0.5**1.25

@@ -19,9 +19,9 @@ from support import (
     with_settings,
     write_log,
 )
-from truth.freezing import true_shell
 from truth.laws import random_law
 from truth.slabs import SlabMold
+from truth.solidification import true_shell
 
 MOLD, SPEED = SlabMold(), 1.5
 LAW = dataclasses.replace(random_law(np.random.default_rng(5)), speed=SPEED / 60)

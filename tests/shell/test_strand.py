@@ -8,7 +8,7 @@ import pytest
 from moldfem.grade import Grade
 from moldfem.shell.slices import Strand
 
-from truth.freezing import explicit_shell, neumann, random_grade
+from truth.solidification import explicit_shell, neumann, random_grade
 
 HEIGHT, LEVEL, ROWS = 0.9, 0.1, 90
 UNDER = np.maximum(np.linspace(0, HEIGHT, ROWS + 1) - LEVEL, 0)  # of the rows' edges

@@ -6,8 +6,8 @@ import pytest
 import moldfem
 
 from support import read_numbers, summary_of
-from truth.changing import changing_temperature
 from truth.plate import Plate, paper_flux
+from truth.transient import transient_temperature
 
 TENTHS = np.arange(901)
 IN_STEP, SCANNED = np.zeros(100), np.random.default_rng(3).permutation(100) / 100
@@ -20,7 +20,7 @@ def ramp(t):
 @pytest.fixture(scope="module")
 def exact(plate):
     terms = [(paper_flux, ramp)]
-    return changing_temperature(Plate(), terms, plate.sensors.positions, TENTHS / 10, 16, 1)
+    return transient_temperature(Plate(), terms, plate.sensors.positions, TENTHS / 10, 16, 1)
 
 
 def logged(exact, period, step, phases=IN_STEP, rounding=0.01):

@@ -8,11 +8,11 @@ import numpy as np
 from moldfem.case.case import Case
 from moldfem.errors import InputError, listing
 from moldfem.fem.mesh.formats.abaqus import read_abaqus
-from moldfem.fem.mesh.formats.blocks import MeshFile
+from moldfem.fem.mesh.formats.cell_shapes import SHAPE_BY_NODE_COUNT
 from moldfem.fem.mesh.formats.exodus import read_exodus
 from moldfem.fem.mesh.formats.gmsh_files import GMSH_SUFFIXES, read_with_gmsh
-from moldfem.fem.mesh.formats.sets import Unreadable
-from moldfem.fem.mesh.formats.shapes import BY_NODES
+from moldfem.fem.mesh.formats.mesh_builder import MeshFormatError
+from moldfem.fem.mesh.formats.mesh_data import MeshFile
 from moldfem.fem.mesh.formats.splitting import as_tetrahedra
 from moldfem.fem.mesh.formats.xdmf import read_xdmf
 
@@ -41,7 +41,7 @@ def _read(case: Case, say: Callable[[str], None] | None) -> MeshFile:
     name, reader = _READERS[suffix]
     try:
         return reader(path)
-    except Unreadable as cause:
+    except MeshFormatError as cause:
         raise InputError(f"{path}: {cause}.") from None
     except ImportError as error:
         raise InputError(
@@ -56,7 +56,7 @@ def _read(case: Case, say: Callable[[str], None] | None) -> MeshFile:
 def _of_one_kind(case: Case, mesh: MeshFile) -> MeshFile:
     kinds = {(own.kind, own.nodes.shape[1]) for own in mesh.blocks if own.dim == 3}
     names = sorted(kind for kind, _ in kinds)
-    known = all(kind == f"{BY_NODES.get(count)} {count}" for kind, count in kinds)
+    known = all(kind == f"{SHAPE_BY_NODE_COUNT.get(count)} {count}" for kind, count in kinds)
     if not known or len({count in (4, 5, 6, 8) for _, count in kinds}) > 1:
         raise InputError(
             f"{case.mesh_file}: unsupported cells ({listing(names)}). Mesh it all at order 1, or "

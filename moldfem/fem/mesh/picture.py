@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from moldfem.case.case import Case
-from moldfem.fem.mesh.formats.blocks import MeshFile
+from moldfem.fem.mesh.formats.mesh_data import MeshFile
 from moldfem.fem.mesh.regions import assign_boundaries, assign_materials
 from moldfem.files import replacing
 

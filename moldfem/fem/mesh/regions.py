@@ -6,7 +6,7 @@ from moldfem.arrays import Integers, group_rows
 from moldfem.case.case import Case, Selection
 from moldfem.errors import InputError, listing, quoted
 from moldfem.fem.mesh.cells import Cells, cells_from_gmsh, row_kinds
-from moldfem.fem.mesh.formats.blocks import Block, Group, MeshFile
+from moldfem.fem.mesh.formats.mesh_data import Block, Group, MeshFile
 
 _WORDS = {2: "surface", 3: "volume"}
 

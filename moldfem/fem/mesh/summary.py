@@ -13,7 +13,7 @@ from moldfem.case.fingerprints import legacy_fingerprint, problem_fingerprint
 from moldfem.case.input_checks import is_mold
 from moldfem.fem.mesh import checks, placement_checks
 from moldfem.fem.mesh.cells import Cells
-from moldfem.fem.mesh.formats.blocks import MeshFile
+from moldfem.fem.mesh.formats.mesh_data import MeshFile
 from moldfem.fem.mesh.locate import locate_sensors
 from moldfem.fem.mesh.regions import assign_boundaries, assign_materials
 

@@ -21,7 +21,7 @@ import ffcx
 from cffi import VerificationError
 
 from moldfem.errors import InputError
-from moldfem.fem.runtime.parallel import Comm, agreed
+from moldfem.fem.runtime.parallel import Comm, collective_errors
 from moldfem.fem.runtime.requirements import missing_compiler
 
 # -O3 vectorizes the kernels. No -march=native: nodes that share a cache may differ in processor.
@@ -95,11 +95,11 @@ def compiled(form: Any, job: Comm) -> Any:
     that finds no complete cache entry compiles the form in a temporary folder.
     """
     entry = _cache_entry(form)
-    with agreed(job):
+    with collective_errors(job):
         if job.rank == 0 and not _is_complete(entry):
             _publish(form, entry)
     with tempfile.TemporaryDirectory(prefix="moldfem-", ignore_cleanup_errors=True) as private:
-        with agreed(job):
+        with collective_errors(job):
             if not _is_complete(entry):
                 entry = Path(private)
                 _compile(form, entry)

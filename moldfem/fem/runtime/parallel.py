@@ -32,14 +32,14 @@ def world() -> Comm:
 
 
 @contextmanager
-def agreed(comm: Comm) -> Iterator[None]:
+def collective_errors(comm: Comm) -> Iterator[None]:
     """If any rank raises an expected error in the block, raise that error on all ranks.
 
     The block must not wait for ranks that may already have left it with an error.
     """
     error = None
     try:
-        with aborting(comm):
+        with abort_on_error(comm):
             yield
     except _EXPECTED_ERRORS as caught:
         error = caught
@@ -48,7 +48,7 @@ def agreed(comm: Comm) -> Iterator[None]:
 
 
 @contextmanager
-def aborting(comm: Comm) -> Iterator[None]:
+def abort_on_error(comm: Comm) -> Iterator[None]:
     """End the whole job on an unexpected error, which would leave the other ranks waiting."""
     try:
         yield
@@ -74,7 +74,7 @@ def gather(comm: Comm, value: Any) -> list[Any]:
 
 def on_root(comm: Comm, work: Callable[[], Result]) -> Result:
     """Run `work` on rank 0 alone; every rank gets its result or its error."""
-    with agreed(comm):
+    with collective_errors(comm):
         result = work() if comm.rank == 0 else None
     return broadcast(comm, result)
 

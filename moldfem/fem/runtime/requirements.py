@@ -16,7 +16,7 @@ _PACKAGES = ("mpi4py", "dolfinx", "ufl", "gmsh")
 _GMSH_LIBRARIES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1"
 
 
-def require_stack() -> None:
+def require_fenicsx() -> None:
     """Raise `InputError` unless the packages for the finite element commands are installed."""
     warnings.filterwarnings("ignore", "suspicious MPI")  # `world` gives a clearer error
     missing = [name for name in _PACKAGES if importlib.util.find_spec(name) is None]

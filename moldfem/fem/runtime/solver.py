@@ -205,4 +205,4 @@ class Solver:
         self._ksp.destroy()
 
 
-NewSolver = Callable[[Any], Solver]  # makes a solver for any matrix on one function space
+SolverFactory = Callable[[Any], Solver]  # makes a solver for any matrix on one function space

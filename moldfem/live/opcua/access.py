@@ -25,7 +25,7 @@ class ConnectionRejected(Exception):
 
 
 @dataclass(frozen=True)
-class Access:
+class OpcOptions:
     """The options of an OPC UA connection. Passwords come from environment variables."""
 
     interval: float = 1.0  # s between frames
@@ -50,7 +50,7 @@ def with_port(url: str) -> str:
     raise InputError(f"{quoted(url)} is not an OPC UA address. Write it as opc.tcp://HOST:PORT.")
 
 
-def check_access(access: Access) -> None:
+def check_access(access: OpcOptions) -> None:
     """Raise `InputError` if the options are incomplete or invalid."""
     if access.user and PASSWORD_VARIABLE not in os.environ:
         raise InputError(
@@ -68,7 +68,7 @@ def check_access(access: Access) -> None:
         raise InputError("--interval must be from 0.01 to 3600 seconds. Correct it.")
 
 
-async def _load_certificates(access: Access) -> tuple[Any, bytes | None]:
+async def _load_certificates(access: OpcOptions) -> tuple[Any, bytes | None]:
     """Return the client's certificate, and the pinned server certificate (DER) if there is one.
 
     The private key is loaded too, to check that it can be read.
@@ -112,7 +112,7 @@ def _choose_policy(endpoints: list[Any], pinned: bytes | None) -> Any:
     )
 
 
-async def _set_up_security(client: Any, access: Access) -> None:
+async def _set_up_security(client: Any, access: OpcOptions) -> None:
     from asyncua import ua
     from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
     from cryptography import x509
@@ -151,7 +151,7 @@ async def _sends_plaintext_password(client: Any) -> bool:
     return bool(plain) and (policy or "#None").endswith("#None")
 
 
-async def make_client(url: str, access: Access) -> tuple[Any, bool]:
+async def make_client(url: str, access: OpcOptions) -> tuple[Any, bool]:
     """Return a client that is not connected yet, and whether it would send a plaintext password."""
     from asyncua import Client
 

@@ -15,8 +15,8 @@ from moldfem.errors import InputError
 from moldfem.frames import Frames, Signals
 from moldfem.live.opcua.access import (
     PASSWORD_VARIABLE,
-    Access,
     ConnectionRejected,
+    OpcOptions,
     check_access,
     make_client,
     with_port,
@@ -55,7 +55,7 @@ class OpcSource:
     """A source that reads one frame from the server at every poll."""
 
     def __init__(
-        self, url: str, access: Access, model: Model | MoldModel, signals: Signals
+        self, url: str, access: OpcOptions, model: Model | MoldModel, signals: Signals
     ) -> None:
         self._url, self._access, self._sensor_count = with_port(url), access, len(signals.sensors)
         check_access(access)

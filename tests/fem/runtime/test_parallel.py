@@ -188,9 +188,9 @@ def kill_a_build_midway(case, output):
     script = """
 import time
 from moldfem.fem import problems
-from moldfem.fem.runtime import blocks
+from moldfem.fem.runtime import tasks
 from moldfem.cli import main
-blocks.SAVE_AFTER = 0
+tasks.SAVE_AFTER = 0
 problems.ConductionProblem.adjoint = lambda *_: time.sleep(600)
 main()
 """

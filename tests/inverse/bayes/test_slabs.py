@@ -59,7 +59,7 @@ def test_a_hot_spot_shows_in_its_own_frame(slab):
 def test_a_small_spot_among_dense_sensors_keeps_its_peak(tmp_path):
     rows = tuple(0.01 + 0.02 * np.arange(-2, 18))
     mold = SlabMold(Plate(0.4, 0.028, 0.4, 350.0, 4e4), 0.36, 0.008, 20, rows, cells=(20, 20))
-    model = moldfem.build(moldfem.load_case(mold.write_over(shipped("industrial", tmp_path))))
+    model = moldfem.build(moldfem.load_case(mold.overwrite_case(shipped("industrial", tmp_path))))
     calm = random_law(np.random.default_rng(3)).flux(mold.level)
 
     def flux(x, z):

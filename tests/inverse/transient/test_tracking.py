@@ -19,16 +19,16 @@ from support import (
     write_log,
     write_points,
 )
-from truth.changing import changing_temperature, speed_change
 from truth.fluxes import MENISCUS, meniscus_peak
 from truth.plate import Plate, paper_flux
+from truth.transient import speed_change, transient_temperature
 
 TRANSIENT = moldfem.Settings(transient=True)
 
 
 def track(model, terms, times, folder, spoil=lambda rows: rows, seed=0):
     """For the filter, then the smoother: each frame's relative error, and the band's coverage."""
-    exact = changing_temperature(Plate(), terms, model.sensors.positions, times, substeps=10)
+    exact = transient_temperature(Plate(), terms, model.sensors.positions, times, substeps=10)
     rows = spoil(np.random.default_rng(seed).normal(exact, 0.5))
     grid = np.array(
         [
@@ -70,7 +70,7 @@ def test_a_change_of_casting_speed(plate, tmp_path):
     assert smoothed.mean() < 0.008 and smoothed.max() < 0.03
     assert min(filter_band, smoother_band) > 0.85
     points = read_points(tmp_path / "at.csv", plate.units).positions
-    exact = changing_temperature(Plate(), [(paper_flux, speed_change)], points, times, substeps=4)
+    exact = transient_temperature(Plate(), [(paper_flux, speed_change)], points, times, substeps=4)
     assert (
         np.abs(read_numbers(tmp_path / "surface_temperature.csv") - exact) / (exact - 303)
     ).max() < 0.015

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from moldfem.arrays import Integers
-from moldfem.fem.mesh.formats.blocks import MeshFile
-from moldfem.fem.mesh.formats.sets import Label, MeshBuilder, Unreadable
+from moldfem.fem.mesh.formats.mesh_builder import Label, MeshBuilder, MeshFormatError
+from moldfem.fem.mesh.formats.mesh_data import MeshFile
 
 # Element types. The group in each pattern is the number of nodes.
 _SOLID_TYPE = re.compile(r"[A-Z]*3D(\d+)[A-Z]*")
@@ -36,7 +36,7 @@ class Card(NamedTuple):
 def _expanded_text(path: Path, depth: int = 0) -> str:
     """Return the file's text without comments, and with each *Include replaced by its file."""
     if depth > _MAX_INCLUDE_DEPTH:
-        raise Unreadable(f"{path.name} includes itself. Remove that *Include")
+        raise MeshFormatError(f"{path.name} includes itself. Remove that *Include")
     text = re.sub(r"(?m)^\*\*.*", "", path.read_text(encoding="utf-8-sig", errors="replace"))
     return re.sub(
         r'(?im)^\*include *, *input *= *"?([^"\n]+?)"? *$',
@@ -59,7 +59,9 @@ def _indices(tags: Integers, wanted: Integers, noun: str) -> Integers:
     order = np.argsort(tags)
     indices = order[np.minimum(np.searchsorted(tags, wanted, sorter=order), len(tags) - 1)]
     if (missing := tags[indices] != wanted).any():
-        raise Unreadable(f"{noun} {wanted[missing][0]} is used and not defined. Export it again")
+        raise MeshFormatError(
+            f"{noun} {wanted[missing][0]} is used and not defined. Export it again"
+        )
     return indices
 
 
@@ -67,7 +69,7 @@ def _expand_members(words: list[str], sets: dict[str, list[Integers]]) -> Intege
     """Return the tags for a list of numbers and set names. Each may have an instance prefix."""
     words = [word.rpartition(".")[2] for word in words if word]
     if unknown := [word for word in words if not (word.isdigit() or word.upper() in sets)]:
-        raise Unreadable(f"the set {unknown[0]!r} is used and not defined. Export it again")
+        raise MeshFormatError(f"the set {unknown[0]!r} is used and not defined. Export it again")
     from_sets = [part for word in words if not word.isdigit() for part in sets[word.upper()]]
     return np.concatenate([np.array([*filter(str.isdigit, words)], np.int64), *from_sets])
 
@@ -77,7 +79,7 @@ def _set_members(card: Card, sets: dict[str, list[Integers]]) -> Integers:
     if "generate" in card.options:
         ranges = [[*map(int, row), 1] for row in card.rows()]  # the step defaults to 1
         if any(last - first > 1e8 for first, last, *_ in ranges):
-            raise Unreadable("a set is generated with over 10⁸ members. Correct its range")
+            raise MeshFormatError("a set is generated with over 10⁸ members. Correct its range")
         return np.concatenate(
             [np.arange(first, last + 1, step) for first, last, step, *_ in ranges]
         )
@@ -88,13 +90,13 @@ def read_abaqus(path: Path) -> MeshFile:
     cards = list(_cards(path))
     instances = [card for card in cards if card.keyword == "instance"]
     if len(instances) > 1 or any(card.data.strip() for card in instances):
-        raise Unreadable(
+        raise MeshFormatError(
             "it has several instances, or one that is moved. Merge them into one part, or write "
             'the file with "Do not use parts and assemblies in input files"'
         )
     rows = [row[:4] for card in cards if card.keyword == "node" for row in card.rows()]
     if not rows:
-        raise Unreadable("it has no *Node. Give the input file that Abaqus writes for a job")
+        raise MeshFormatError("it has no *Node. Give the input file that Abaqus writes for a job")
     table = np.array([row for row in rows if len(row) == len(rows[0])], float)
     builder, node_tags, tags_by_card = MeshBuilder(table[:, 1:]), table[:, 0].astype(np.int64), []
     sets: dict[str, dict[str, list[Integers]]] = {

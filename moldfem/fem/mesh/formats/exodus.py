@@ -6,8 +6,13 @@ from typing import Any
 import numpy as np
 
 from moldfem.arrays import Integers
-from moldfem.fem.mesh.formats.blocks import MeshFile
-from moldfem.fem.mesh.formats.sets import Label, MeshBuilder, Unreadable, element_dimension
+from moldfem.fem.mesh.formats.mesh_builder import (
+    Label,
+    MeshBuilder,
+    MeshFormatError,
+    element_dimension,
+)
+from moldfem.fem.mesh.formats.mesh_data import MeshFile
 
 # The index in `Shape.faces` of each side, in Exodus's order of sides.
 _SIDE_ORDER = {
@@ -52,7 +57,7 @@ def read_exodus(path: Path) -> MeshFile:
 
         axes = [variables[name][:] for name in ("coordx", "coordy", "coordz") if name in variables]
         if not (axes or "coord" in variables):
-            raise Unreadable("it has no coordinates. Export the mesh as Exodus II")
+            raise MeshFormatError("it has no coordinates. Export the mesh as Exodus II")
         builder = MeshBuilder(np.array(axes or variables["coord"][:], float).T)
         for position, label in _labels(variables, "eb", "connect"):
             dim = element_dimension(variables[f"connect{position}"].elem_type)

@@ -17,8 +17,8 @@ import numpy as np
 
 from moldfem.case.case import Case
 from moldfem.errors import InputError, listing, quoted
-from moldfem.fem.mesh.formats.blocks import Block, Group, MeshFile
 from moldfem.fem.mesh.formats.geo import GeoCopy
+from moldfem.fem.mesh.formats.mesh_data import Block, Group, MeshFile
 from moldfem.fem.runtime.requirements import missing_gmsh_library
 from moldfem.tables.text import opened
 

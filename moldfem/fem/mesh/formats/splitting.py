@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from moldfem.arrays import Floats, Integers, group_rows
-from moldfem.fem.mesh.formats.blocks import Block, MeshFile
-from moldfem.fem.mesh.formats.shapes import SHAPES, Shape, corners_and_edges
+from moldfem.fem.mesh.formats.cell_shapes import SHAPES, Shape, corners_and_edges
+from moldfem.fem.mesh.formats.mesh_data import Block, MeshFile
 
 
 def _triangles(faces: Integers) -> Integers:

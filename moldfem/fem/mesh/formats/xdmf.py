@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from moldfem.arrays import Integers, members
-from moldfem.fem.mesh.formats.blocks import MeshFile
-from moldfem.fem.mesh.formats.sets import MeshBuilder, Unreadable, element_dimension
+from moldfem.fem.mesh.formats.mesh_builder import MeshBuilder, MeshFormatError, element_dimension
+from moldfem.fem.mesh.formats.mesh_data import MeshFile
 
 # The dimension and the number of nodes for each type code in a mixed topology.
 _MIXED_TYPES = {
@@ -29,12 +29,12 @@ def _read_array(path: Path, parent: ElementTree.Element) -> Any:
     if item.get("Format", "XML") == "XML":
         return np.array(text.split(), float).reshape(shape)
     if item.get("Format") != "HDF":
-        raise Unreadable("its data are raw binary. Write it with HDF5 or XML data")
+        raise MeshFormatError("its data are raw binary. Write it with HDF5 or XML data")
     import h5py
 
     name, _, dataset = text.rpartition(":")
     if not (path.parent / name).is_file():
-        raise Unreadable(f"its data are in {name}, which is not beside it. Copy that file too")
+        raise MeshFormatError(f"its data are in {name}, which is not beside it. Copy that file too")
     with h5py.File(path.parent / name) as file:
         return file[dataset][()].reshape(shape)
 
@@ -80,7 +80,7 @@ def read_xdmf(path: Path) -> MeshFile:
     root = ElementTree.parse(path).getroot()
     geometry = next(filter(len, root.iter("Geometry")), None)
     if geometry is None:
-        raise Unreadable("it has no Geometry. Give the file that holds the mesh")
+        raise MeshFormatError("it has no Geometry. Give the file that holds the mesh")
     builder = MeshBuilder(np.asarray(_read_array(path, geometry), float))
     names = {  # meshio writes the groups' names as <map> entries
         int(entry.text or 0): entry.attrib["key"]

@@ -5,13 +5,13 @@ from collections import defaultdict
 import numpy as np
 
 from moldfem.arrays import Floats, Integers, group_rows, members
-from moldfem.fem.mesh.formats.blocks import Block, Group, MeshFile
-from moldfem.fem.mesh.formats.shapes import BY_NODES, SHAPES, corners_and_edges
+from moldfem.fem.mesh.formats.cell_shapes import SHAPE_BY_NODE_COUNT, SHAPES, corners_and_edges
+from moldfem.fem.mesh.formats.mesh_data import Block, Group, MeshFile
 
 Label = tuple[int, str]  # a set's number and its name
 
 
-class Unreadable(ValueError):
+class MeshFormatError(ValueError):
     """A mesh file cannot be read. The message gives the cause and the fix, without the path."""
 
 
@@ -27,7 +27,7 @@ class MeshBuilder:
 
     def __init__(self, points: Floats) -> None:
         if points.ndim != 2 or points.shape[1] != 3:
-            raise Unreadable("its nodes do not have three coordinates. Mesh the mold in 3D")
+            raise MeshFormatError("its nodes do not have three coordinates. Mesh the mold in 3D")
         self._points, self._count = points, 0
         # For each call of `add_elements`: the first element's number, the dimension and the nodes.
         self._batches: list[tuple[int, int, Integers]] = []
@@ -37,10 +37,10 @@ class MeshBuilder:
 
     def add_elements(self, dim: int, nodes: Integers) -> Integers:
         """Add elements of one type, with `nodes` (elements, nodes each). Return their numbers."""
-        if dim == 3 and nodes.shape[1] not in BY_NODES:
-            raise Unreadable(f"it has cells of {nodes.shape[1]} nodes. Mesh at order 1 or 2")
+        if dim == 3 and nodes.shape[1] not in SHAPE_BY_NODE_COUNT:
+            raise MeshFormatError(f"it has cells of {nodes.shape[1]} nodes. Mesh at order 1 or 2")
         nodes = (
-            corners_and_edges(self._points, nodes, SHAPES[BY_NODES[nodes.shape[1]]])
+            corners_and_edges(self._points, nodes, SHAPES[SHAPE_BY_NODE_COUNT[nodes.shape[1]]])
             if dim == 3
             else nodes[:, : 3 if nodes.shape[1] in (3, 6, 7) else 4]  # facets keep only corners
         )
@@ -64,7 +64,7 @@ class MeshBuilder:
             if dim == 2:
                 self._facet_sets[label].append(nodes[elements[in_batch] - first])
             elif dim == 3:
-                shape = BY_NODES[nodes.shape[1]]
+                shape = SHAPE_BY_NODE_COUNT[nodes.shape[1]]
                 for side in np.unique(sides[in_batch]):
                     face = SHAPES[shape].faces[order[shape][side] if shape in order else side]
                     self._facet_sets[label].append(
@@ -79,7 +79,7 @@ class MeshBuilder:
         faces = [
             nodes[:, face]
             for _, nodes in self._batches_of(3)
-            for face in SHAPES[BY_NODES[nodes.shape[1]]].faces
+            for face in SHAPES[SHAPE_BY_NODE_COUNT[nodes.shape[1]]].faces
         ]
         boundary = []
         for corners in {batch.shape[1] for batch in faces}:
@@ -115,7 +115,7 @@ class MeshBuilder:
         entities: dict[tuple[int, Label], list[int]] = defaultdict(list)  # by dimension and set
         entity = 1 + group_rows(np.packbits(in_set, axis=1))[1]
         for first, nodes in self._batches_of(3):
-            kind = f"{BY_NODES[nodes.shape[1]]} {nodes.shape[1]}"
+            kind = f"{SHAPE_BY_NODE_COUNT[nodes.shape[1]]} {nodes.shape[1]}"
             for rows in members(entity[first : first + len(nodes)]):
                 blocks.append(Block(3, int(entity[first + rows[0]]), kind, nodes[rows]))
                 for label, is_member in zip(self._element_sets, in_set[first + rows[0]]):

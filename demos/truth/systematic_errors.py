@@ -66,7 +66,7 @@ class ImperfectMold:
         )
 
 
-def imperfect(rng: np.random.Generator, nominal: SlabMold) -> ImperfectMold:
+def random_imperfect_mold(rng: np.random.Generator, nominal: SlabMold) -> ImperfectMold:
     """Draw the systematic errors of a mold.
 
     The heat transfer coefficient is wrong by up to 30 %, and the flow meter by 2 %. The standard

@@ -30,7 +30,7 @@ def speed_change(t: Floats) -> Floats:
     )
 
 
-def changing_temperature(
+def transient_temperature(
     plate: Plate,
     terms: Sequence[tuple[Flux, TimeFactor]],
     points: Floats,

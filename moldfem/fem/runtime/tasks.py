@@ -14,7 +14,7 @@ import numpy as np
 
 from moldfem.arrays import Floats, Integers
 from moldfem.errors import InputError
-from moldfem.fem.runtime.parallel import Groups, agreed, broadcast, gather
+from moldfem.fem.runtime.parallel import Groups, broadcast, collective_errors, gather
 from moldfem.files import replacing
 
 Progress = Callable[[int, int], None]  # called with the finished and the total number of blocks
@@ -116,7 +116,7 @@ def run_tasks(
         blocks += [(task, indices) for indices in np.array_split(remaining, count)] if count else []
     group_blocks = blocks[groups.index :: groups.count]
     finished: list[FinishedBlock] = []
-    with agreed(groups.comm):
+    with collective_errors(groups.comm):
         for number, (task, indices) in enumerate(group_blocks):
             if progress and groups.comm.rank == 0:
                 progress(number, len(group_blocks))

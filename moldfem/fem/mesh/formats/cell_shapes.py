@@ -29,7 +29,7 @@ SHAPES = {
     "Hexahedron": _shape(8, "01 03 04 12 15 23 26 37 45 47 56 67", "0321 4567 0154 1265 2376 3047"),
 }
 # The shape of a cell, by its number of nodes at order 1 or 2.
-BY_NODES = {
+SHAPE_BY_NODE_COUNT = {
     **dict.fromkeys((4, 10), "Tetrahedron"),
     **dict.fromkeys((5, 13, 14), "Pyramid"),
     **dict.fromkeys((6, 15, 18), "Prism"),
