@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
 
 from support import ROOT
@@ -58,3 +59,8 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_only_fem_imports_the_fenicsx_stack():
     users = [m for m in MODULES if STACK & {name.partition(".")[0] for name in IMPORTS[m]}]
     assert {module.split(".")[1] for module in users} == {"fem"}
+
+
+def test_no_two_modules_share_a_file_name():
+    names = Counter(path.name for path in MODULES.values())
+    assert {name for name, count in names.items() if count > 1} <= {"__init__.py", "tuning.py"}

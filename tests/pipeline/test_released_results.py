@@ -1,0 +1,69 @@
+"""The files that commit 6f04bbf (moldfem 1.1.0) wrote still open, and give the same numbers."""
+
+import json
+import shutil
+
+import pytest
+
+import moldfem
+
+from support import ROOT, cli, read_table, refused, succeeds
+
+RELEASED = ROOT / "tests/released/6f04bbf"
+METHODS = {
+    "bayes": {},
+    "transient": {"transient": True},
+    "rbf": {"method": "rbf"},
+    "cgm": {"method": "cgm"},
+}
+WATCH_OPTIONS = ("--transient", "--max-flux", 2e6)
+
+
+def assert_same_rows(path, expected_path):
+    rows, expected = read_table(path), read_table(expected_path)
+    assert len(rows) == len(expected) > 0
+    for row, wanted in zip(rows, expected):
+        for name, cell in wanted.items():
+            if row[name] != cell:
+                assert float(row[name]) == pytest.approx(float(cell), rel=1e-5), name
+
+
+@pytest.fixture(scope="module")
+def rebuilt():
+    built = moldfem.build(moldfem.load_case(RELEASED / "mold.toml"), transient=True)
+    return built, moldfem.calibrate(built, RELEASED / "calibration.csv")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_released_and_a_rebuilt_model_give_the_released_results(method, rebuilt, tmp_path):
+    for model in (moldfem.load_model(RELEASED / "model.npz"), rebuilt[1]):
+        settings = moldfem.Settings(**METHODS[method])
+        moldfem.estimate_log(model, RELEASED / "log.csv", tmp_path, settings)
+        assert_same_rows(tmp_path / "loose/summary.csv", RELEASED / f"expected/{method}.csv")
+        assert_same_rows(tmp_path / "events.csv", RELEASED / "expected/events.csv")
+
+
+def test_the_released_watch_folder_carries_on(tmp_path):
+    folder = shutil.copytree(RELEASED / "watch", tmp_path / "watch")
+    model, log = RELEASED / "model.npz", (RELEASED / "log.csv").read_text()
+    for results in (folder, tmp_path / "unbroken"):
+        succeeds(cli("watch", model, "-", "-o", results, *WATCH_OPTIONS, input=log))
+    for name in ("summary.csv", "events.csv", "loose/summary.csv", "side/flux.csv"):
+        assert_same_rows(folder / name, tmp_path / "unbroken" / name)
+
+
+def test_a_rebuilt_mold_is_known_by_its_released_fingerprint(rebuilt):
+    released = moldfem.load_model(RELEASED / "model.npz")
+    for name, plate in released.plates.items():
+        assert plate.case_fingerprint in rebuilt[0].plates[name].fingerprints
+    recorded = json.loads((RELEASED / "watch/run.json").read_text())["model_fingerprint"]
+    assert released.fingerprint == recorded
+
+
+@pytest.mark.parametrize("name", ["summary.csv", "side/flux.csv"])
+def test_a_deleted_table_does_not_cost_the_others_their_rows(name, tmp_path):
+    folder = shutil.copytree(RELEASED / "watch", tmp_path / "watch")
+    (folder / name).unlink()
+    result = cli("watch", RELEASED / "model.npz", "-", "-o", folder, *WATCH_OPTIONS, input="")
+    refused(result, "lose rows")
+    assert len(read_table(folder / "loose/flux.csv")) == 6
