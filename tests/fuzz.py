@@ -1,8 +1,8 @@
-"""Feeds damaged logs, lists and expressions to their readers, under caps on time and memory.
+"""Feeds damaged logs, lists and expressions to their readers, with limits on time and memory.
 
     python tests/fuzz.py --cases 100000 --seed 1
 
-Each must give a sound result or one InputError. The first input that does otherwise is printed, and
+Each input must give a valid result or an InputError. The first one that does not is printed, and
 the exit status is 1.
 """
 
@@ -31,22 +31,22 @@ from moldfem.case.expressions import Expression
 from moldfem.tables.lists import read_points
 from moldfem.units import Units
 
-from reading import as_bytes, read, watched
+from reading import as_bytes, read, read_growing
 
-MOST_SECONDS = 30  # for one input; a sound one takes milliseconds, and a hang for ever
-MOST_BYTES = 2_000_000_000
+MAX_SECONDS = 30  # for one input, which normally takes milliseconds
+MAX_BYTES = 2_000_000_000  # of memory
 LOGS = [
     *test_shapes.SHAPES.values(),
-    *test_columns.SAME.values(),
-    *(test_times.log(heading, cells) for heading, cells, _ in test_times.TIMES.values()),
-    *test_files.CHANGES.values(),
-    test_columns.flagged("Quality", 0, 1),
+    *test_columns.EQUIVALENT_LOGS.values(),
+    *(test_times.make_log(heading, cells) for heading, cells, _ in test_times.TIMES.values()),
+    *test_files.CHANGES_ONLY.values(),
+    test_columns.flagged_log("Quality", 0, 1),
     "Start;2026-05-21 20:15:00\nInterval;2 s\nA1;A2\n150;160\n151;161\n",
     '{"time": 0, "A1": 150, "v": {"A2": 160}}\n{"time": 1, "A1": null, "v": [{"A2": 161}]}\n',
 ]
 LISTS = ["name,x [mm],y,z,noise\nA1,1,2,3,0.5\nA2,4,5,6,\n", "name;x;y;z\n;mm;mm;mm\nA1;1,5;2;3\n"]
 EXPRESSIONS = ["1e5*(5 + 2*z - 2*(x - 1)^2)", "where(0 < z <= 0.7, max(x, y, t), atan2(y, -pi))"]
-PIECES = [
+FRAGMENTS = [
     *",;\t| \n\r\"'()[]<>{}._-+:/\\#=0019eE°℃Жж時年午²٣１\0\x1f\x85\ufeff",
     *(
         "A1",
@@ -67,6 +67,7 @@ PIECES = [
 
 
 def damaged(rng, content):
+    """Return the content with a few random deletions, insertions and moved lines."""
     data = bytearray(as_bytes(content))
     for _ in range(rng.choice([1, 1, 2, 3, 8])):
         start = rng.randrange(len(data) + 1)
@@ -76,8 +77,8 @@ def damaged(rng, content):
                 data[start:end] = b""
             case 1:
                 data[start:end] = rng.randbytes(rng.randrange(1, 6))
-            case 2:  # long runs are what makes a pattern backtrack
-                run = "".join(rng.choices(PIECES, k=rng.randrange(1, 3)))
+            case 2:  # long repetitions make regular expressions backtrack
+                run = "".join(rng.choices(FRAGMENTS, k=rng.randrange(1, 3)))
                 data[start:end] = run.encode() * rng.choice([30, 30, 300, 5000])
             case 3:
                 lines = data.splitlines(True) or [b""]
@@ -86,22 +87,22 @@ def damaged(rng, content):
             case 4:
                 data[start:start] = as_bytes(rng.choice(LOGS))[: rng.choice([20, 2000])]
             case _:
-                data[start:end] = rng.choice(PIECES).encode()
+                data[start:end] = rng.choice(FRAGMENTS).encode()
     return bytes(data)
 
 
 def try_log(folder, data, rng):
     options = rng.choice([{}, {}, {"hold": 2}, {"date_order": "mdy"}, {"read_as": ("#2=A1",)}])
-    whole = live = None
+    complete = growing = None
     with suppress(InputError):
-        whole = read(folder, gzip.compress(data) if rng.random() < 0.02 else data, **options)
-        assert len(whole.frames) and np.isfinite(whole.frames.seconds).all()
-        assert not np.isinf(whole.frames.values).any()
+        complete = read(folder, gzip.compress(data) if rng.random() < 0.02 else data, **options)
+        assert len(complete.frames) and np.isfinite(complete.frames.seconds).all()
+        assert not np.isinf(complete.frames.values).any()
     with suppress(InputError):
-        live = watched(
-            data, piece=rng.choice([None, 64, 10**6]) if len(data) < 3000 else 4096, **options
+        growing = read_growing(
+            data, chunk_size=rng.choice([None, 64, 10**6]) if len(data) < 3000 else 4096, **options
         )
-    return whole, live
+    return complete, growing
 
 
 def try_list(folder, data, _):
@@ -122,14 +123,14 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     warnings.simplefilter("error")
-    resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
+    resource.setrlimit(resource.RLIMIT_DATA, (MAX_BYTES, MAX_BYTES))
     kinds = [(try_log, LOGS)] * 4 + [(try_list, LISTS), (try_expression, EXPRESSIONS)]
     with tempfile.TemporaryDirectory() as folder:
         for case in range(options.cases):
             rng = random.Random(f"{options.seed}/{case}")
             attempt, samples = rng.choice(kinds)
             data = damaged(rng, rng.choice(samples))
-            faulthandler.dump_traceback_later(MOST_SECONDS, exit=True)  # even inside a pattern
+            faulthandler.dump_traceback_later(MAX_SECONDS, exit=True)  # also stops a regex
             try:
                 attempt(Path(folder), data, rng)
             except Exception:

@@ -1,4 +1,4 @@
-"""Reads logs for the tests: whole, as `estimate` does, or in pieces, as `watch` does."""
+"""Reads logs for the tests: at once, as `estimate` does, or in pieces, as `watch` does."""
 
 from dataclasses import dataclass
 
@@ -14,9 +14,11 @@ NAMES = ("A1", "A2", "B1")
 
 
 @dataclass
-class Reading:
+class LogResult:
+    """The frames of a log, and its notes and warnings as one text."""
+
     frames: Frames
-    notes: str  # and warnings
+    notes: str
 
     @property
     def labels(self):
@@ -38,29 +40,32 @@ def as_bytes(content):
 def read_paths(*paths, names=NAMES, renamed=None, **options):
     signals = Signals(names, "C", renamed or {})
     with open_log(list(map(str, paths)), signals, LogOptions(**options)) as log:
-        return Reading(Frames.joined(list(log.blocks())), " / ".join(log.notes() + log.warnings))
+        return LogResult(Frames.joined(list(log.blocks())), " / ".join(log.notes() + log.warnings))
 
 
 def read(folder, content, **options):
+    """Save the content as a file in `folder`, and read it as a complete log."""
     (folder / "log").write_bytes(as_bytes(content))
     return read_paths(folder / "log", **options)
 
 
-def watched(content, names=NAMES, renamed=None, piece=None, **options):
-    """One line at a time, or one `piece` of so many bytes."""
-    data, said, decoder = as_bytes(content), [], Decoder(names)
+def read_growing(content, names=NAMES, renamed=None, chunk_size=None, **options):
+    """Read the content as a growing log, line by line or in chunks of `chunk_size` bytes."""
+    data, messages, decoder = as_bytes(content), [], Decoder(names)
     signals = Signals(names, "C", renamed or {})
-    log = GrowingLog(signals, LogOptions(**options), False, said.append, said.append)
-    pieces = (
-        [data[i : i + piece] for i in range(0, len(data), piece)]
-        if piece
+    log = GrowingLog(
+        signals, LogOptions(**options), transient=False, say=messages.append, warn=messages.append
+    )
+    chunks = (
+        [data[i : i + chunk_size] for i in range(0, len(data), chunk_size)]
+        if chunk_size
         else data.splitlines(True)
     )
-    parts = [frames for own in pieces for frames in log.feed(decoder.feed(own))]
+    parts = [frames for chunk in chunks for frames in log.feed(decoder.feed(chunk))]
     parts += [*log.feed(decoder.feed(b"", last=True)), *log.finish()]
-    return Reading(Frames.joined(parts), " / ".join(said))
+    return LogResult(Frames.joined(parts), " / ".join(messages))
 
 
-def assert_same(reading, labels, celsius):
-    assert reading.labels == list(labels)
-    np.testing.assert_allclose(reading.celsius, celsius, atol=1e-6)
+def assert_same(result, labels, celsius):
+    assert result.labels == list(labels)
+    np.testing.assert_allclose(result.celsius, celsius, atol=1e-6)

@@ -1,4 +1,4 @@
-"""`moldfem read`: what was understood of a log, and its clean form."""
+"""Implements `moldfem read`, which shows how a log is interpreted and can write a clean copy."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
@@ -13,33 +13,46 @@ from moldfem.errors import InputError, listing, located, quoted
 from moldfem.files import replacing
 from moldfem.frames import Signals
 from moldfem.logs.common.overrides import LogOptions
+from moldfem.logs.layout.table import Table
 from moldfem.logs.log import Log
-from moldfem.logs.parser import Found
+from moldfem.logs.parser import FoundTable
 from moldfem.logs.refusals import SEE_READ
 from moldfem.tables.headings import Names
 from moldfem.tables.write import header_row, number_rows
 from moldfem.units import Units
 
-Say = Callable[[str], None]
-_SEPARATORS = {"\t": "tabs", " ": "spaces", ";": "';'", ",": "','", "|": "'|'"}
-_STATUS = "status; only sure signs of a fault count"
-_MOST_COLUMNS, _MOST_TABLES, _FIRST_ROWS, _FIRST_CELLS = 300, 5, 5, 8
+_SEPARATOR_NAMES = {"\t": "tabs", " ": "spaces", ";": "';'", ",": "','", "|": "'|'"}
+_MAX_TABLES, _MAX_COLUMNS = 5, 300  # that are described
+_PREVIEW_ROWS, _PREVIEW_COLUMNS = 5, 8  # of the values that are shown
 
 
-def _roles(log: Log, found: Found) -> dict[int, str]:
-    table, names = found.reader.table, log.context.signals.names
+def _column_roles(log: Log, table: Table) -> dict[int, str]:
+    """Return a description of each column that is used, by its index."""
     roles: dict[int, str] = {}
     for time in table.times:
         roles |= dict.fromkeys(time.columns, "time")
-        roles |= {} if time.fraction is None else {time.fraction: "time, its part of a second"}
-    roles |= {flag.place: _STATUS if flag.kind == "status" else "quality" for flag in table.flags}
-    for column in table.columns:
-        unit = log.tally.units[column.signal] or repr(column.unit or "no values")[1:-1]
-        role = f"{names[column.signal]}, {unit}"
-        for place in column.places:
-            both = f"{names[column.signal]} and {roles[place]}" if place in roles else role
-            roles[place] = both + "; minimum and maximum are averaged" * (len(column.places) > 1)
-        roles |= {column.flag.place: f"quality of {names[column.signal]}"} if column.flag else {}
+        roles |= (
+            {}
+            if time.subsecond_column is None
+            else {time.subsecond_column: "time, fraction of a second"}
+        )
+    roles |= {
+        flag.column: "status; only clear signs of a fault count"
+        if flag.kind == "status"
+        else "quality"
+        for flag in table.flags
+    }
+    for column in table.signal_columns:
+        name = log.context.signals.names[column.signal]
+        unit = log.summary.units[column.signal] or repr(column.unit or "no values")[1:-1]
+        averaged = "; minimum and maximum are averaged" if len(column.indices) > 1 else ""
+        roles |= {
+            index: f"{name} and {roles[index]}{averaged}"
+            if index in roles
+            else f"{name}, {unit}{averaged}"
+            for index in column.indices
+        }
+        roles |= {column.flag.column: f"quality of {name}"} if column.flag else {}
     if long := table.long:
         roles |= dict.fromkeys(long.qualifiers, "only used to tell series apart")
         roles |= {long.name: "name", long.value: "value"}
@@ -47,81 +60,91 @@ def _roles(log: Log, found: Found) -> dict[int, str]:
     return roles
 
 
-def _tables(log: Log) -> Iterator[str]:
-    alike: dict[tuple[str, ...], list[Found]] = {}
-    for found in log.tables:
-        alike.setdefault(tuple(found.reader.table.headings), []).append(found)
-    for found, *others in list(alike.values())[:_MOST_TABLES]:
-        table, roles = found.reader.table, _roles(log, found)
-        form = "a long table, with one value a row" if table.long else "a wide table"
-        between = _SEPARATORS.get(table.separator)
-        cells = f", cells between {between}" if between else ""
-        commas = ", decimal commas" * (table.decimal_mark == ",")
-        yield f"{found.sheet}: {form}, from line {found.line}{cells}{commas}"
+def _describe_tables(log: Log) -> Iterator[str]:
+    """Yield the lines that describe the tables. Tables with equal headings are described once."""
+    by_headings: dict[tuple[str, ...], list[FoundTable]] = {}
+    for found_table in log.tables:
+        by_headings.setdefault(tuple(found_table.reader.table.headings), []).append(found_table)
+    for first, *others in list(by_headings.values())[:_MAX_TABLES]:
+        table = first.reader.table
+        layout = "a long table, with one value a row" if table.long else "a wide table"
+        separator = _SEPARATOR_NAMES.get(table.separator)
+        yield (
+            f"{first.sheet}: {layout}, from line {first.line}"
+            + (f", cells between {separator}" if separator else "")
+            + (", decimal commas" if table.decimal_mark == "," else "")
+        )
         if others:
             yield f"  and likewise {listing([other.sheet for other in others], 3)}"
-        shown = [quoted(heading.strip(), 40) for heading in table.headings[:_MOST_COLUMNS]]
-        width = max(map(len, shown)) + 2
-        for place, heading in enumerate(shown):
-            if place in roles or table.headings[place].strip():
-                yield f"  #{place + 1:<4}{heading:<{width}}{roles.get(place, 'not used')}"
-        if len(table.headings) > _MOST_COLUMNS:
-            yield f"  and {len(table.headings) - _MOST_COLUMNS:,} more columns"
-        yield f"  {found.reader.clocks[0].describe()}"
-    if len(alike) > _MOST_TABLES:
-        yield f"and {len(alike) - _MOST_TABLES} more kinds of table"
+        headings = [quoted(heading.strip(), 40) for heading in table.headings[:_MAX_COLUMNS]]
+        roles = _column_roles(log, table)
+        width = max(map(len, headings)) + 2
+        for index, heading in enumerate(headings):
+            if index in roles or table.headings[index].strip():
+                yield f"  #{index + 1:<4}{heading:<{width}}{roles.get(index, 'not used')}"
+        if len(table.headings) > _MAX_COLUMNS:
+            yield f"  and {len(table.headings) - _MAX_COLUMNS:,} more columns"
+        yield f"  {first.reader.time_readers[0].describe()}"
+    if len(by_headings) > _MAX_TABLES:
+        yield f"and {len(by_headings) - _MAX_TABLES} more kinds of table"
 
 
-def _as_written(values: Floats, signals: Signals, units: Units) -> Floats:
-    """In the case's units; but in counts, if that is how a column of this name will be read."""
+def _in_case_units(values: Floats, signals: Signals, units: Units) -> Floats:
+    """Convert SI values to the case's units, for the clean log.
+
+    A channel stays in raw counts if the case scales the column that has its standard name, because
+    it will be scaled again when the clean log is read.
+    """
     scale, shift = replace(signals, temperature_unit=units.temperature).conversions()
-    written = (values - shift) / scale
+    converted = (values - shift) / scale
     for signal, name in enumerate(signals.names):
         if name in signals.scaled and Names([signals.renamed[name]]).find(name):
-            count, zero = signals.scaled[name]
-            written[:, signal] = (values[:, signal] - zero) / count
-    return np.round(written, 9) + 0.0
+            count_scale, count_shift = signals.scaled[name]
+            converted[:, signal] = (values[:, signal] - count_shift) / count_scale
+    return np.round(converted, 9) + 0.0  # adding zero turns -0.0 into 0.0
 
 
-def _aligned(rows: list[list[str]]) -> Iterator[str]:
+def _aligned_lines(rows: list[list[str]]) -> list[str]:
     cells = [
-        [repr(cell)[1:-1][:30] for cell in row[:_FIRST_CELLS]] + ["..."] * (len(row) > _FIRST_CELLS)
+        [repr(cell)[1:-1][:30] for cell in row[:_PREVIEW_COLUMNS]]
+        + (["..."] if len(row) > _PREVIEW_COLUMNS else [])
         for row in rows
     ]
     widths = [max(map(len, column)) for column in zip(*cells)]
-    yield from ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
-def _write_frames(log: Log, units: Units, stream: TextIO | None) -> Iterator[str]:
-    """And tell of their times and first rows."""
+def _write_frames(log: Log, units: Units, stream: TextIO | None) -> list[str]:
+    """Write the frames to `stream`, if given. Return the lines that summarize them."""
     signals = log.context.signals
-    kept = (np.arange(len(signals.names)) < len(signals.sensors)) | (log.tally.units != "")
-    in_seconds = "time" in signals.scaled and Names([signals.renamed["time"]]).find("time")
-    rows = [
-        ["time [s]" if in_seconds else "time"] * log.timed
-        + [name for name, keep in zip(signals.names, kept) if keep]
-    ]
+    included = (np.arange(len(signals.names)) < len(signals.sensors)) | (log.summary.units != "")
+    # With its unit stated, the time is not scaled again when the clean log is read.
+    needs_unit = "time" in signals.scaled and Names([signals.renamed["time"]]).find("time")
+    names = [name for name, include in zip(signals.names, included) if include]
+    preview = [["time [s]" if needs_unit else "time", *names] if log.timed else names]
     if stream:
-        stream.write(header_row(rows[0]))
+        stream.write(header_row(preview[0]))
     first, last, seconds = "", "", []
     for frames in log.blocks():
-        if stream or len(rows) <= _FIRST_ROWS:
-            lines = number_rows(_as_written(frames.values, signals, units)[:, kept], 14)
+        if stream or len(preview) <= _PREVIEW_ROWS:
+            lines = number_rows(_in_case_units(frames.values, signals, units)[:, included], 14)
             if log.timed:
                 lines = [f"{time},{line}" for time, line in zip(frames.labels, lines)]
-            rows += [line.split(",") for line in lines[: _FIRST_ROWS + 1 - len(rows)]]
+            preview += [line.split(",") for line in lines[: _PREVIEW_ROWS + 1 - len(preview)]]
         if stream:
             stream.write("\n".join(lines) + "\n")
         first, last = first or frames.labels[0], frames.labels[-1]
         seconds.append(frames.seconds)
     steps = np.diff(np.concatenate(seconds))
-    times = f"{len(steps) + 1:,} frame{'s' * bool(len(steps))}, {first} to {last}"
+    times = f"{len(steps) + 1:,} frame{'s' if len(steps) else ''}, {first} to {last}"
     if len(steps) and log.timed:
         times += f"; usual step {np.median(steps):.6g} s, longest {steps.max():.6g} s"
-    yield f"Signals:  {log.tally.understood(log.good)}"
-    yield f"Times:    {times}"
-    yield f"First rows, in {units.degrees}, {units.length}, m/min and SI units:"
-    yield from _aligned(rows)
+    return [
+        f"Signals:  {log.summary.describe_signals(log.hold.has_value)}",
+        f"Times:    {times}",
+        f"First rows, in {units.degrees}, {units.length}, m/min and SI units:",
+        *_aligned_lines(preview),
+    ]
 
 
 def explain(
@@ -130,15 +153,18 @@ def explain(
     options: LogOptions,
     units: Units,
     clean: Path | None,
-    say: Say,
+    say: Callable[[str], None],
 ) -> list[str]:
-    """Returns the warnings. Of a log that is refused, it first says what it can."""
+    """Describe a log through `say`, write its clean copy to `clean`, and return the warnings.
+
+    If the log cannot be read, the tables found so far are described before the error is raised.
+    """
     with closing(Log(logs, signals, options)) as log, ExitStack() as stack:
         try:
             try:
                 log.read()
             finally:
-                for line in _tables(log):
+                for line in _describe_tables(log):
                     say(line)
             stream = None
             if clean:
@@ -149,10 +175,10 @@ def explain(
         except InputError as error:
             message = str(error if error.place else located(log.name, error))
             raise InputError(message.removesuffix(SEE_READ).strip()) from None
-        left_out = log.tally.left_out(log.good) or ["nothing"]
-        for title, lines in (("Left out:", left_out), ("Noted:", log.tally.remarks)):
+        left_out = log.summary.left_out(log.hold.has_value) or ["nothing"]
+        for title, lines in (("Left out:", left_out), ("Noted:", log.summary.remarks)):
             for index, line in enumerate(lines):
-                say(f"{title * (not index):<10}{line}")
+                say(f"{title if index == 0 else '':<10}{line}")
     if clean:
         say(f"Wrote {clean}")
     return log.warnings

@@ -1,4 +1,7 @@
-"""Reads a log that is still being written, as `log.py` would read the same lines, or refuses."""
+"""Reads a log that is still being written.
+
+It gives the same frames as `log.py` would give for the same lines, or it raises an InputError.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -7,25 +10,22 @@ import numpy as np
 from moldfem.errors import InputError
 from moldfem.frames import Frames, Signals
 from moldfem.logs.common.context import Context
-from moldfem.logs.common.notes import Tally
 from moldfem.logs.common.overrides import LogOptions
-from moldfem.logs.common.records import VALUE, Records
-from moldfem.logs.framing.assemble import Assembler
-from moldfem.logs.framing.hold import Hold
+from moldfem.logs.common.records import SINGLE_VALUE, Records
+from moldfem.logs.framing.assemble import FrameAssembler
+from moldfem.logs.framing.hold import ZeroOrderHold
 from moldfem.logs.parser import LogParser
-from moldfem.logs.refusals import NO_TIME, guessed_time, refuse_mixed_times
-from moldfem.logs.rows.clock import Timeline
+from moldfem.logs.refusals import NO_TIME, check_one_time_style, guessed_time_warning
+from moldfem.logs.rows.time_reader import Timeline
 
-_PATIENCE = 30  # lines with no table, before saying so
-_JUDGED_AFTER = 30  # frames, by which a log of changes only is known
-_LATE = 2.0  # s
-_UNSORTED = (
-    "the values do not come in the order of their times, but signal by signal, so frames cannot be "
-    "formed as they arrive. Use `moldfem estimate`, which sorts them."
-)
+_NO_TABLE_NOTICE_LINES = 30  # the user is told after this many lines without a table
+_SPARSE_CHECK_FRAMES = 30  # frames that are needed to recognize a log of changes only
+_MAX_DELAY = 2.0  # s; the first value of a signal may lag the newest time by less than this
 
 
 class GrowingLog:
+    """Turns lines into frames as they arrive. `say` receives notes, and `warn` warnings."""
+
     def __init__(
         self,
         signals: Signals,
@@ -34,81 +34,107 @@ class GrowingLog:
         say: Callable[[str], None],
         warn: Callable[[str], None],
     ) -> None:
-        self._context, self._say, self._warn = Context(signals, options, live=True), say, warn
-        self._needs_time = "--transient" if transient else "--hold" if options.hold else None
-        self._tally = Tally(signals, say)
-        self._parser = LogParser(self._context, "", Timeline(), self._tally)
-        self._assembler, self._hold = Assembler(len(signals.names)), Hold(signals, options.hold)
-        self._sensors = np.arange(len(signals.names)) < len(signals.sensors)
-        self._seen, self._latest = np.zeros(len(signals.names), bool), -np.inf
-        self._unexplained = 0
-        self._announced = self._judged = False
+        self._say, self._warn = say, warn
+        self._option_needing_time = (
+            "--transient" if transient else "--hold" if options.hold else None
+        )
+        context = Context(signals, options, streaming=True, on_skip=say)
+        self._parser, self._summary = LogParser(context, "", Timeline()), context.summary
+        self._assembler = FrameAssembler(len(signals.names))
+        self._hold = ZeroOrderHold(signals, options.hold)
+        self._is_sensor = np.arange(len(signals.names)) < len(signals.sensors)
+        self._seen_signals = np.zeros(len(signals.names), bool)
+        self._latest_time = -np.inf
+        self._lines_without_table = 0
+        self._announced = self._warned_of_sparse_log = False
 
     def restart(self) -> None:
+        """Count the lines from the top of a new file."""
         self._parser.restart()
 
     def feed(self, lines: list[str]) -> Iterator[Frames]:
-        yield from self._frames(self._parser.feed(lines))
-        assembler, parser = self._assembler, self._parser
-        # The first message that has every sensor need not wait for the second.
-        whole = assembler.known | (self._sensors & parser.of_rows & ~assembler.known.any())
-        if assembler.has_all(whole):
-            yield from self._held(assembler.flush(parser.style))
-        if parser.found is None:
-            if self._unexplained < _PATIENCE <= self._unexplained + len(lines):
-                self._say("no table of the model's sensors has been made out yet")
-            self._unexplained += len(lines)
+        """Yield the frames that these further lines complete."""
+        yield from self._assemble(self._parser.feed(lines))
+        table = self._parser.current_table
+        expected = self._assembler.seen_signals
+        # The first message of a wide table need not wait for the second, if it has every sensor.
+        if table and not table.reader.table.long and not expected.any():
+            expected = self._is_sensor
+        if self._assembler.open_frame_has(expected):
+            yield from self._emit(self._assembler.flush(self._parser.style))
+        if table is None:
+            if (
+                self._lines_without_table
+                < _NO_TABLE_NOTICE_LINES
+                <= self._lines_without_table + len(lines)
+            ):
+                self._say("no table of the model's sensors has been found yet")
+            self._lines_without_table += len(lines)
 
     def finish(self) -> Iterator[Frames]:
-        yield from self._frames(self._parser.finish())
-        yield from self._held(self._assembler.flush(self._parser.style))
-        self._judge()
-        self._tally.refuse_no_readings(self._hold.good)
+        """Yield the remaining frames once the source has ended."""
+        yield from self._assemble(self._parser.finish())
+        yield from self._emit(self._assembler.flush(self._parser.style))
+        self._warn_if_sparse()
+        self._summary.check_has_readings(self._hold.has_value)
 
     def notes(self) -> list[str]:
-        found, good = self._parser.found, self._hold.good
-        if found is None:
+        """Return a note on what was read and, if anything was left out, a note on that."""
+        if (table := self._parser.current_table) is None:
             return []
-        left_out = "; ".join(self._tally.left_out(good))
-        return [self._tally.understood(good) + found.describe(), *filter(None, [left_out])]
+        left_out = "; ".join(self._summary.left_out(self._hold.has_value))
+        return [
+            self._summary.describe_signals(self._hold.has_value) + table.describe(),
+            *filter(None, [left_out]),
+        ]
 
-    def _frames(self, blocks: Iterable[Records]) -> Iterator[Frames]:
+    def _assemble(self, blocks: Iterable[Records]) -> Iterator[Frames]:
         for records in blocks:
-            styles = self._parser.styles
-            refuse_mixed_times(dict.fromkeys(styles, "one table"))
-            if "row" in styles and self._needs_time:
-                raise InputError(f"{self._needs_time} {NO_TIME}")
-            if records.dtype == VALUE and len(records):
-                self._refuse_unsorted(records)
-            yield from self._held(self._assembler.add(records, self._parser.style))
+            styles = set(self._parser.styles.values())
+            check_one_time_style(dict.fromkeys(styles, "one table"))
+            if "row" in styles and self._option_needing_time:
+                raise InputError(f"{self._option_needing_time} {NO_TIME}")
+            if records.dtype == SINGLE_VALUE and len(records):
+                self._check_time_order(records)
+            yield from self._emit(self._assembler.add(records, self._parser.style))
 
-    def _refuse_unsorted(self, records: Records) -> None:
-        assert self._parser.found is not None
+    def _check_time_order(self, records: Records) -> None:
+        """Raise an InputError if the values arrive signal by signal, and not in order of time."""
+        assert self._parser.current_table is not None
         seconds, signal = records["seconds"], records["signal"]
-        behind = np.maximum.accumulate(np.append(self._latest, seconds))[1:] - seconds
-        self._latest = seconds[-1] + behind[-1]
-        if len(self._parser.found.reader.clocks) > 1 and (behind >= 0.5).any():
-            raise InputError(_UNSORTED)
-        # A signal that first shows up in the past, after another has gone on without it.
-        new = np.unique(signal, return_index=True)[1]
-        for row in new[~self._seen[signal[new]] & (behind[new] > 0)].tolist():
-            if (self._seen.any() and behind[row] >= _LATE) or len(set(signal[:row].tolist())) < row:
-                raise InputError(_UNSORTED)
-        self._seen[signal] = True
+        delay = np.maximum.accumulate(np.append(self._latest_time, seconds))[1:] - seconds
+        self._latest_time = seconds[-1] + delay[-1]
+        columns_out_of_step = (
+            len(self._parser.current_table.reader.time_readers) > 1 and (delay >= 0.5).any()
+        )
+        # A new signal may first appear in the past, after another signal has advanced without it.
+        first_rows = np.unique(signal, return_index=True)[1]
+        if columns_out_of_step or any(
+            (self._seen_signals.any() and delay[row] >= _MAX_DELAY)
+            or len(set(signal[:row].tolist())) < row
+            for row in first_rows[
+                ~self._seen_signals[signal[first_rows]] & (delay[first_rows] > 0)
+            ].tolist()
+        ):
+            raise InputError(
+                "the values do not come in the order of their times, but signal by signal, so "
+                "frames cannot be formed as they arrive. Use `moldfem estimate`, which sorts them."
+            )
+        self._seen_signals[signal] = True
 
-    def _held(self, parts: Iterable[Frames]) -> Iterator[Frames]:
-        for part in parts:
-            frames = self._hold(part)
-            if not self._announced and self._parser.found:
+    def _emit(self, blocks: Iterable[Frames]) -> Iterator[Frames]:
+        """Apply the hold, and yield the frames. Before the first one, describe the log."""
+        for frames in map(self._hold.apply, blocks):
+            if not self._announced and self._parser.current_table:
                 self._announced = True
                 self._say(self.notes()[0])
-                if warning := guessed_time([self._parser.found]):
+                if warning := guessed_time_warning([self._parser.current_table]):
                     self._warn(warning)
-            if self._hold.frames >= _JUDGED_AFTER:
-                self._judge()
+            if self._hold.frame_count >= _SPARSE_CHECK_FRAMES:
+                self._warn_if_sparse()
             yield frames
 
-    def _judge(self) -> None:
-        if not self._judged and (advice := self._hold.advice()):
-            self._judged = True
-            self._warn(advice)
+    def _warn_if_sparse(self) -> None:
+        if not self._warned_of_sparse_log and (warning := self._hold.sparse_log_warning()):
+            self._warned_of_sparse_log = True
+            self._warn(warning)

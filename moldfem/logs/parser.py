@@ -1,4 +1,4 @@
-"""Takes the lines of one file or source, as they come, through the search and then the rows."""
+"""Parses the lines of one sheet or stream as they arrive: first its layout, and then its rows."""
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
@@ -7,205 +7,238 @@ import numpy as np
 
 from moldfem.arrays import Integers
 from moldfem.logs.common.context import Context
-from moldfem.logs.common.notes import Tally
-from moldfem.logs.common.records import Records, as_values
+from moldfem.logs.common.records import Records, as_single_values
 from moldfem.logs.layout import search
 from moldfem.logs.layout.table import Table
-from moldfem.logs.rows.clock import Clock, Timeline
-from moldfem.logs.rows.reader import LongReader, Reader, WideReader
-from moldfem.logs.rows.sift import Rows
-from moldfem.logs.sources.messages import Messages, Row, message_rows
+from moldfem.logs.rows.row_filter import RowFilter
+from moldfem.logs.rows.table_reader import LongReader, TableReader, WideReader
+from moldfem.logs.rows.time_reader import Timeline, TimeReader
+from moldfem.logs.sources.json_lines import JsonTable, parse_json_line
 from moldfem.tables.spelling import is_number
 from moldfem.tables.text import split
 
 MAX_PREAMBLE = 20_000  # lines before the first row of data
-_MOST_PENDING = 20_000_000  # characters of them
-_FIRST_LOOK = 64  # lines
-_MOST_CELLS = 300_000  # that are read at once
-_FOREIGN = 1000  # lines of a long table that name no signal, after which more are passed over
+_MAX_PREAMBLE_CHARS = 20_000_000  # characters in those lines
+_MIN_BLOCK_LINES = 64  # lines in the first block; later blocks double in size
+_MAX_BLOCK_CELLS = 300_000  # cells that are read at once
+_MAX_OTHER_SIGNAL_LINES = 1000  # after this many pending lines, rows of other signals are dropped
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundTable:
+    """A table's reader, and where the table is."""
+
     sheet: str
-    line: int  # of the first row
-    reader: Reader
+    line: int  # the number of the first line of data
+    reader: TableReader
 
     def describe(self) -> str:
+        """Return the table's layout and time, as the continuation of a note."""
         table = self.reader.table
-        form = ", one value a row" * bool(table.long) + ", a time for each" * (len(table.times) > 1)
-        commas = "; decimal commas" * (table.decimal_mark == ",")
-        return f"{form}; {self.reader.clocks[0].describe()}{commas}"
+        layout = (
+            ", one value a row"
+            if table.long
+            else ", a time for each"
+            if len(table.times) > 1
+            else ""
+        )
+        commas = "; decimal commas" if table.decimal_mark == "," else ""
+        return f"{layout}; {self.reader.time_readers[0].describe()}{commas}"
 
 
 class LogParser:
-    """A new header in mid-file, as after rotation or where logs were joined, starts a new table."""
+    """Turns lines into records.
 
-    def __init__(self, context: Context, sheet: str, timeline: Timeline, tally: Tally) -> None:
-        self._context, self._sheet, self._timeline, self._tally = context, sheet, timeline, tally
-        self.first: Found | None = None
-        self.found: Found | None = None  # the latest table
-        self._styles: dict[Clock, str] = {}
-        self._rows: Rows | None = None
-        self._head: list[str] = []
-        self._messages: Messages | None = None
-        self._searching, self._count, self._stride = True, 0, _FIRST_LOOK
+    While it searches for a table, the parser stores the lines as *pending*. Once it has found one,
+    it reads rows until a new header starts another search. That happens after log rotation, and in
+    logs that were joined.
+    """
+
+    def __init__(self, context: Context, sheet: str, timeline: Timeline) -> None:
+        self._context, self._sheet, self._timeline = context, sheet, timeline
+        self.first_table: FoundTable | None = None
+        self.current_table: FoundTable | None = None
+        self.styles: dict[TimeReader, str] = {}  # of each table that has given records
+        self._row_filter: RowFilter | None = None
+        self._head: list[str] = []  # the lines above the current table's data
+        self._json: JsonTable | None = None
+        self._searching = True
+        self._block_lines = _MIN_BLOCK_LINES
         self._pending: list[str] = []
-        self._numbers: list[int] = []
-        self._looked_at = self._searched_from = 0
+        self._pending_numbers: list[int] = []  # their line numbers, or 0 for inserted lines
+        self._line_count = self._last_search_size = self._search_start_line = 0
 
     @property
     def style(self) -> str:
-        """Of the labels."""
-        style = self.found.reader.clocks[0].style if self.found else "row"
-        return "seconds" if style == "row" else style
-
-    @property
-    def styles(self) -> set[str]:
-        """Of the times of all the tables that gave any."""
-        return set(self._styles.values())
-
-    @property
-    def of_rows(self) -> bool:
-        """Whether values come in whole rows, and not one by one."""
-        return self.found is not None and not self.found.reader.table.long
+        """The style in which `label` shows the current table's times."""
+        return self.current_table.reader.time_readers[0].style if self.current_table else "row"
 
     def restart(self) -> None:
-        """Count lines from the top of a new file."""
-        self._count = self._searched_from = 0
+        """Count the lines from the top of a new file."""
+        self._line_count = self._search_start_line = 0
 
     def feed(self, lines: list[str]) -> Iterator[Records]:
-        numbers = np.arange(self._count + 1, self._count + 1 + len(lines))
-        self._count += len(lines)
-        if not (self.found or self._messages) and self._are_messages(self._pending + lines[:200]):
-            self._messages, self._looked_at = Messages(), 0
-            lines, numbers = self._pending + lines, np.append(self._numbers, numbers).astype(int)
-            self._pending, self._numbers = [], []
-        if self._messages is None:
-            yield from self._take(lines, numbers)
-            return
-        for start in range(0, len(lines), 500):
-            some = slice(start, start + 500)
-            yield from self._take(*self._tabulate(self._messages, lines[some], numbers[some]))
+        """Yield the records that these further lines make available."""
+        numbers = np.arange(self._line_count + 1, self._line_count + 1 + len(lines))
+        self._line_count += len(lines)
+        if not (self.current_table or self._json) and self._are_json(self._pending + lines[:200]):
+            self._json = JsonTable()
+            self._last_search_size = 0
+            lines = self._pending + lines
+            numbers = np.append(self._pending_numbers, numbers).astype(int)
+            self._pending, self._pending_numbers = [], []
+        if self._json is None:
+            yield from self._process(lines, numbers)
+        else:
+            for start in range(0, len(lines), 500):
+                block = slice(start, start + 500)
+                yield from self._process(
+                    *self._convert_json(self._json, lines[block], numbers[block])
+                )
 
     def finish(self) -> Iterator[Records]:
-        """The rows that were held back. If there was no table, this says why."""
-        while self._searching and self._search(growing=False):
-            yield from self._take(*self._data())
-        context, rows = self._context, self._rows
-        if rows is None:
-            raise search.no_table(context, self._pending)
-        rows.refuse_if_mostly_lost(ended=True)
+        """Yield the records of the pending lines. Raise NoTable if there was no table at all."""
+        while self._searching and self._search(more_expected=False):
+            yield from self._process(*self._end_search())
+        if self._row_filter is None:
+            raise search.no_table_error(self._context, self._pending)
+        self._row_filter.check_loss_rate(at_end=True)
         unread = [
-            number for number, line in zip(self._numbers, self._pending) if line.strip() and number
+            number
+            for number, line in zip(self._pending_numbers, self._pending)
+            if line.strip() and number
         ]
-        self._tally.skip(np.array(unread), "no readings follow this header")
+        self._context.summary.skip(np.array(unread), "no readings follow this header")
 
-    def _are_messages(self, lines: list[str]) -> bool:
+    def _are_json(self, lines: list[str]) -> bool:
+        """Return whether at least half of the lines are JSON, and any has a signal and a number."""
         filled = [line for line in lines[-400:] if line.strip()]
-        rows = [own for own in map(message_rows, filled) if own]
+        messages = list(filter(None, map(parse_json_line, filled)))
+        return len(messages) >= len(filled) / 2 and any(
+            any(map(self._context.finder.find, (*row, *row.values())))
+            and any(map(is_number, row.values()))
+            for rows in messages
+            for row in rows
+        )
 
-        def has_reading(row: Row) -> bool:
-            named = any(map(self._context.finder.find, (*row, *row.values())))
-            return named and any(map(is_number, row.values()))
-
-        return len(rows) >= len(filled) / 2 and any(has_reading(row) for own in rows for row in own)
-
-    def _tabulate(
-        self, messages: Messages, lines: list[str], numbers: Integers
+    def _convert_json(
+        self, table: JsonTable, lines: list[str], numbers: Integers
     ) -> tuple[list[str], Integers]:
-        each, header = list(map(message_rows, lines)), messages.header
-        garbled = [index for index, own in enumerate(each) if not own and lines[index].strip()]
-        self._tally.skip(numbers[garbled], "no JSON", [lines[index] for index in garbled])
-        lines = messages.lines([row for own in each for row in own])
-        if messages.header != header:  # a new key
-            added = messages.header.count("\x1f") - header.count("\x1f")
-            earlier = [line + "\x1f" * added for line in self._pending[1:]]
-            self._searching, self._looked_at = True, 0
-            self._pending, self._numbers = [messages.header, *earlier], [0, *self._numbers[1:]]
-        return lines, np.repeat(numbers, list(map(len, each)))
+        """Return JSON lines as table lines with their numbers. A new key starts a new search."""
+        messages = list(map(parse_json_line, lines))
+        old_header = table.header
+        garbled = [
+            index for index, rows in enumerate(messages) if not rows and lines[index].strip()
+        ]
+        self._context.summary.skip(numbers[garbled], "no JSON", [lines[index] for index in garbled])
+        lines = table.format_rows([row for rows in messages for row in rows])
+        if table.header != old_header:
+            padding = "\x1f" * (table.header.count("\x1f") - old_header.count("\x1f"))
+            self._searching = True
+            self._last_search_size = 0
+            self._pending = [table.header, *(line + padding for line in self._pending[1:])]
+            self._pending_numbers = [0, *self._pending_numbers[1:]]
+        return lines, np.repeat(numbers, list(map(len, messages)))
 
-    def _take(self, lines: list[str], numbers: Integers) -> Iterator[Records]:
+    def _process(self, lines: list[str], numbers: Integers) -> Iterator[Records]:
+        """Pass the lines, a block at a time, to the search or to the current table's reader."""
         start = 0
         while start < len(lines):
             end = start + (
-                max(_FIRST_LOOK, len(self._pending)) if self._searching else self._stride
+                max(_MIN_BLOCK_LINES, len(self._pending)) if self._searching else self._block_lines
             )
-            some, own = lines[start:end], numbers[start:end]
             if not self._searching:
-                start += yield from self._read(some, own)
-            elif self._gather(some, own) and self._search(growing=True):
-                held, held_numbers = self._data()
-                lines, numbers = held + lines[end:], np.append(held_numbers, numbers[end:])
+                start += yield from self._read_rows(lines[start:end], numbers[start:end])
+            elif self._add_pending(lines[start:end], numbers[start:end]) and self._search(
+                more_expected=True
+            ):
+                data, data_numbers = self._end_search()
+                lines, numbers = data + lines[end:], np.append(data_numbers, numbers[end:])
                 start = 0
             else:
                 start = end
 
-    def _gather(self, lines: list[str], numbers: Integers) -> bool:
-        """Keep lines for the search. Whether it is worth another look."""
-        context, pending = self._context, self._pending
-        if len(pending) > _FOREIGN and not search.names_a_signal(context, pending[-300:] + lines):
-            if search.is_hopeless(context, pending):
-                raise search.no_table(context, pending)
-            if search.is_foreign_row(lines[-1]):
-                self._tally.skip(numbers, "not a signal of this model", lines)
+    def _add_pending(self, lines: list[str], numbers: Integers) -> bool:
+        """Store lines for the search. Return whether enough are new to search again."""
+        # A long table may start with any number of rows of other signals.
+        if len(self._pending) > _MAX_OTHER_SIGNAL_LINES and not search.names_a_signal(
+            self._context, self._pending[-300:] + lines
+        ):
+            if search.is_unrelated_data(self._context, self._pending):
+                raise search.no_table_error(self._context, self._pending)
+            if search.looks_like_data(lines[-1]):
+                self._context.summary.skip(numbers, "not a signal of this model", lines)
                 return False
-        pending += lines
-        self._numbers += numbers.tolist()
-        return len(pending) < 200 or len(pending) > 1.1 * self._looked_at
+        self._pending += lines
+        self._pending_numbers += numbers.tolist()
+        return len(self._pending) < 200 or len(self._pending) > 1.1 * self._last_search_size
 
-    def _search(self, growing: bool) -> bool:
+    def _search(self, more_expected: bool) -> bool:
+        """Return whether the pending lines hold a table, and if so set up its reader."""
         context, lines = self._context, self._pending
-        self._looked_at = len(lines)
-        too_many = len(lines) > MAX_PREAMBLE or sum(map(len, lines)) > _MOST_PENDING
-        table = search.find_table(context, lines, growing and not too_many)
+        self._last_search_size = len(lines)
+        too_many = len(lines) > MAX_PREAMBLE or sum(map(len, lines)) > _MAX_PREAMBLE_CHARS
+        table = search.find_table(context, lines, more_expected and not too_many)
         if table is None:
-            if too_many or search.is_hopeless(context, lines):
-                raise search.no_table(context, lines)
+            if too_many or search.is_unrelated_data(context, lines):
+                raise search.no_table_error(context, lines)
             return False
-        table = self._with_earlier_units(table)
         reader = (LongReader if table.long else WideReader)(
-            context, table, self._sheet, self._timeline, self._tally
+            context, self._with_earlier_units(table), self._sheet, self._timeline
         )
-        if self.found and table.times[0].columns:
-            earlier = {clock.time: clock for clock in self.found.reader.clocks}
-            reader.clocks = [earlier.get(clock.time, clock) for clock in reader.clocks]
+        if self.current_table and table.times[0].columns:  # the same time columns keep their state
+            earlier = {old.time: old for old in self.current_table.reader.time_readers}
+            reader.time_readers = [earlier.get(new.time, new) for new in reader.time_readers]
         self._head = lines[: table.first_row]
-        self._rows = Rows(context, reader, self._head, lines[table.first_row], self._tally)
-        self.found = Found(self._sheet, self._numbers[table.first_row], reader)
-        self.first = self.first or self.found
+        self._row_filter = RowFilter(context, reader, self._head, first_row=lines[table.first_row])
+        self.current_table = FoundTable(self._sheet, self._pending_numbers[table.first_row], reader)
+        self.first_table = self.first_table or self.current_table
         return True
 
     def _with_earlier_units(self, table: Table) -> Table:
-        """A repeated header may come without its row of units."""
-        earlier = {c.signal: c.unit for c in self.found.reader.table.columns} if self.found else {}
-        columns = [replace(c, unit=c.unit or earlier.get(c.signal, "")) for c in table.columns]
-        return replace(table, columns=columns)
+        """Take missing units from the previous table, as a repeated header may lack its units."""
+        earlier = self.current_table.reader.table.signal_columns if self.current_table else []
+        units = {column.signal: column.unit for column in earlier}
+        return replace(
+            table,
+            signal_columns=[
+                replace(column, unit=column.unit or units.get(column.signal, ""))
+                for column in table.signal_columns
+            ],
+        )
 
-    def _data(self) -> tuple[list[str], Integers]:
-        """End the search, and hand over the rows that it held."""
-        first, lines, numbers = len(self._head), self._pending, self._numbers
-        self._pending, self._numbers, self._searching, self._looked_at = [], [], False, 0
-        self._stride = max(_FIRST_LOOK, len(lines))
-        return lines[first:], np.array(numbers[first:], int)
+    def _end_search(self) -> tuple[list[str], Integers]:
+        """Switch to reading rows. Return the pending lines of data, and their numbers."""
+        lines, numbers = self._pending, self._pending_numbers
+        self._pending, self._pending_numbers = [], []
+        self._searching = False
+        self._last_search_size = 0
+        self._block_lines = max(_MIN_BLOCK_LINES, len(lines))
+        return lines[len(self._head) :], np.array(numbers[len(self._head) :], int)
 
-    def _read(self, lines: list[str], numbers: Integers) -> Generator[Records, None, int]:
-        rows = self._rows
-        assert rows is not None
-        table = rows.reader.table
-        records, taken = rows.read(lines, numbers, self._searched_from)
-        rows.refuse_if_mostly_lost(ended=False)
+    def _read_rows(self, lines: list[str], numbers: Integers) -> Generator[Records, None, int]:
+        """Yield the records up to the next header, and return the number of lines consumed."""
+        assert self._row_filter and self.current_table
+        row_filter, table = self._row_filter, self.current_table.reader.table
+        records, consumed = row_filter.read(lines, numbers, self._search_start_line)
+        row_filter.check_loss_rate(at_end=False)
         if records is not None and len(records):
-            self._styles[rows.reader.clocks[0]] = rows.reader.clocks[0].style
-            if self._messages is not None:  # a key that is left out is no value
-                records = as_values(records)
+            self.styles[self.current_table.reader.time_readers[0]] = self.style
+            if self._json is not None:  # a key that a message leaves out gives no record
+                records = as_single_values(records)
                 records = records[~np.isnan(records["values"])]
             yield records
         width = max(len(table.headings), 0 if table.long else len(self._context.signals.names))
-        self._stride = min(2 * self._stride, max(20, _MOST_CELLS // width))
-        if taken < len(lines):
-            self._searched_from = int(numbers[taken])
-            header = [line for line in self._head if split(line, table.separator) == table.headings]
-            above = header[-1:] * rows.states_units(lines[taken]) + rows.strays
-            self._searching, self._pending, self._numbers = True, above, [0] * len(above)
-        return taken
+        self._block_lines = min(2 * self._block_lines, max(20, _MAX_BLOCK_CELLS // width))
+        if consumed < len(lines):
+            self._searching = True
+            self._search_start_line = int(numbers[consumed])
+            # A new row of units comes without a header, so the old header is put above it.
+            headers = [
+                line for line in self._head if split(line, table.separator) == table.headings
+            ]
+            head = (
+                headers[-1:] if row_filter.is_new_units_row(lines[consumed]) else []
+            ) + row_filter.trailing_lines
+            self._pending, self._pending_numbers = head, [0] * len(head)
+        return consumed

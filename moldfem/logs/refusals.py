@@ -1,17 +1,17 @@
-"""What is said alike of a whole log and of a growing one."""
+"""The errors and warnings that the readers of complete and of growing logs share."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from moldfem.errors import InputError, located, quoted
-from moldfem.logs.parser import Found
+from moldfem.logs.parser import FoundTable
 
 NO_TIME = (
-    "needs each row's time, and no such column was found. Head it 'time', or give "
+    "needs each row's time, and no such column was found. Name the column 'time', or give "
     "--read-as 'HEADING=time'."
 )
 SEE_READ = "`moldfem read MODEL LOG` shows what was understood."
-_STYLES = {
+_STYLE_NAMES = {
     "row": "no times",
     "seconds": "seconds",
     "local": "local dates",
@@ -19,15 +19,18 @@ _STYLES = {
 }
 
 
-def refuse_mixed_times(place_of_style: dict[str, str]) -> None:
-    if len(place_of_style) > 1:
-        kinds = ", and ".join(f"{_STYLES[style]} in {own}" for style, own in place_of_style.items())
-        raise InputError(f"the times cannot be put in one order: {kinds}. Give them apart.")
+def check_one_time_style(sheet_by_style: dict[str, str]) -> None:
+    """Raise an InputError if the log mixes kinds of time that cannot be compared."""
+    if len(sheet_by_style) > 1:
+        styles = ", and ".join(
+            f"{_STYLE_NAMES[style]} in {sheet}" for style, sheet in sheet_by_style.items()
+        )
+        raise InputError(f"the times cannot be put in one order: {styles}. Run them separately.")
 
 
-def guessed_time(tables: Sequence[Found]) -> str | None:
-    for found in tables:
-        table = found.reader.table
+def guessed_time_warning(tables: Sequence[FoundTable]) -> str | None:
+    """Return a warning if a column is taken for the time only because it rises evenly."""
+    for table in (found_table.reader.table for found_table in tables):
         if table.times[0].guessed:
             name = table.name_of(table.times[0].columns[0])
             return (
@@ -39,10 +42,10 @@ def guessed_time(tables: Sequence[Found]) -> str | None:
 
 @contextmanager
 def refusing(name: str) -> Iterator[None]:
-    """Every refusal of a log names it, and points to `moldfem read`."""
+    """Make every InputError in the block name the log, and point to `moldfem read`."""
     try:
         yield
     except InputError as error:
-        refusal = InputError(f"{error if error.place else located(name, error)} {SEE_READ}")
-        refusal.place = name
-        raise refusal from None
+        annotated = InputError(f"{error if error.place else located(name, error)} {SEE_READ}")
+        annotated.place = name
+        raise annotated from None

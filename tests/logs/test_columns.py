@@ -1,40 +1,43 @@
-"""Which table, which column, which unit and which flag: whole, and line by line."""
+"""Tests how tables, columns, units and quality flags are result, in complete and growing logs."""
 
 import numpy as np
 import pytest
 
 from moldfem import InputError
 
-from reading import assert_same, read, watched
+from reading import assert_same, read, read_growing
 
 NAN = np.nan
-TRUE = np.array(
+CELSIUS = np.array(
     [[140.5, 171.0, 155.3], [141.0, 171.4, 155.8], [141.5, 172.5, 156.1], [141.2, 172.1, 156.6]]
 )
 TIMES = [f"2026-05-21T14:00:0{second}" for second in range(4)]
 NAMES = ("A1", "A2", "B1")
 
 
-def wide(header, row="{t},{0},{1},{2}", values=TRUE):
+def wide(header, row="{t},{0},{1},{2}", values=CELSIUS):
+    """Return a wide table. In `row`, t is the time, n the row number, and 0 to 2 the sensors."""
     rows = (
-        row.format(*own.round(3), t=time, n=n)
-        for n, (time, own) in enumerate(zip(TIMES, values), 1)
+        row.format(*readings.round(3), t=time, n=n)
+        for n, (time, readings) in enumerate(zip(TIMES, values), 1)
     )
     return "\n".join([header, *rows]) + "\n"
 
 
-def long(header, *forms, values=TRUE):
+def long(header, *forms, values=CELSIUS):
+    """Return a long table with one line for each value and each of the `forms`."""
     rows = [
         form.format(t=time, name=name, v=round(value, 3), n=3 * row + column, id=column + 7, s=row)
         for row, time in enumerate(TIMES)
         for column, (name, value) in enumerate(zip(NAMES, values[row]))
         for form in forms
     ]
-    return "\n".join([header] * bool(header) + rows) + "\n"
+    return "\n".join([header, *rows] if header else rows) + "\n"
 
 
-F = 1.8 * TRUE + 32
-SAME = {
+FAHRENHEIT = 1.8 * CELSIUS + 32
+# Each of these must give the frames TIMES and CELSIUS.
+EQUIVALENT_LOGS = {
     "a list of channels above": wide(
         "No,Name,Gain\nA1,1,1.0\nA2,2,1.0\nB1,3,1.0\nScan,Time,A1 <x> (C),A2 <y> (C),B1 <z> (C)",
         "{n},{t},{0},{1},{2}",
@@ -47,8 +50,8 @@ SAME = {
         "time,A1,A2,B1\ns,°C,°C,°C\n" + "\n".join(f"key{n},some text" for n in range(300))
     ),
     "a JSON line above": wide('{"channels": ["A1", "A2"], "rate": 1}\ntime,A1,A2,B1'),
-    "a torn first row": wide(
-        "time,A1,A2,B1,Unit\n2026-05-21T13:59:59,284.9,3", "{t},{0},{1},{2},F", F
+    "an incomplete first row": wide(
+        "time,A1,A2,B1,Unit\n2026-05-21T13:59:59,284.9,3", "{t},{0},{1},{2},F", FAHRENHEIT
     ),
     "a remark that names a sensor": wide("time,A1,A2,B1,remark", "{t},{0},{1},{2},checked A1"),
     "a product's grade": wide("time,A1,A2,B1,Surface", "{t},{0},{1},{2},Good").removesuffix(
@@ -68,13 +71,15 @@ SAME = {
     "the mean among others": wide(
         "time,A1 Max,A1 Ave.,A1 Std,A2 min,A2,B1", "{t},999.5,{0},0.1,3,{1},{2}"
     ),
-    "a namesake with a prefix": wide("time,Pump.A1,A1,A2,B1,A1 (alarm)", "{t},20,{0},{1},{2},0"),
+    "the same name with a prefix": wide("time,Pump.A1,A1,A2,B1,A1 (alarm)", "{t},20,{0},{1},{2},0"),
     "limits beside prefixed names": wide("time,M.A1,M.A2,M.B1,Limit A1", "{t},{0},{1},{2},200"),
     "a row of statistics": wide(
         "time,A1,A1,A2,A2,B1,B1\n,count,mean,mean,spread,Setpoint,Value", "{t},10,{0},{1},0.2,9,{2}"
     ),
     "names that span their statistics": wide(
-        "time,A1,,A2,,B1,\n,°F,,°F,,°F,\n,Min,Ave,Min,Ave,Min,Ave", "{t},9,{0},9,{1},9,{2}", F
+        "time,A1,,A2,,B1,\n,°F,,°F,,°F,\n,Min,Ave,Min,Ave,Min,Ave",
+        "{t},9,{0},9,{1},9,{2}",
+        FAHRENHEIT,
     ),
     "the times of extremes": wide(
         "time,A1_Avg,A1_TMx,A2_Avg,A2_TMx,B1_Avg", "{t},{0},2026-05-21 09:00:0{n},{1},{t},{2}"
@@ -84,27 +89,33 @@ SAME = {
     ),
     "what programs add to a name": wide("time,FIX.A1.F_CV,HMI::A2:LoggingTag_1,Amp.B1 CH=4"),
     "no unit, in words": wide("time,A1,A2,B1\nUnit,(None),(None),(None)"),
-    "Fahrenheit behind channels": wide(",A1,A2,B1\nTime,CH1_1[F],CH1_2[F],CH1_3[F]", values=F),
-    "Fahrenheit in a longer heading": wide("time,A1,A2,B1,TempUnit", "{t},{0},{1},{2},F", F),
+    "Fahrenheit behind channels": wide(
+        ",A1,A2,B1\nTime,CH1_1[F],CH1_2[F],CH1_3[F]", values=FAHRENHEIT
+    ),
+    "Fahrenheit in a longer heading": wide(
+        "time,A1,A2,B1,TempUnit", "{t},{0},{1},{2},F", FAHRENHEIT
+    ),
     "long, Fahrenheit in the field": long(
-        "time,id,_field,_value", "{t},{name},temp_f,{v}", values=F
+        "time,id,_field,_value", "{t},{name},temp_f,{v}", values=FAHRENHEIT
     ),
     "a thermocouple's type": wide("time,A1 (Type K),A2 (K) [°C],B1 (probe 12)"),
     "Fahrenheit anywhere": wide(
-        'time,"A1, °F (SN: 12, P 3)",Temp (°F) A2,B1 Temperature degF', values=F
+        'time,"A1, °F (SN: 12, P 3)",Temp (°F) A2,B1 Temperature degF', values=FAHRENHEIT
     ),
     "Fahrenheit in a sentence": wide(
-        "All temperatures in °F\nCold junction: 25 °C\ntime,A1,A2,B1", values=F
+        "All temperatures in °F\nCold junction: 25 °C\ntime,A1,A2,B1", values=FAHRENHEIT
     ),
     "Fahrenheit in a row of descriptions": wide(
-        "time,A1,A2,B1\n,Temp. (°F),Temp. (°F),Temp. (°F)", values=F
+        "time,A1,A2,B1\n,Temp. (°F),Temp. (°F),Temp. (°F)", values=FAHRENHEIT
     ),
-    "Fahrenheit in a column": wide("time,A1,A2,B1,Unit", "{t},{0},{1},{2},F", F),
-    "Fahrenheit beside each value": wide("time,A1,,A2,,B1,", "{t},{0},°F,{1},°F,{2},°F", F),
+    "Fahrenheit in a column": wide("time,A1,A2,B1,Unit", "{t},{0},{1},{2},F", FAHRENHEIT),
+    "Fahrenheit beside each value": wide(
+        "time,A1,,A2,,B1,", "{t},{0},°F,{1},°F,{2},°F", FAHRENHEIT
+    ),
     "a flow headed Q": wide("time,A1,A2,B1,Q", "{t},{0},{1},{2},4{n}00"),
     "a steel grade headed Quality": wide("time,A1,A2,B1,Quality", "{t},{0},{1},{2},1045"),
     "a machine's state": wide("time,A1,A2,B1,Status", "{t},{0},{1},{2},{n}"),
-    "a time for each": wide(
+    "a time for each sensor": wide(
         "A1 Time,A1 ValueY,A2 Time,A2 ValueY,B1 Time,B1 ValueY", "{t},{0},{t},{1},{t},{2}"
     ),
     "long, no headings": long("", "{t};{name};{v}"),
@@ -120,43 +131,45 @@ SAME = {
         "time,probe,what,value", "{t},{name},volts,3", "{t},{name},temp_c,{v}"
     ),
     "long, a remark that changes": long("time,tag,value,heat", "{t},{name},{v},H{s}"),
-    "long, a unit in the heading": long("time,tag,Temperature (°F)", "{t},{name},{v}", values=F),
+    "long, a unit in the heading": long(
+        "time,tag,Temperature (°F)", "{t},{name},{v}", values=FAHRENHEIT
+    ),
     "long, each row twice": long("time,tag,value", "{t},{name},{v}", "{t},{name},{v}"),
     "long, spaces": long("time tag value", "{t} {name} {v}").replace("T1", " 1"),
 }
 
 
-@pytest.mark.parametrize("shape", SAME)
-def test_shapes(tmp_path, shape):
-    assert_same(read(tmp_path, SAME[shape]), TIMES, TRUE)
-    if "twice" not in shape:
-        assert_same(watched(SAME[shape]), TIMES, TRUE)
+@pytest.mark.parametrize("layout", EQUIVALENT_LOGS)
+def test_equivalent_logs(tmp_path, layout):
+    assert_same(read(tmp_path, EQUIVALENT_LOGS[layout]), TIMES, CELSIUS)
+    if "twice" not in layout:
+        assert_same(read_growing(EQUIVALENT_LOGS[layout]), TIMES, CELSIUS)
 
 
 @pytest.mark.parametrize(
     ("encoding", "unit", "values"),
     [
-        *((page, "℃", TRUE) for page in ("cp932", "gbk", "cp949", "big5", "utf-8")),
-        *((page, "℉", F) for page in ("gbk", "cp949", "big5", "utf-8")),
-        *((page, "°F", F) for page in ("cp932", "cp850", "mac_roman", "cp1251", "utf-16")),
-        *((page, "°С", TRUE) for page in ("cp1251", "cp866")),
-        ("cp1251", "град. С", TRUE),
-        ("utf-8", "К", TRUE + 273.15),
-        ("utf-8", "Â°F", F),
-        ("gbk", "华氏度", F),
+        *((page, "℃", CELSIUS) for page in ("cp932", "gbk", "cp949", "big5", "utf-8")),
+        *((page, "℉", FAHRENHEIT) for page in ("gbk", "cp949", "big5", "utf-8")),
+        *((page, "°F", FAHRENHEIT) for page in ("cp932", "cp850", "mac_roman", "cp1251", "utf-16")),
+        *((page, "°С", CELSIUS) for page in ("cp1251", "cp866")),
+        ("cp1251", "град. С", CELSIUS),
+        ("utf-8", "К", CELSIUS + 273.15),
+        ("utf-8", "Â°F", FAHRENHEIT),
+        ("gbk", "华氏度", FAHRENHEIT),
     ],
 )
 def test_units_in_other_scripts(tmp_path, encoding, unit, values):
     text = wide(f"time,A1 ({unit}),A2[{unit}],B1 ({unit})", values=values).encode(encoding)
-    found = read(tmp_path, text)
-    assert_same(found, TIMES, TRUE)
-    assert "assumed" not in found.notes
-    assert_same(watched(text, piece=7), TIMES, TRUE)
+    result = read(tmp_path, text)
+    assert_same(result, TIMES, CELSIUS)
+    assert "assumed" not in result.notes
+    assert_same(read_growing(text, chunk_size=7), TIMES, CELSIUS)
 
 
 def test_the_mean_of_a_minimum_and_a_maximum(tmp_path):
-    found = read(tmp_path, "time,A1 Min,A1 Max,A2,A2\n,,,min,max\n0,150,152,160,161\n")
-    assert_same(found, ["0"], [[151, 160.5, NAN]])
+    result = read(tmp_path, "time,A1 Min,A1 Max,A2,A2\n,,,min,max\n0,150,152,160,161\n")
+    assert_same(result, ["0"], [[151, 160.5, NAN]])
 
 
 def test_each_tag_has_its_own_times(tmp_path):
@@ -164,18 +177,20 @@ def test_each_tag_has_its_own_times(tmp_path):
     rows = [[140, NAN, 155], [141, 171, NAN], [142, NAN, NAN], [NAN, 172, NAN]]
     assert_same(read(tmp_path, text), "0123", rows)
     with pytest.raises(InputError, match="moldfem estimate"):
-        watched(text)
+        read_growing(text)
 
 
 def test_a_long_table_sorted_by_tag(tmp_path):
-    others = "".join(f"2026-05-21T13:00:{n % 60:02},Speed {n // 9000},1.2\n" for n in range(30_000))
+    other_rows = "".join(
+        f"2026-05-21T13:00:{n % 60:02},Speed {n // 9000},1.2\n" for n in range(30_000)
+    )
     rows = sorted(long("", "{name},{t},{v}").splitlines(True))
-    ours = "".join("{1},{0},{2}".format(*row.split(",")) for row in rows)
-    found = read(tmp_path, "a,b,c\n" + others + ours)
-    assert_same(found, TIMES, TRUE)
-    assert "30000 rows skipped: not a signal" in found.notes
+    sensor_rows = "".join("{1},{0},{2}".format(*row.split(",")) for row in rows)
+    result = read(tmp_path, "a,b,c\n" + other_rows + sensor_rows)
+    assert_same(result, TIMES, CELSIUS)
+    assert "30000 rows skipped: not a signal" in result.notes
     with pytest.raises(InputError, match="signal by signal"):
-        watched("a,b,c\n" + ours)
+        read_growing("a,b,c\n" + sensor_rows)
 
 
 def test_units_that_change_in_mid_file(tmp_path):
@@ -184,11 +199,11 @@ def test_units_that_change_in_mid_file(tmp_path):
     )
     rows = [[150, 160, NAN], [151, 161, NAN], [150, 160, NAN]]
     assert_same(read(tmp_path, text), "012", rows)
-    assert_same(watched(text), "012", rows)
+    assert_same(read_growing(text), "012", rows)
 
 
-def flagged(heading, good, bad):
-    """The second sensor is bad in the last frame, with a value that looks sound."""
+def flagged_log(heading, good, bad):
+    """Return a long table whose second sensor has a bad flag and a plausible value at the end."""
     *rows, second, third = long(
         f"time,tag,value,{heading}", f"{{t}},{{name}},{{v}},{good}"
     ).splitlines(True)
@@ -222,28 +237,28 @@ def flagged(heading, good, bad):
     ],
 )
 def test_quality_conventions(tmp_path, heading, good, bad):
-    expected = TRUE.copy()
+    expected = CELSIUS.copy()
     expected[3, 1] = NAN
-    assert_same(read(tmp_path, flagged(heading, good, bad)), TIMES, expected)
-    assert_same(watched(flagged(heading, good, bad)), TIMES, expected)
+    assert_same(read(tmp_path, flagged_log(heading, good, bad)), TIMES, expected)
+    assert_same(read_growing(flagged_log(heading, good, bad)), TIMES, expected)
 
 
 def test_a_status_for_each_sensor(tmp_path):
     text = "t,A1,A1 Status,A2,A2 Status\n0,150,,160,\n1,151,,161,\n2,152,E,290,HH\n3,153,,162,\n"
     rows = [[150, 160, NAN], [151, 161, NAN], [NAN, 290, NAN], [153, 162, NAN]]
     assert_same(read(tmp_path, text), "0123", rows)
-    assert_same(watched(text), "0123", rows)
+    assert_same(read_growing(text), "0123", rows)
 
 
-def test_an_outage_is_never_all_that_is_left(tmp_path):
+def test_the_code_of_a_long_outage_is_not_taken_for_good(tmp_path):
     outage = "time,A1,A2,Quality\n" + "".join(f"{t},150,160,0\n" for t in range(200))
-    for mended in ("200,151,161,192\n201,152,162,192\n", "200,151,161,1\n201,152,162,1\n"):
-        found = read(tmp_path, outage + mended)
-        assert np.isnan(found.celsius[:200]).all()
-        assert found.celsius[200:, 0] == pytest.approx([151, 152])
-    for way in (lambda: read(tmp_path, outage), lambda: watched(outage)):
+    for recovery in ("200,151,161,192\n201,152,162,192\n", "200,151,161,1\n201,152,162,1\n"):
+        result = read(tmp_path, outage + recovery)
+        assert np.isnan(result.celsius[:200]).all()
+        assert result.celsius[200:, 0] == pytest.approx([151, 152])
+    for read_log in (lambda: read(tmp_path, outage), lambda: read_growing(outage)):
         with pytest.raises(InputError, match=r"Quality=quality \[0\]"):
-            way()
+            read_log()
     assert read(tmp_path, outage, read_as=("Quality=quality [0]",)).celsius[0, 0] == pytest.approx(
         150
     )
@@ -267,7 +282,7 @@ def test_an_outage_is_never_all_that_is_left(tmp_path):
         (wide("time,A1 [mV],A2,B1"), "'mV'", ["mV=unit [C]"]),
         (wide("time,A1 [0.1 °C],A2,B1"), "no known unit", ["#2=A1 [C]"]),
         (
-            wide("time,CH1 [°F],CH2 [°F],CH3 [°F]", values=F),
+            wide("time,CH1 [°F],CH2 [°F],CH3 [°F]", values=FAHRENHEIT),
             "HEADING=A1",
             ["CH1=A1", "ch2=A2", "CH3=B1"],
         ),
@@ -286,7 +301,11 @@ def test_an_outage_is_never_all_that_is_left(tmp_path):
             "'A1 left top=A1'",
             ["A1 left top=A1", "A2 left mid=A2", "B1 far end=B1"],
         ),
-        (wide("", values=F), "none of the model's", ["#2=A1 [F]", "#3=A2 [F]", "#4=B1 [F]"]),
+        (
+            wide("", values=FAHRENHEIT),
+            "none of the model's",
+            ["#2=A1 [F]", "#3=A2 [F]", "#4=B1 [F]"],
+        ),
         (
             wide("time,A1,A2,B1,Valid", "{t},{0},{1},{2},0"),
             "has a good value.*Valid 0",
@@ -298,14 +317,14 @@ def test_an_outage_is_never_all_that_is_left(tmp_path):
 def test_what_is_refused_can_be_overruled(tmp_path, text, cause, rules):
     with pytest.raises(InputError, match=f"{cause}.*moldfem read"):
         read(tmp_path, text)
-    assert_same(read(tmp_path, text, read_as=tuple(rules)), TIMES, TRUE)
-    assert_same(watched(text, read_as=tuple(rules)), TIMES, TRUE)
+    assert_same(read(tmp_path, text, read_as=tuple(rules)), TIMES, CELSIUS)
+    assert_same(read_growing(text, read_as=tuple(rules)), TIMES, CELSIUS)
 
 
 @pytest.mark.parametrize(("mark", "flow"), [("decimal", 4.8), ("thousands", 4800)])
-def test_the_user_settles_a_comma(tmp_path, mark, flow):
-    found = read(tmp_path, "time;A1;water_flow\n0;150;4,800\n", read_as=(f",={mark}",))
-    assert found.frames.channel("water_flow") == pytest.approx([flow])
+def test_the_user_decides_what_a_comma_means(tmp_path, mark, flow):
+    result = read(tmp_path, "time;A1;water_flow\n0;150;4,800\n", read_as=(f",={mark}",))
+    assert result.frames.channel("water_flow") == pytest.approx([flow])
 
 
 @pytest.mark.parametrize(
@@ -320,7 +339,7 @@ def test_a_mistyped_rule_is_refused(tmp_path, rule, cause):
 @pytest.mark.parametrize(
     "text", ["time,A1,A2\n0,,\n1,,\n", "time,A1,A2\n0,150,2,160,4\n1,150,3,160,1\n2,,\n"]
 )
-def test_no_readings_is_no_success(tmp_path, text):
-    for way in (lambda: read(tmp_path, text), lambda: watched(text)):
+def test_a_log_without_readings_is_refused(tmp_path, text):
+    for read_log in (lambda: read(tmp_path, text), lambda: read_growing(text)):
         with pytest.raises(InputError, match=r"every cell is empty|decimal commas"):
-            way()
+            read_log()

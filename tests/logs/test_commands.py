@@ -1,4 +1,4 @@
-"""`read`, and the ways in which logs reach `estimate` and `watch`."""
+"""Tests the `read` command, and the ways to pass a log to `estimate` and `watch`."""
 
 import gzip
 import json
@@ -14,10 +14,11 @@ EXPORT = (
     "0;1,2;302;320;338\n1000;1,2;303,8;320;338\ntorn\n2000;1,2;303,8;323,6;338\n"
     "3000;1,2;303,8;323,6;347\n"
 )
-CHANGES = "time,TC1,TC2,TC3\n0,150,160,170\n1,151,,\n2,,162,\n3,,,175\n"
+CHANGES_ONLY = "time,TC1,TC2,TC3\n0,150,160,170\n1,151,,\n2,,162,\n3,,,175\n"
 
 
 def fluxes(model, folder, *arguments, **options):
+    """Run `estimate`, and return its fluxes and its standard error output."""
     result = succeeds(cli("estimate", model, *arguments, "-o", folder, **options))
     return read_numbers(folder / "flux.csv"), result.stderr
 
@@ -25,9 +26,9 @@ def fluxes(model, folder, *arguments, **options):
 def test_read_shows_and_writes_what_was_understood(small_file, tmp_path):
     log, clean = tmp_path / "log.gz", tmp_path / "clean.csv"
     log.write_bytes(gzip.compress(EXPORT.encode("cp1252")))
-    shown = " ".join(succeeds(cli("read", small_file, log, "-o", clean)).stdout.split())
+    output = " ".join(succeeds(cli("read", small_file, log, "-o", clean)).stdout.split())
     for words in ("'Speed' not used", "TC2, °F", "milliseconds", "4 frames", "line 5, 'torn'"):
-        assert words in shown
+        assert words in output
     assert clean.read_text().replace(".0", "") == CLEAN
     log.write_text("time,TC1 [mV],TC2\n0,1,2\n")
     result = cli("read", small_file, log, "-o", clean)
@@ -38,12 +39,12 @@ def test_read_shows_and_writes_what_was_understood(small_file, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["clean.csv", "log.gz"]
 
 
-def test_held_values_and_messages_give_the_clean_log_s_flux(small_file, tmp_path):
+def test_held_values_and_json_give_the_same_flux_as_a_clean_log(small_file, tmp_path):
     expected, _ = fluxes(small_file, tmp_path / "clean", "-", input=CLEAN)
-    assert "--hold" in fluxes(small_file, tmp_path / "sparse", "-", input=CHANGES)[1]
-    held, _ = fluxes(small_file, tmp_path / "held", "-", "--hold", 5, input=CHANGES)
+    assert "--hold" in fluxes(small_file, tmp_path / "sparse", "-", input=CHANGES_ONLY)[1]
+    held, _ = fluxes(small_file, tmp_path / "held", "-", "--hold", 5, input=CHANGES_ONLY)
     np.testing.assert_array_equal(held, expected)
-    names, *rows = (line.split(",") for line in CHANGES.splitlines())
+    names, *rows = (line.split(",") for line in CHANGES_ONLY.splitlines())
     with Watch(small_file, "-", tmp_path / "live", "--hold", 5) as watch:
         for time, *cells in rows:
             values = {name: float(cell) for name, cell in zip(names[1:], cells) if cell}
@@ -54,7 +55,7 @@ def test_held_values_and_messages_give_the_clean_log_s_flux(small_file, tmp_path
     np.testing.assert_allclose(read_numbers(tmp_path / "live/flux.csv"), expected, rtol=1e-6)
 
 
-def test_a_remark_in_any_script_does_not_hold_up_watch(small_file, tmp_path):
+def test_a_remark_in_any_script_does_not_block_watch(small_file, tmp_path):
     with Watch(small_file, "-", tmp_path / "live") as watch:
         watch.send(CLEAN + "замена" * 5 + "\n4,°" + "温度" * 14 + ",160,170\n")
         watch.wait_rows(5)

@@ -1,4 +1,4 @@
-"""Logs as plants keep them: many files, archives, workbooks, other formats, changes only."""
+"""Tests logs in many files, archives, workbooks and other formats, and logs of changes only."""
 
 import bz2
 import datetime
@@ -18,21 +18,25 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from moldfem import InputError
-from moldfem.logs.sources import files
+from moldfem.logs.sources import sheets
 
-from reading import NAMES, assert_same, read, read_paths, watched
+from reading import NAMES, assert_same, read, read_growing, read_paths
 
 NAN = np.nan
-TRUE = np.random.default_rng(0).uniform(120, 180, (12, 3)).round(1)
-WHEN = [datetime.datetime(2026, 5, 21, 14, 0, second) for second in range(12)]
-TIMES = [when.isoformat() for when in WHEN]
+CELSIUS = np.random.default_rng(0).uniform(120, 180, (12, 3)).round(1)
+DATETIMES = [datetime.datetime(2026, 5, 21, 14, 0, second) for second in range(12)]
+TIMES = [when.isoformat() for when in DATETIMES]
 
 
 def csv(rows=range(12), columns=range(3), form="wide"):
     if form == "long":
-        lines = [f"{TIMES[r]},{NAMES[c]},{TRUE[r, c]}" for r in rows for c in columns]
+        lines = [
+            f"{TIMES[row]},{NAMES[column]},{CELSIUS[row, column]}"
+            for row in rows
+            for column in columns
+        ]
         return "\n".join(["time,tag,value", *lines, ""])
-    lines = [",".join([TIMES[row], *(str(TRUE[row, c]) for c in columns)]) for row in rows]
+    lines = [",".join([TIMES[row], *(str(CELSIUS[row, c]) for c in columns)]) for row in rows]
     return "\n".join([",".join(["time", *(NAMES[c] for c in columns)]), *lines, ""])
 
 
@@ -56,19 +60,20 @@ def save(folder, contents):
     by_sensor=st.booleans(),
 )
 def test_files_that_overlap_give_each_frame_once(tmp_path_factory, parts, by_sensor):
-    whole = (
+    covering = (
         [csv(columns=[c]) for c in range(3)] if by_sensor else [csv(range(7, 12)), csv(range(7))]
     )
     texts = [
         csv(range(12)[start : start + count], order, form) for start, count, order, form in parts
     ]
     paths = save(
-        tmp_path_factory.mktemp("logs"), {f"{n}.csv": t for n, t in enumerate(texts + whole)}
+        tmp_path_factory.mktemp("logs"),
+        {f"{n}.csv": text for n, text in enumerate(texts + covering)},
     )
-    assert_same(read_paths(*paths), TIMES, TRUE)
+    assert_same(read_paths(*paths), TIMES, CELSIUS)
 
 
-def test_a_folder_with_its_clutter(tmp_path):
+def test_a_folder_with_unrelated_files(tmp_path):
     contents = {
         "day 1/9.csv": csv(range(4)),
         "day 1/10.csv.gz": gzip.compress(csv(range(4, 12)).encode()),
@@ -82,12 +87,12 @@ def test_a_folder_with_its_clutter(tmp_path):
         "results/flux.csv": "time,A1,A2,B1\n0,1e6,1e6,1e6\n",
     }
     save(tmp_path, contents)
-    found = read_paths(tmp_path)
-    assert_same(found, TIMES, TRUE)
-    assert "2 files" in found.notes and "no readings in" in found.notes
+    result = read_paths(tmp_path)
+    assert_same(result, TIMES, CELSIUS)
+    assert "2 files" in result.notes and "no readings in" in result.notes
 
 
-def test_one_file_settles_the_dates_of_another(tmp_path):
+def test_one_file_decides_the_date_order_of_another(tmp_path):
     paths = save(
         tmp_path,
         {"a": "time,A1\n05/06/2026 08:00:00,150\n", "b": "time,A1\n05/21/2026 08:00:00,151\n"},
@@ -98,10 +103,14 @@ def test_one_file_settles_the_dates_of_another(tmp_path):
 def test_files_that_each_count_from_their_own_start(tmp_path):
     rows = "time,A1,A2\n0,{0},160\n1,{0},160\n2,{0},160\n"
     paths = save(tmp_path, {"a": rows.format(150), "b": rows.format(155)})
-    with pytest.raises(InputError, match=r"a and .*b give different readings.*anew"):
+    with pytest.raises(InputError, match=r"a and .*b give different readings.*restart its time"):
         read_paths(*paths)
     save(
-        tmp_path, {n: f"Start,{TIMES[s]}\n" + rows.format(150 + s) for n, s in (("a", 0), ("b", 3))}
+        tmp_path,
+        {
+            name: f"Start,{TIMES[start]}\n" + rows.format(150 + start)
+            for name, start in (("a", 0), ("b", 3))
+        },
     )
     assert read_paths(*paths).labels == TIMES[:6]
 
@@ -128,7 +137,7 @@ def zipped(path, members):
 @pytest.mark.parametrize("packer", [gzip, bz2, lzma])
 def test_packed_files(tmp_path, packer):
     packed = packer.compress(csv().encode("utf-16"))
-    assert_same(read(tmp_path, packed), TIMES, TRUE)
+    assert_same(read(tmp_path, packed), TIMES, CELSIUS)
     with pytest.raises(InputError, match=r"not a readable .* again"):
         read(tmp_path, packed[:-12])
 
@@ -139,12 +148,12 @@ def test_a_zip_archive(tmp_path):
         "../1.csv": csv(range(6)),
         "__MACOSX/._1.csv": "\0",
     }
-    assert_same(read_paths(zipped(tmp_path / "logs.zip", members)), TIMES, TRUE)
+    assert_same(read_paths(zipped(tmp_path / "logs.zip", members)), TIMES, CELSIUS)
     assert [path.name for path in tmp_path.iterdir()] == ["logs.zip"]
 
 
 def test_archives_past_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "_ANY_RATIO", 10**6)
+    monkeypatch.setattr(sheets, "_RATIO_CHECK_BYTES", 10**6)
     bomb = bytes(3 * 10**6)
     inner = zipped(tmp_path / "inner.zip", {"a": bomb}).read_bytes()
     for packed in (gzip.compress(bomb), inner, gzip.compress(inner)):
@@ -152,9 +161,9 @@ def test_archives_past_the_limit(tmp_path, monkeypatch):
             read(tmp_path, packed)
 
 
-def workbook(path, sheets):
+def workbook(path, rows_by_title):
     book = openpyxl.Workbook()
-    for title, rows in sheets.items():
+    for title, rows in rows_by_title.items():
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
@@ -163,16 +172,16 @@ def workbook(path, sheets):
 
 
 def test_every_sheet_of_a_workbook(tmp_path):
-    rows = [[when, *values] for when, values in zip(WHEN, TRUE)]
+    rows = [[when, *values] for when, values in zip(DATETIMES, CELSIUS)]
     header = ["Time", *NAMES]
     summary = [["", *NAMES], ["Mean", 150, 150, 150], ["Max", 180, 180, 180]]
     workbook(
         tmp_path / "log.xlsx",
         {"Summary": summary, "late": [header, *rows[5:]], "early": [header, *rows[:5]]},
     )
-    found = read_paths(tmp_path / "log.xlsx")
-    assert_same(found, TIMES, TRUE)
-    assert "Summary" in found.notes
+    result = read_paths(tmp_path / "log.xlsx")
+    assert_same(result, TIMES, CELSIUS)
+    assert "Summary" in result.notes
     assert read_paths(tmp_path / "log.xlsx", read_as=("late=ignore",)).labels == TIMES[:5]
 
 
@@ -195,16 +204,20 @@ def test_one_far_off_cell_in_a_workbook(tmp_path):
 
 
 def test_parquet(tmp_path):
-    columns = {name: pa.array(TRUE[:, c], pa.float32()) for c, name in enumerate(NAMES)}
+    columns = {name: pa.array(CELSIUS[:, c], pa.float32()) for c, name in enumerate(NAMES)}
     pq.write_table(
         pa.table(
-            {**columns, "notes": [["a"]] * 12, "when": pa.array(WHEN, pa.timestamp("ns", "UTC"))}
+            {
+                **columns,
+                "notes": [["a"]] * 12,
+                "when": pa.array(DATETIMES, pa.timestamp("ns", "UTC")),
+            }
         ),
         tmp_path / "wide",
     )
-    assert_same(read_paths(tmp_path / "wide"), [f"{time}+00:00" for time in TIMES], TRUE)
+    assert_same(read_paths(tmp_path / "wide"), [f"{time}+00:00" for time in TIMES], CELSIUS)
     elapsed = pa.array(np.repeat(np.arange(12) * 1000, 3), pa.duration("ms"))
-    values = pa.array([None, *TRUE.ravel()[1:]])
+    values = pa.array([None, *CELSIUS.ravel()[1:]])
     pq.write_table(
         pa.table({"since": elapsed, "k": pa.array(NAMES * 12).dictionary_encode(), "x": values}),
         tmp_path / "long",
@@ -212,7 +225,7 @@ def test_parquet(tmp_path):
     assert_same(
         read_paths(tmp_path / "long"),
         map(str, range(12)),
-        np.append(NAN, TRUE.ravel()[1:]).reshape(12, 3),
+        np.append(NAN, CELSIUS.ravel()[1:]).reshape(12, 3),
     )
     with pytest.raises(InputError, match="not a readable Parquet"):
         read(tmp_path, (tmp_path / "wide").read_bytes()[:-20])
@@ -221,7 +234,7 @@ def test_parquet(tmp_path):
 def test_tdms(tmp_path):
     def channel(name, values, step, unit):
         timing = {
-            "wf_start_time": np.datetime64(WHEN[0]),
+            "wf_start_time": np.datetime64(DATETIMES[0]),
             "wf_increment": step,
             "wf_start_offset": 0.0,
         }
@@ -229,11 +242,11 @@ def test_tdms(tmp_path):
 
     with nptdms.TdmsWriter(tmp_path / "log.tdms") as writer:
         fast = [
-            channel("A1", TRUE[:, 0], 1.0, "Deg C"),
-            channel("A2", TRUE[:, 1] * 1.8 + 32, 1.0, "Deg F"),
+            channel("A1", CELSIUS[:, 0], 1.0, "Deg C"),
+            channel("A2", CELSIUS[:, 1] * 1.8 + 32, 1.0, "Deg F"),
         ]
-        writer.write_segment([*fast, channel("B1", TRUE[::2, 2].copy(), 2.0, "")])
-    expected = TRUE.copy()
+        writer.write_segment([*fast, channel("B1", CELSIUS[::2, 2].copy(), 2.0, "")])
+    expected = CELSIUS.copy()
     expected[1::2, 2] = NAN
     assert_same(read_paths(tmp_path / "log.tdms"), [f"{time}+00:00" for time in TIMES], expected)
 
@@ -270,33 +283,35 @@ MESSAGES = {
 @pytest.mark.parametrize("shape", MESSAGES)
 def test_json_lines(tmp_path, shape):
     messages = [
-        m for t, row in zip(TIMES, TRUE.tolist()) for m in MESSAGES[shape](t, dict(zip(NAMES, row)))
+        message
+        for time, row in zip(TIMES, CELSIUS.tolist())
+        for message in MESSAGES[shape](time, dict(zip(NAMES, row)))
     ]
     lines = [json.dumps(message) + "\n" for message in messages]
     text = "".join([lines[0][9:], *lines[:8], "connection lost\n", *lines[8:]])
-    assert_same(read(tmp_path, text), TIMES, TRUE)
-    assert_same(watched(text), TIMES, TRUE)
+    assert_same(read(tmp_path, text), TIMES, CELSIUS)
+    assert_same(read_growing(text), TIMES, CELSIUS)
 
 
-def test_json_behind_its_topic(tmp_path):
+def test_json_after_its_mqtt_topic(tmp_path):
     text = "".join(
         f'mold/{n} {{"t": "{t}", "value": {v}}}\n'
-        for t, row in zip(TIMES, TRUE)
+        for t, row in zip(TIMES, CELSIUS)
         for n, v in zip(NAMES, row)
     )
-    assert_same(read(tmp_path, text), TIMES, TRUE)
-    assert_same(watched(text), TIMES, TRUE)
+    assert_same(read(tmp_path, text), TIMES, CELSIUS)
+    assert_same(read_growing(text), TIMES, CELSIUS)
 
 
-CHANGES = {
+CHANGES_ONLY = {
     "wide": "time,A1,A2,B1\n0,140,170,155\n1,141,,\n2,,Bad,\n3,142,,\n4,143,,\n5,,171,\n",
     "long": "time,tag,value\n0,A1,140\n0,A2,170\n0,B1,155\n"
     "1,A1,141\n2,A2,\n3,A1,142\n4,A1,143\n5,A2,171\n",
 }
 
 
-@pytest.mark.parametrize("form", CHANGES)
-def test_values_are_held_so_long_and_not_past_a_fault(tmp_path, form):
+@pytest.mark.parametrize("form", CHANGES_ONLY)
+def test_a_hold_ends_at_its_time_limit_or_at_a_fault(tmp_path, form):
     rows = [
         [140, 170, 155],
         [141, 170, 155],
@@ -306,10 +321,14 @@ def test_values_are_held_so_long_and_not_past_a_fault(tmp_path, form):
         [143, 171, NAN],
     ]
     held = [[0, 0, 0], [0, 1, 1], [1, 0, 1], [0, 0, 1], [0, 0, 0], [1, 0, 0]]
-    for found in (read(tmp_path, CHANGES[form], hold=3), watched(CHANGES[form], hold=3)):
-        assert_same(found, "012345", rows)
-        assert found.frames.held[:, :3].tolist() == held and "--hold" not in found.notes
+    for result in (
+        read(tmp_path, CHANGES_ONLY[form], hold=3),
+        read_growing(CHANGES_ONLY[form], hold=3),
+    ):
+        assert_same(result, "012345", rows)
+        assert result.frames.held[:, :3].tolist() == held and "--hold" not in result.notes
     assert (
-        "--hold" in read(tmp_path, CHANGES[form]).notes and "--hold" in watched(CHANGES[form]).notes
+        "--hold" in read(tmp_path, CHANGES_ONLY[form]).notes
+        and "--hold" in read_growing(CHANGES_ONLY[form]).notes
     )
     assert "--hold" not in read(tmp_path, csv()).notes

@@ -1,4 +1,4 @@
-"""Columns of raw counts, which the case's [log] table scales."""
+"""Tests columns of raw counts, which the case's [log] table scales."""
 
 import dataclasses
 
@@ -53,7 +53,7 @@ def test_counts_are_scaled_once(small_file, tmp_path, text):
         ("17", "a name in quotes, or a table"),
     ],
 )
-def test_mistakes_in_an_entry(tmp_path, entry, words):
+def test_errors_in_a_log_table_entry(tmp_path, entry, words):
     case = edit(shipped("industrial", tmp_path), ("[mesh]", f"[log]\nwater_in = {entry}\n[mesh]"))
     with pytest.raises(moldfem.InputError, match=words):
         moldfem.load_case(case)
@@ -63,7 +63,7 @@ def test_mistakes_in_an_entry(tmp_path, entry, words):
     ("cells", "words"),
     [("-1,", "node_index"), ("1.5,", "node_index"), ("x,", "node_index"), (",0", "node_scale")],
 )
-def test_mistakes_in_a_node(tmp_path, cells, words):
+def test_errors_in_a_sensor_node(tmp_path, cells, words):
     case = shipped("industrial", tmp_path)
     (tmp_path / "sensors.csv").write_text(f"name,x,y,z,node_index,node_scale\nA,1,0.02,1,{cells}\n")
     with pytest.raises(moldfem.InputError, match=f"line 2: {words} of 'A'"):

@@ -1,4 +1,4 @@
-"""Logs as plants export them: every shape gives the clean log's frames."""
+"""Tests that each layout in which plants export a log gives the frames of the clean log."""
 
 import datetime
 
@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from moldfem import InputError
 from moldfem.logs import parser
-from moldfem.logs.framing import spool
+from moldfem.logs.framing import external_sort
 
 import reading
 
@@ -21,10 +21,11 @@ LABELS = ["2026-05-21T13:59:59", "2026-05-21T14:00:00", "2026-05-21T14:00:01"]
 
 
 def read(folder, content, names=reading.NAMES, **options):
-    found = reading.read(folder, content, names=names, **options)
-    values = found.frames.values.copy()
+    """Return the labels, the values with temperatures in °C, the notes and the seconds."""
+    result = reading.read(folder, content, names=names, **options)
+    values = result.frames.values.copy()
     values[:, : len(names) + 2] -= 273.15  # the sensors, and the water in and out
-    return found.labels, values, found.notes, found.frames.seconds
+    return result.labels, values, result.notes, result.frames.seconds
 
 
 SHAPES = {
@@ -60,7 +61,7 @@ SHAPES = {
         "21-May-2026 02:00:00 PM\t285.8\tI/O Timeout\t155.8\n21-May-2026 01:59:59 "
         "PM\t284.9\t171\t155.3\n"
     ).encode("utf-16"),
-    "a spreadsheet's": (
+    "a spreadsheet export": (
         "Mold 2;;;;;\r\n;;;;;\r\nDatum;Uhrzeit;Speed; b 1 "
         ";a1;A_2\r\n21.05.26;13:59:59;1,2;155,3;140,5;171\r\n;;;;;\r\n"
         "21.05.26;14:00:00;1,2;155,8;141;#N/A\r\n21.05.26;14:00:01;1,2;156,1;141,5;172,5"
@@ -104,12 +105,12 @@ def test_workbook(tmp_path):
     for row in (["Strand 2"], [], [None, "Date", "Time", "A1", "A2", "B1"]):
         sheet.append(row)
     for index, row in enumerate(CLEAN):
-        when = START + datetime.timedelta(seconds=index)
+        time = START + datetime.timedelta(seconds=index)
         sheet.append(
             [
                 None,
-                when.date(),
-                when.time(),
+                time.date(),
+                time.time(),
                 *("#N/A" if np.isnan(value) else value for value in row),
             ]
         )
@@ -205,20 +206,20 @@ def test_any_combination_of_forms(
         rows = [
             [*time_names, *(style.format(name, unit[0]) if labelled else name for name in names)]
         ]
-        rows += [[""] * len(time_names) + [unit[0]] * 3] * (style == "row")
+        rows += [[""] * len(time_names) + [unit[0]] * 3] if style == "row" else []
         rows += [[*times[row], *map(cell, CLEAN[row, columns])] for row in order]
     lines = [
         separator.join(f'"{text}"' if quote or separator in text else text for text in row)
         for row in rows
     ]
-    content = (ending.join(preamble + lines) + ending * last_ending).encode(encoding)
+    content = (ending.join(preamble + lines) + (ending if last_ending else "")).encode(encoding)
     labels, values, *_ = read(tmp_path_factory.mktemp("log"), content)
     assert labels == LABELS
     np.testing.assert_allclose(values[:, :3], CLEAN)
 
 
 @pytest.mark.parametrize("encoding", ["cp1251", "utf-8"])
-def test_names_settle_a_code_page(tmp_path, encoding):
+def test_sensor_names_decide_the_code_page(tmp_path, encoding):
     assert read(tmp_path, "time;Датчик 1\n0;150\n".encode(encoding), ("Датчик 1",))[1][
         0, 0
     ] == pytest.approx(150)
@@ -323,7 +324,7 @@ def test_joined_logs_keep_their_rows_and_units(tmp_path):
 @pytest.mark.parametrize(
     "head", ["Temperature unit: degF\ntime,A1,A2,water_in", "time,A1 [°F],A2 [°F],water_in"]
 )
-def test_a_unit_stated_once_serves_the_other_temperatures(tmp_path, head):
+def test_a_unit_stated_once_applies_to_the_other_temperatures(tmp_path, head):
     assert read(tmp_path, f"{head}\n0,302,320,86\n")[1][0, [0, 1, 3]] == pytest.approx(
         [150, 160, 30]
     )
@@ -382,9 +383,9 @@ def test_refused_logs(tmp_path, content, cause):
 
 
 def test_a_shuffled_log_is_sorted_through_many_runs(tmp_path, monkeypatch):
-    monkeypatch.setattr(parser, "_MOST_CELLS", 700)
-    monkeypatch.setattr(spool, "_PAGE_BYTES", 500)
-    monkeypatch.setattr(spool, "_WINDOW_BYTES", 8000)
+    monkeypatch.setattr(parser, "_MAX_BLOCK_CELLS", 700)
+    monkeypatch.setattr(external_sort, "_PAGE_BYTES", 500)
+    monkeypatch.setattr(external_sort, "_WINDOW_BYTES", 8000)
     order = np.random.default_rng(0).permutation(5000)
     _, values, notes, seconds = read(
         tmp_path, "time,A1,A2\n" + "".join(f"{t},{t / 100},1\n" for t in order)

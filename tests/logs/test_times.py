@@ -1,4 +1,4 @@
-"""When each row was taken: whole, and line by line."""
+"""Tests how the time of each row is read, in complete and in growing logs."""
 
 import datetime
 
@@ -9,57 +9,63 @@ from hypothesis import strategies as st
 
 from moldfem import InputError
 
-from reading import read, watched
+from reading import read, read_growing
 
 EVENING = datetime.datetime(2026, 5, 21, 20, 15)
 UNIX = (EVENING - datetime.datetime(1970, 1, 1)).total_seconds()
-SERIAL = 46163.84375
+SPREADSHEET_DAY = 46163.84375  # EVENING in spreadsheet days
 
 
-def log(heading, cells):
+def make_log(heading, cells):
     return f"{heading};A1;A2\n" + "".join(f"{cell};{150 + n};160\n" for n, cell in enumerate(cells))
 
 
 def evening(step, zone=""):
+    """Return four labels that start at EVENING and are `step` seconds apart."""
     return [(EVENING + datetime.timedelta(seconds=n * step)).isoformat() + zone for n in range(4)]
 
 
-def spelled(form):
+def formatted(form):
     return [form.format(n) for n in range(4)]
 
 
-def counted(first, step, form="{}"):
+def sequence(first, step, form="{}"):
     return [form.format(first + n * step) for n in range(4)]
 
 
+# The time column's heading, its cells, and the expected labels.
 TIMES = {
-    "Japanese": ("日時", spelled("2026年5月21日(木) 20時15分0{}秒"), evening(1)),
-    "Japanese, afternoon": ("", spelled("2026/05/21 午後 8:15:0{}"), evening(1)),
-    "Chinese": ("x", spelled("2026年5月21日 星期四 下午8:15:0{}"), evening(1)),
-    "Korean": ("시각", spelled("2026. 5. 21. 오후 8:15:0{}"), evening(1)),
-    "full width": ("x", spelled("２０２６／０５／２１　２０：１５：０{}"), evening(1)),
-    "Russian": ("x", spelled("21 мая 2026 г. 20:15:0{}"), evening(1)),
-    "C's": ("x", spelled("Thu May 21 20:15:0{} 2026"), evening(1)),
-    "compact": ("time", spelled("2026052120150{}"), evening(1)),
-    "in six columns": ("Y;M;D;h;m;Second", spelled("2026;5;21;20;15;{}"), evening(1)),
+    "Japanese": ("日時", formatted("2026年5月21日(木) 20時15分0{}秒"), evening(1)),
+    "Japanese, afternoon": ("", formatted("2026/05/21 午後 8:15:0{}"), evening(1)),
+    "Chinese": ("x", formatted("2026年5月21日 星期四 下午8:15:0{}"), evening(1)),
+    "Korean": ("시각", formatted("2026. 5. 21. 오후 8:15:0{}"), evening(1)),
+    "full width": ("x", formatted("２０２６／０５／２１　２０：１５：０{}"), evening(1)),
+    "Russian": ("x", formatted("21 мая 2026 г. 20:15:0{}"), evening(1)),
+    "C asctime": ("x", formatted("Thu May 21 20:15:0{} 2026"), evening(1)),
+    "compact": ("time", formatted("2026052120150{}"), evening(1)),
+    "in six columns": ("Y;M;D;h;m;Second", formatted("2026;5;21;20;15;{}"), evening(1)),
     "a zone in the heading": ('"Date Time, GMT-05:30"', evening(1), evening(1, "-05:30")),
     "UTC in the heading": ("time_utc", evening(1), evening(1, "+00:00")),
-    "its own zone first": ("Time (UTC)", evening(1, "+02:00"), evening(1, "+02:00")),
-    "spreadsheet days, 2 min": ("Time", counted(SERIAL, 1 / 720), evening(120)),
-    "spreadsheet days, 1 h": ("Päivä", counted(SERIAL, 1 / 24), evening(3600)),
-    "seconds in their range": ("time", counted(46163, 1), counted(46163, 1)),
-    "fast seconds in their range": (
-        "time",
-        counted(46163, 0.02, "{:.2f}"),
-        counted(46163, 0.02, "{:.7g}"),
+    "the cell's zone overrules the heading's": (
+        "Time (UTC)",
+        evening(1, "+02:00"),
+        evening(1, "+02:00"),
     ),
-    "ticks": ("x", counted(int(UNIX + 62135596800) * 10**7, 10**7), evening(1)),
-    "FILETIME": ("time", counted(int(UNIX + 11644473600) * 10**7, 10**7), evening(1, "+00:00")),
-    "Unix milliseconds": ("stämpel", counted(int(UNIX) * 1000, 2000), counted(int(UNIX), 2)),
-    "a unit under an unknown word": ("Idő [min]", counted(0, 0.5), counted(0, 30)),
-    "a unit in Cyrillic": ("Длительность, с", counted(5, 2), counted(5, 2)),
-    "even steps under an unknown word": ("Muda", counted(0, 2), counted(0, 2)),
-    "a counter before them": (
+    "spreadsheet days, 2 min": ("Time", sequence(SPREADSHEET_DAY, 1 / 720), evening(120)),
+    "spreadsheet days, 1 h": ("Päivä", sequence(SPREADSHEET_DAY, 1 / 24), evening(3600)),
+    "seconds in the range of spreadsheet days": ("time", sequence(46163, 1), sequence(46163, 1)),
+    "fast seconds in the range of spreadsheet days": (
+        "time",
+        sequence(46163, 0.02, "{:.2f}"),
+        sequence(46163, 0.02, "{:.7g}"),
+    ),
+    "ticks": ("x", sequence(int(UNIX + 62135596800) * 10**7, 10**7), evening(1)),
+    "FILETIME": ("time", sequence(int(UNIX + 11644473600) * 10**7, 10**7), evening(1, "+00:00")),
+    "Unix milliseconds": ("stämpel", sequence(int(UNIX) * 1000, 2000), sequence(int(UNIX), 2)),
+    "a unit under an unknown heading": ("Idő [min]", sequence(0, 0.5), sequence(0, 30)),
+    "a unit in Cyrillic": ("Длительность, с", sequence(5, 2), sequence(5, 2)),
+    "even steps under an unknown heading": ("Muda", sequence(0, 2), sequence(0, 2)),
+    "a row counter before even steps": (
         "No.;Muda",
         [f"{n + 1};{n / 2}" for n in range(4)],
         ["0", "0.5", "1", "1.5"],
@@ -72,23 +78,23 @@ TIMES = {
     "days and hours": (
         "t",
         ["23:59:59", "1.00:00:00", "1 day, 0:00:01", "1d 00:00:02"],
-        counted(86399, 1),
+        sequence(86399, 1),
     ),
-    "fractions of a day": ("Time", counted(0.84375, 1 / 86400, "{:.9f}"), counted(72900, 1)),
+    "fractions of a day": ("Time", sequence(0.84375, 1 / 86400, "{:.9f}"), sequence(72900, 1)),
 }
 
 
 @pytest.mark.parametrize("name", TIMES)
-def test_spellings(tmp_path, name):
+def test_time_formats(tmp_path, name):
     heading, cells, labels = TIMES[name]
-    assert read(tmp_path, log(heading, cells)).labels == labels
-    assert watched(log(heading, cells)).labels == labels
+    assert read(tmp_path, make_log(heading, cells)).labels == labels
+    assert read_growing(make_log(heading, cells)).labels == labels
 
 
 @pytest.mark.parametrize("encoding", ["cp932", "gbk"])
 def test_dates_in_a_legacy_code_page(tmp_path, encoding):
-    text = log("time", spelled("2026年5月21日 午後8時15分0{}秒")).encode(encoding)
-    assert read(tmp_path, text).labels == watched(text).labels == evening(1)
+    text = make_log("time", formatted("2026年5月21日 午後8時15分0{}秒")).encode(encoding)
+    assert read(tmp_path, text).labels == read_growing(text).labels == evening(1)
 
 
 @pytest.mark.parametrize(
@@ -101,15 +107,17 @@ def test_dates_in_a_legacy_code_page(tmp_path, encoding):
     ],
 )
 def test_a_start_and_a_step_above_the_table(tmp_path, preamble, labels):
-    text = f"{preamble}\n" + log("No.", "1234")
-    assert read(tmp_path, text).labels == watched(text).labels == labels
+    text = f"{preamble}\n" + make_log("No.", "1234")
+    assert read(tmp_path, text).labels == read_growing(text).labels == labels
 
 
-def test_a_counter_is_no_time(tmp_path):
-    found = read(tmp_path, log("Sweep", "5678"))
-    assert found.labels == list("0123") and "rows are numbered" in found.notes
-    assert read(tmp_path, log("Sweep", "5678"), read_as=("Sweep=time [min]",)).steps == [60] * 3
-    assert "taken for the time" in read(tmp_path, log("Muda", "0246")).notes
+def test_a_row_counter_is_not_taken_for_the_time(tmp_path):
+    result = read(tmp_path, make_log("Sweep", "5678"))
+    assert result.labels == list("0123") and "rows are numbered" in result.notes
+    assert (
+        read(tmp_path, make_log("Sweep", "5678"), read_as=("Sweep=time [min]",)).steps == [60] * 3
+    )
+    assert "taken for the time" in read(tmp_path, make_log("Muda", "0246")).notes
 
 
 @settings(max_examples=150)
@@ -118,32 +126,35 @@ def test_a_counter_is_no_time(tmp_path):
     form=st.sampled_from(
         ["%d{0}%m{0}%y", "%m{0}%d{0}%y", "%y{0}%m{0}%d", "%d{0}%m{0}%Y", "%m{0}%d{0}%Y"]
     ),
-    mark=st.sampled_from("./-"),
+    separator=st.sampled_from("./-"),
     backward=st.booleans(),
 )
-def test_midnight_settles_the_order(tmp_path_factory, day, form, mark, backward):
+def test_midnight_decides_the_date_order(tmp_path_factory, day, form, separator, backward):
     midnight = datetime.datetime.combine(day, datetime.time())
     times = [midnight + datetime.timedelta(seconds=n) for n in (-2, -1, 0, 1)]
-    cells = [time.strftime(form.format(mark) + " %H:%M:%S") for time in times]
-    text, labels = log("time", cells[:: 1 - 2 * backward]), [time.isoformat() for time in times]
+    cells = [time.strftime(form.format(separator) + " %H:%M:%S") for time in times]
+    text, labels = (
+        make_log("time", cells[:: 1 - 2 * backward]),
+        [time.isoformat() for time in times],
+    )
     assert read(tmp_path_factory.mktemp("log"), text).labels == labels
     try:
-        assert sorted(watched(text).labels) == labels
-    except InputError as refusal:
-        assert "--date-order" in str(refusal)
+        assert sorted(read_growing(text).labels) == labels
+    except InputError as error:
+        assert "--date-order" in str(error)
 
 
-def test_a_late_date_settles_all_before_it(tmp_path):
+def test_a_late_date_decides_the_order_of_earlier_dates(tmp_path):
     cells = [f"05/03/2026 23:{n // 60:02}:{n % 60:02}" for n in range(3600)] + [
         "05/04/2026 00:00:00"
     ]
-    found = read(tmp_path, log("time", cells))
-    assert found.labels[0] == "2026-05-03T23:00:00" and set(found.steps) == {1}
+    result = read(tmp_path, make_log("time", cells))
+    assert result.labels[0] == "2026-05-03T23:00:00" and set(result.steps) == {1}
 
 
-def test_another_column_settles_the_order(tmp_path):
+def test_another_column_decides_the_date_order(tmp_path):
     cells = [f"05/06/2026 08:15:0{n};{46148.34375 + n / 86400:.6f}" for n in range(4)]
-    assert read(tmp_path, log("Text;Serial", cells)).labels[0] == "2026-05-06T08:15:00"
+    assert read(tmp_path, make_log("Text;Serial", cells)).labels[0] == "2026-05-06T08:15:00"
 
 
 @pytest.mark.parametrize(
@@ -151,14 +162,14 @@ def test_another_column_settles_the_order(tmp_path):
     [
         (["04/12/2026 23:59:58", "04/12/2026 23:59:59", "13/04/2026 00:00:00"], "swapped days"),
         (["2026-05-21 12:59:58", "2026-05-21 12:59:59", "2026-05-21 01:00:00"], "24-hour clock"),
-        (counted(0.5, 1 / 3600, "{:.8f}"), r"time=time \[d\]"),
+        (sequence(0.5, 1 / 3600, "{:.8f}"), r"time=time \[d\]"),
     ],
 )
-def test_steps_that_no_clock_makes(tmp_path, cells, cause):
+def test_impossible_time_steps_are_refused(tmp_path, cells, cause):
     with pytest.raises(InputError, match=cause):
-        read(tmp_path, log("time", cells))
+        read(tmp_path, make_log("time", cells))
     with pytest.raises(InputError):
-        watched(log("time", cells))
+        read_growing(make_log("time", cells))
 
 
 @pytest.mark.parametrize("by_tag", [False, True])
@@ -170,9 +181,9 @@ def test_summer_time_ends_in_a_long_table(tmp_path, by_tag):
         (name, f"{stamp},{name},{n}\n") for n, stamp in enumerate(stamps) for name in ("A1", "A2")
     ]
     ordered = sorted(rows, key=lambda row: row[0]) if by_tag else rows
-    found = read(tmp_path, "time,tag,value\n" + "".join(line for _, line in ordered))
-    assert set(found.steps) == {60}
-    np.testing.assert_allclose(found.celsius[:, :2].T, [range(240)] * 2, atol=1e-9)
+    result = read(tmp_path, "time,tag,value\n" + "".join(line for _, line in ordered))
+    assert set(result.steps) == {60}
+    np.testing.assert_allclose(result.celsius[:, :2].T, [range(240)] * 2, atol=1e-9)
 
 
 @pytest.mark.parametrize("by_tag", [False, True])
@@ -180,48 +191,63 @@ def test_a_fast_log_stamped_in_whole_seconds(tmp_path, by_tag):
     values = {"A1": [150, 150, 151, 152], "A2": [160, 161, 161, 161]}
     rows = [(name, f"{n // 2},{name},{values[name][n]}\n") for n in range(4) for name in values]
     ordered = sorted(rows, key=lambda row: row[0]) if by_tag else rows
-    found = read(tmp_path, "time,tag,value\n" + "".join(line for _, line in ordered))
-    np.testing.assert_allclose(found.celsius[:, :2].T, list(values.values()))
+    result = read(tmp_path, "time,tag,value\n" + "".join(line for _, line in ordered))
+    np.testing.assert_allclose(result.celsius[:, :2].T, list(values.values()))
 
 
-WHOLES = ["2026-05-21T20:15:58", "2026-05-21T20:15:59", "2026-05-21T20:16:00"]
-HALVES = ["2026-05-21T20:15:58", "2026-05-21T20:15:58.500", "2026-05-21T20:15:59"]
+WHOLE_SECONDS = ["2026-05-21T20:15:58", "2026-05-21T20:15:59", "2026-05-21T20:16:00"]
+HALF_SECONDS = ["2026-05-21T20:15:58", "2026-05-21T20:15:58.500", "2026-05-21T20:15:59"]
 
 
 @pytest.mark.parametrize(
     ("heading", "cells", "labels"),
     [
-        ("Date,Time", ["2026-05-21,20:15:58", ",20:15:59", ",20:16:00"], WHOLES),
-        ("Date,Time", ["20260521,201558", "20260521,201559", "20260521,201600"], WHOLES),
+        ("Date,Time", ["2026-05-21,20:15:58", ",20:15:59", ",20:16:00"], WHOLE_SECONDS),
+        ("Date,Time", ["20260521,201558", "20260521,201559", "20260521,201600"], WHOLE_SECONDS),
         (
             "Date,Hour,Minute,Second",
             [f"2026-05-21,20,{t}" for t in ("15,58", "15,59", "16,0")],
-            WHOLES,
+            WHOLE_SECONDS,
         ),
-        ("Date,Time", [f"2026-05-21,20:15:{t}" for t in ("58;000", "58;500", "59;000")], HALVES),
-        ("Time,us", [f"2026-05-21 20:15:{t}" for t in ("58,0", "58,500000", "59,0")], HALVES),
-        ("日時,日時(ms)", [f"2026-05-21 20:15:{t}" for t in ("58,0", "58,500", "59,0")], HALVES),
-        ("Stamp,sec", [f"2026-05-21 20:15:{t}" for t in ("58,0", "58,0.5", "59,0")], HALVES),
-        ("Stamp,sec", [f"{time},{second}" for second, time in enumerate(WHOLES)], WHOLES),
+        (
+            "Date,Time",
+            [f"2026-05-21,20:15:{t}" for t in ("58;000", "58;500", "59;000")],
+            HALF_SECONDS,
+        ),
+        ("Time,us", [f"2026-05-21 20:15:{t}" for t in ("58,0", "58,500000", "59,0")], HALF_SECONDS),
+        (
+            "日時,日時(ms)",
+            [f"2026-05-21 20:15:{t}" for t in ("58,0", "58,500", "59,0")],
+            HALF_SECONDS,
+        ),
+        ("Stamp,sec", [f"2026-05-21 20:15:{t}" for t in ("58,0", "58,0.5", "59,0")], HALF_SECONDS),
+        (
+            "Stamp,sec",
+            [f"{time},{second}" for second, time in enumerate(WHOLE_SECONDS)],
+            WHOLE_SECONDS,
+        ),
     ],
 )
-def test_a_time_in_pieces_is_put_together(tmp_path, heading, cells, labels):
+def test_a_time_in_several_columns_is_joined(tmp_path, heading, cells, labels):
     text = f"{heading},A1,A2\n" + "".join(f"{cell},15{n},160\n" for n, cell in enumerate(cells))
     assert read(tmp_path, text).labels == labels
 
 
 def test_a_clock_with_no_colons(tmp_path):
     text = "time,A1,A2\n" + "".join(f"8{15 + s // 60}{s % 60:02},150,160\n" for s in range(100))
-    for way in (lambda **told: read(tmp_path, text, **told), lambda **told: watched(text, **told)):
+    for read_log in (
+        lambda **options: read(tmp_path, text, **options),
+        lambda **options: read_growing(text, **options),
+    ):
         with pytest.raises(InputError, match="hhmmss"):
-            way()
-        assert way(read_as=("time=time [hhmmss]",)).steps == [1] * 99
+            read_log()
+        assert read_log(read_as=("time=time [hhmmss]",)).steps == [1] * 99
 
 
 @pytest.mark.parametrize(
     ("heading", "cells", "cause"),
     [
-        ("Day,Seconds", [f"76,{second % 60}" for second in range(30, 200)], "starts anew"),
+        ("Day,Seconds", [f"76,{second % 60}" for second in range(30, 200)], "time restarts"),
         ("Date,Time", [f"2026-05-21,tick {n}" for n in range(9)], "time of day"),
         ("Time", ["59:58.0", "59:59.0", "00:00.0"], "spreadsheet"),
     ],

@@ -1,1 +1,1 @@
-"""What every stage may use: the signals' names, the guesses, the user's rules and the notes."""
+"""State that all stages share: signal names, format guesses, user overrides and the summary."""

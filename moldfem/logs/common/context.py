@@ -1,16 +1,29 @@
-"""What all the stages know of one log."""
+"""The state that all stages share while they read one log."""
+
+from collections.abc import Callable
 
 from moldfem.frames import Signals
 from moldfem.logs.common.guesses import Guesses
-from moldfem.logs.common.naming import SignalFinder
 from moldfem.logs.common.overrides import LogOptions, Overrides
+from moldfem.logs.common.read_summary import ReadSummary
+from moldfem.logs.common.signal_names import SignalFinder
 
 
 class Context:
-    """Of one log, with all its files."""
+    """The shared state of one log, across all its files.
 
-    def __init__(self, signals: Signals, options: LogOptions, live: bool) -> None:
+    A `streaming` source cannot be read twice. `on_skip` receives a message for each skipped row.
+    """
+
+    def __init__(
+        self,
+        signals: Signals,
+        options: LogOptions,
+        streaming: bool,
+        on_skip: Callable[[str], None] | None = None,
+    ) -> None:
         self.signals, self.options = signals, options
         self.overrides = Overrides(options.read_as, signals)
         self.finder = SignalFinder(signals, self.overrides)
-        self.guesses = Guesses(live)
+        self.guesses = Guesses(streaming)
+        self.summary = ReadSummary(signals, on_skip)

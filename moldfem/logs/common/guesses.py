@@ -1,7 +1,7 @@
-"""Guesses stand only while the data agree.
+"""Tracks the guesses about a log's format, which are checked against every row.
 
-Each guess gathers evidence as the rows come. If its verdict changes after it was used, files are
-read once more, with all the evidence. A live source cannot be read again, so it is refused.
+Each guess collects evidence as the rows arrive. If its result changes after it has been used, files
+are read a second time with all the evidence. A stream cannot be read again, so it raises an error.
 """
 
 from collections.abc import Callable, Hashable
@@ -13,37 +13,46 @@ Evidence = TypeVar("Evidence")
 
 
 class Guesses:
-    def __init__(self, live: bool) -> None:
-        self.live = live
-        self.learning = True  # not in the second reading
-        self.revised = False
-        self._evidence: dict[Hashable, Any] = {}
-        self._doubts: dict[Hashable, str] = {}
+    """The evidence for each question about the format, and the questions still unresolved."""
 
-    def evidence(self, question: Hashable, start: Callable[[], Evidence]) -> Evidence:
+    def __init__(self, streaming: bool) -> None:
+        self.streaming = streaming
+        self.first_pass = True  # the second pass collects no more evidence
+        self.revised = False  # whether a second pass is needed
+        self._evidence: dict[Hashable, Any] = {}
+        self._unresolved: dict[Hashable, str] = {}  # the error message for each question
+
+    def evidence(self, question: Hashable, create: Callable[[], Evidence]) -> Evidence:
+        """Return the object that collects evidence on `question`, creating it on first use."""
         if question not in self._evidence:
-            self._evidence[question] = start()
+            self._evidence[question] = create()
         return self._evidence[question]
 
-    def revise(self, cause: str, mend: str) -> None:
-        """Earlier rows were read wrongly."""
-        if self.live:
-            raise InputError(f"{cause}, so earlier rows were misread. {mend}, and a new folder.")
+    def revise(self, cause: str, fix: str) -> None:
+        """Record that earlier rows were misread. For a stream, raise an InputError instead."""
+        if self.streaming:
+            raise InputError(
+                f"{cause}, so earlier rows were misread. {fix}, and start again with a new folder."
+            )
         self.revised = True
 
-    def doubt(self, question: Hashable, message: str | None) -> None:
-        """A question is open, or with None is so no longer. Files may yet settle it."""
+    def set_unresolved(self, question: Hashable, message: str | None) -> None:
+        """Mark `question` as unresolved with an error message, or as resolved with None.
+
+        A stream raises the error at once. In files, later rows may still resolve the question.
+        """
         if message is None:
-            self._doubts.pop(question, None)
-        elif self.live:
+            self._unresolved.pop(question, None)
+        elif self.streaming:
             raise InputError(message)
         else:
-            self._doubts.setdefault(question, message)
+            self._unresolved.setdefault(question, message)
 
-    def start_again(self) -> None:
-        self.learning = self.revised = False
-        self._doubts.clear()
+    def start_second_pass(self) -> None:
+        self.first_pass = self.revised = False
+        self._unresolved.clear()
 
-    def refuse_open_questions(self) -> None:
-        for message in self._doubts.values():
+    def check_resolved(self) -> None:
+        """Raise the error of the first unresolved question, if there is one."""
+        for message in self._unresolved.values():
             raise InputError(message)

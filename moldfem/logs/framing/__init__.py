@@ -1,1 +1,1 @@
-"""Which frame? Records to `Frames`, in the order of their times."""
+"""Sorts records by time and groups them into `Frames`."""

@@ -1,1 +1,1 @@
-"""Which table, and what does each of its columns hold? The first lines to a `Table`."""
+"""Finds the table in the first lines of a log, and the role of each column."""

@@ -1,4 +1,4 @@
-"""The columns of a long table: a name, a time and a value in each row."""
+"""Finds the layout of a long table, which has a name, a time and a value in each row."""
 
 import re
 from collections import Counter, defaultdict
@@ -6,18 +6,17 @@ from itertools import pairwise
 
 from moldfem.errors import InputError, listing
 from moldfem.logs.common.context import Context
-from moldfem.logs.common.naming import says
+from moldfem.logs.common.signal_names import heading_matches
 from moldfem.logs.layout import preamble
-from moldfem.logs.layout.flags import Flag, find_flag
-from moldfem.logs.layout.preamble import Rows
-from moldfem.logs.layout.sample import NeedsMoreRows, Sample, padded
+from moldfem.logs.layout.quality_flags import QualityFlag, find_flag
+from moldfem.logs.layout.sample import NeedsMoreRows, Rows, Sample, padded
 from moldfem.logs.layout.table import LongColumns, Table
-from moldfem.logs.layout.timecolumns import TIME_WORDS, TimeColumns, find_time_columns
-from moldfem.logs.times.stamps import kind_of
+from moldfem.logs.layout.time_columns import TIME_WORDS, TimeColumns, find_time_columns
+from moldfem.logs.times.stamps import cell_kind
 from moldfem.tables.headings import bare, degrees_in
 from moldfem.tables.spelling import is_number, number
 
-MOST_COLUMNS = 100
+_MAX_COLUMNS = 100  # a wider row is never part of a long table
 _VALUE_WORDS = re.compile(
     r"(var|tag|real|raw|process|mess|float)?(value|val|v|wert|reading|pv|temperature|temp)"
     r"|avg|average|mean|valeur|valore?|значение|数?[值値]|값"
@@ -26,137 +25,193 @@ _NAME_WORDS = re.compile(r"(var|tag|signal|sensor|item|point|channel)(name|id)?|
 
 
 def _name_column(context: Context, rows: Rows) -> tuple[int, list[int]] | None:
-    """The column that names the most signals, and the rows in which it does so beside a number."""
-    named: dict[int, list[int]] = defaultdict(list)
+    """Return the column of tags, and the rows where it names a signal beside a number or time."""
+    rows_by_column: dict[int, list[int]] = defaultdict(list)
     for index, row in enumerate(rows):
-        if 2 < len(row) <= MOST_COLUMNS:
-            places = [place for place, cell in enumerate(row) if context.finder.find(cell)]
-            for place in places:
-                if any(kind_of(cell) for other, cell in enumerate(row) if other not in places):
-                    named[place].append(index)
+        if 2 < len(row) <= _MAX_COLUMNS:
+            columns = [column for column, cell in enumerate(row) if context.finder.find(cell)]
+            for column in columns:
+                if any(cell_kind(cell) for other, cell in enumerate(row) if other not in columns):
+                    rows_by_column[column].append(index)
     for row in rows:
-        for place, heading in enumerate(row[:MOST_COLUMNS]):
-            if (meaning := context.overrides.of(heading, place)) and meaning.role == "name":
-                return (place, named[place]) if place in named else None
-    # A sensor may be called 2, and so may a time.
-    share = {
-        place: (not is_number(rows[own[0]][place]), len(own), -place)
-        for place, own in named.items()
+        for column, heading in enumerate(row[:_MAX_COLUMNS]):
+            if (rule := context.overrides.rule_for(heading, column)) and rule.role == "name":
+                return (column, rows_by_column[column]) if column in rows_by_column else None
+    # Text is preferred, because a sensor may be called 2 and a time may be 2 as well.
+    score = {
+        column: (not is_number(rows[indices[0]][column]), len(indices), -column)
+        for column, indices in rows_by_column.items()
     }
-    return (best := max(share, key=share.__getitem__), named[best]) if share else None
+    return (best := max(score, key=score.__getitem__), rows_by_column[best]) if score else None
 
 
-def _header(rows: Rows, first: int, name: int) -> tuple[int | None, int]:
-    """The indices of the headings, if there are any, and of the first row of data."""
-    start = first
-    for index in range(first - 1, -1, -1):
+def _find_header(rows: Rows, first_tagged: int, name_column: int) -> tuple[int | None, int]:
+    """Return the index of the header, or None, and the index of the first row of data."""
+    first_row = first_tagged
+    for index in reversed(range(first_tagged)):
         row = rows[index]
         cells = [cell for cell in row if cell.strip()]
-        if abs(len(row) - len(rows[first])) > 1 or len(cells) < 2:
+        if abs(len(row) - len(rows[first_tagged])) > 1 or len(cells) < 2:
             continue
-        if any(map(kind_of, cells)):
-            start = index
-        elif len(row) > 2 and not (
-            any(map(preamble.is_thermal, cells)) and not any(row[name : name + 1])
+        if any(map(cell_kind, cells)):
+            first_row = index
+        elif (
+            len(row) > 2
+            and (  # a row of units is no header; it has no cell above the tags
+                any(row[name_column : name_column + 1])
+                or not any(map(preamble.has_temperature_unit, cells))
+            )
         ):
-            return index, index + 1  # and no row of units
-    return None, start
+            return index, index + 1
+    return None, first_row
 
 
-def _value_column(sample: Sample, name: int, headed: list[int], rest: list[int]) -> int | None:
-    """By its heading; or else it is the one column of numbers that is no id, count or code."""
-    if headed:
-        return max(headed, key=lambda column: sample.kind(column) == "number")
-    numbers = [
+def _guess_value_column(sample: Sample, name_column: int, candidates: list[int]) -> int | None:
+    """Return the one numeric column that is no id, row counter or code."""
+    numeric = [
         column
-        for column in rest
+        for column in candidates
         if sample.kind(column) == "number"
-        and not any(says(words, sample.headings[column]) for words in (TIME_WORDS, _NAME_WORDS))
+        and not any(
+            heading_matches(words, sample.headings[column]) for words in (TIME_WORDS, _NAME_WORDS)
+        )
     ]
-
-    def varies(column: int) -> bool:
-        pairs = {(row[name], row[column]) for row in sample.rows}
-        return len(pairs) > len({tag for tag, _ in pairs})
-
-    def counts_rows(column: int) -> bool:
-        return all(b - a == 1 for a, b in pairwise(map(number, sample.cells(column))))
 
     def has_decimals(column: int) -> bool:
         return any(re.search(r"[.,]\d", cell) for cell in sample.cells(column))
 
+    def is_no_counter(column: int) -> bool:
+        return any(
+            after - before != 1 for before, after in pairwise(map(number, sample.cells(column)))
+        )
+
     def is_large(column: int) -> bool:
         return any(number(cell) > 2 for cell in sample.cells(column))
 
-    for test in (has_decimals, lambda column: not counts_rows(column), is_large, varies):
-        numbers = list(filter(test, numbers)) or numbers
-    if len(numbers) > 1:
+    def varies_within_a_tag(column: int) -> bool:
+        pairs = {(row[name_column], row[column]) for row in sample.rows}
+        return len(pairs) > len({tag for tag, _ in pairs})
+
+    for test in (has_decimals, is_no_counter, is_large, varies_within_a_tag):
+        numeric = list(filter(test, numeric)) or numeric
+    if len(numeric) > 1:
         raise InputError(
-            f"columns {listing([column + 1 for column in numbers])} may each hold the values. Say "
-            f"which does, as with --read-as '#{numbers[0] + 1}=value'."
+            f"columns {listing([column + 1 for column in numeric])} may each hold the values. Say "
+            f"which does, as with --read-as '#{numeric[0] + 1}=value'."
         )
-    return next(iter(numbers), None)
+    return next(iter(numeric), None)
 
 
-def _time(sample: Sample, free: list[int]) -> TimeColumns | None:
-    """Without times that go on while the names come again, it is a list of channels."""
-    time = find_time_columns(sample, free)
+def _find_time(sample: Sample, candidates: list[int]) -> TimeColumns | None:
+    """Return the table's time, or None if the rows are only a list of channels.
+
+    In a log, the tags repeat while the time advances.
+    """
+    time = find_time_columns(sample, candidates)
     if time.kind == "row":
         return None
     times = {tuple(row[column] for column in time.columns) for row in sample.rows}
-    repeats = sample.rounds > 1
-    headed = all(any(says(w, h) for h in sample.headings) for w in (_VALUE_WORDS, TIME_WORDS))
-    if sample.growing and not (repeats and len(times) > 1):
+    if sample.more_expected and not (sample.scan_cycles > 1 and len(times) > 1):
         raise NeedsMoreRows
-    dated = time.kind == "timestamp" and sample.kind(time.columns[-1]) != "date"
-    return time if repeats or headed or dated else None
+    has_log_headings = all(
+        any(heading_matches(words, heading) for heading in sample.headings)
+        for words in (_VALUE_WORDS, TIME_WORDS)
+    )
+    has_timestamps = time.kind == "timestamp" and sample.kind(time.columns[-1]) != "date"
+    return time if sample.scan_cycles > 1 or has_log_headings or has_timestamps else None
 
 
-def long_table(context: Context, rows: Rows, separator: str, growing: bool) -> Table | None:
-    if not (found := _name_column(context, rows)):
+def long_table(context: Context, rows: Rows, separator: str, more_expected: bool) -> Table | None:
+    """Return the long table in these rows, or None."""
+    if not (tags := _name_column(context, rows)):
         return None
-    name, named = found
-    header, first_row = _header(rows, named[0], name)
-    headings = [""] * len(rows[named[0]]) if header is None else rows[header]
-    if separator == " " and len(rows[named[0]]) == len(headings) + 1:  # a date and a time
-        dates = [place for place, cell in enumerate(rows[named[0]]) if kind_of(cell) == "date"]
+    name_column, tagged = tags
+    header, first_row = _find_header(rows, tagged[0], name_column)
+    headings = [""] * len(rows[tagged[0]]) if header is None else rows[header]
+    # Where spaces separate cells, a timestamp fills two of them under one heading.
+    if separator == " " and len(rows[tagged[0]]) == len(headings) + 1:
+        dates = [column for column, cell in enumerate(rows[tagged[0]]) if cell_kind(cell) == "date"]
         headings = [*headings[: dates[0]], "date", *headings[dates[0] :]] if dates else headings
-    headings = padded(headings, max(len(headings), name + 1))
-    width, blank = len(headings), [""] * len(headings)
-    data = [padded(rows[index], width) for index in named]
-    rounds = Counter(row[name] for row in data).most_common(1)[0][1]
-    last = next(row for row in rows[::-1] if "".join(row).strip())
-    sample = Sample(context, headings, blank, data, rounds, growing and abs(len(last) - width) < 2)
-    every = [column for column in range(width) if column != name]
-    valued = sample.assigned("value", every) or [
-        c for c in every if says(_VALUE_WORDS, headings[c])
+    width = max(len(headings), name_column + 1)
+    headings = padded(headings, width)
+    last_row = next(row for row in reversed(rows) if "".join(row).strip())
+    sample = Sample(
+        context,
+        headings,
+        units=[""] * width,
+        rows=[padded(rows[index], width) for index in tagged],
+        scan_cycles=max(Counter(rows[index][name_column] for index in tagged).values()),
+        more_expected=more_expected and abs(len(last_row) - width) < 2,
+    )
+    # Each step below takes its columns out of `unused`.
+    unused = [column for column in range(width) if column != name_column]
+    value_columns = sample.with_role("value", unused) or [
+        column for column in unused if heading_matches(_VALUE_WORDS, headings[column])
     ]
-    if not (time := _time(sample, [column for column in every if column not in valued])):
+    if not (
+        time := _find_time(sample, [column for column in unused if column not in value_columns])
+    ):
         return None
-    rest = [column for column in every if column not in (*time.columns, time.fraction)]
-    found_flags = (find_flag(sample, column) for column in rest if column not in valued)
-    flags = [flag.of_one_value() for flag in found_flags if flag]
-    units = sample.assigned("unit", rest)
-    rest = [c for c in rest if not sample.meaning(c) and c not in [flag.place for flag in flags]]
-    units += [
-        c for c in rest if says(preamble.UNIT_WORDS, headings[c]) or preamble.holds_units(sample, c)
+    unused = [column for column in unused if column not in (*time.columns, time.subsecond_column)]
+    flags = [
+        flag.for_single_value()
+        for column in unused
+        if column not in value_columns and (flag := find_flag(sample, column))
     ]
-    if (value := _value_column(sample, name, valued, rest)) is None:
+    unit_columns = sample.with_role("unit", unused)
+    unused = [
+        column
+        for column in unused
+        if not sample.rule(column) and all(flag.column != column for flag in flags)
+    ]
+    unit_columns += [
+        column
+        for column in unused
+        if heading_matches(preamble.UNIT_WORDS, headings[column])
+        or preamble.is_unit_column(sample, column)
+    ]
+    value_column = (
+        max(value_columns, key=lambda column: sample.kind(column) == "number")
+        if value_columns
+        else _guess_value_column(sample, name_column, unused)
+    )
+    if value_column is None:
         return None
-    rest = [column for column in rest if column not in (value, *units)]
-    if header is None:
-        binary = [c for c in rest if set(sample.cells(c)) in ({"1"}, {"0", "1"})]
-        flags += [Flag(column, f"#{column + 1}", "quality") for column in binary]
-    below = padded(rows[first_row], width)[value]  # in a row of units, if there is one
-    stated = (
-        sample.detail(value)
-        or bare(headings[value]).unit
-        or degrees_in(headings[value])
-        or below * (preamble.is_thermal(below) and not re.search(r"\d", below))
+    unused = [column for column in unused if column not in (value_column, *unit_columns)]
+    flags += [
+        QualityFlag(column, f"#{column + 1}", "quality")
+        for column in unused
+        if header is None and set(sample.cells(column)) in ({"1"}, {"0", "1"})
+    ]
+    first_cell = padded(rows[first_row], width)[value_column]  # a unit, if a row of units follows
+    default_unit = (
+        sample.rule_detail(value_column)
+        or bare(headings[value_column]).unit
+        or degrees_in(headings[value_column])
+        or (
+            first_cell
+            if preamble.has_temperature_unit(first_cell) and not re.search(r"\d", first_cell)
+            else ""
+        )
         or preamble.declared_unit(rows[: first_row if header is None else header])
     )
-    qualifiers = tuple(column for column in rest if sample.kind(column) is None)
-    flags += [Flag(c, headings[c].strip() or f"#{c + 1}", "status") for c in qualifiers]
-    columns = LongColumns(name, value, next(iter(units), None), stated, qualifiers)
+    qualifiers = tuple(column for column in unused if sample.kind(column) is None)
+    flags += [
+        QualityFlag(column, headings[column].strip() or f"#{column + 1}", "status")
+        for column in qualifiers
+    ]
     return Table(
-        separator, headings, first_row, [time], sample.decimal_mark([value]), flags, long=columns
+        separator,
+        headings,
+        first_row,
+        times=[time],
+        decimal_mark=sample.decimal_mark([value_column]),
+        flags=flags,
+        long=LongColumns(
+            name=name_column,
+            value=value_column,
+            unit=next(iter(unit_columns), None),
+            default_unit=default_unit,
+            qualifiers=qualifiers,
+        ),
     )

@@ -1,99 +1,73 @@
-"""The first rows of a table, by which its columns are judged."""
+"""The first data rows of a table, from which the role of each column is decided."""
 
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import takewhile
-from typing import Self
 
 from moldfem.logs.common.context import Context
-from moldfem.logs.common.naming import says
-from moldfem.logs.common.overrides import Meaning
-from moldfem.logs.times.stamps import kind_of
+from moldfem.logs.common.overrides import Rule
+from moldfem.logs.times.stamps import cell_kind
 from moldfem.tables.spelling import is_number
 
+Rows = list[list[str]]
 COMMENT_WORDS = re.compile("(comment|remark|note).*")
-_TYPICAL = 30  # cells of a column that tell its kind
+_TYPICAL_CELLS = 30  # the first cells of a column, which decide its kind and its decimal mark
 
 
 class NeedsMoreRows(Exception):
-    """The rows so far leave a question open that the next ones will settle."""
+    """The rows so far cannot decide the layout, but the next ones will."""
 
 
 @dataclass
 class Sample:
+    """The headings and the first rows of a table."""
+
     context: Context
     headings: list[str]
-    units: list[str]  # the row of them, or empty cells
-    rows: list[list[str]]  # as wide as the headings
-    rounds: int  # of readings in them
-    growing: bool  # more rows may come
-    whole: bool = True  # whether the rows have just the cells that the headings promise
+    units: list[str]  # the row of units, or empty cells
+    rows: Rows  # as wide as the headings
+    scan_cycles: int  # how many readings of one signal the rows hold
+    more_expected: bool  # whether more rows may arrive
     _kinds: dict[int, str | None] = field(default_factory=dict)
 
-    @classmethod
-    def of(
-        cls,
-        context: Context,
-        headings: list[str],
-        units: list[str],
-        rows: list[list[str]],
-        growing: bool,
-    ) -> Self:
-        """For a wide table. Torn rows are left out, unless there are few others."""
-        optional = (not text.strip() or says(COMMENT_WORDS, text) for text in headings[::-1])
-        width = len(headings) - sum(takewhile(bool, optional))
-        filled = [row for row in rows if len(row) > 1 or (len(headings) == 1 and row)]
-        whole = [
-            row for row in filled if len(row) >= width and not "".join(row[len(headings) :]).strip()
-        ]
-        data = [
-            padded(row, len(headings))
-            for row in (whole if len(whole) >= len(filled) / 3 else filled)
-        ]
-        return cls(
-            context,
-            headings,
-            units,
-            data or [padded([], len(headings))],
-            len(data),
-            growing,
-            bool(whole),
-        )
-
     def cells(self, column: int) -> list[str]:
-        """Those that are not empty."""
+        """Return the column's cells that are not empty."""
         return [cell for row in self.rows if (cell := row[column].strip())]
 
     def kind(self, column: int) -> str | None:
-        """What most of the column's times or numbers are, by `kind_of`."""
+        """Return the most common `cell_kind` among the column's times and numbers."""
         if column not in self._kinds:
-            kinds = Counter(filter(None, map(kind_of, self.cells(column)[:_TYPICAL])))
+            kinds = Counter(filter(None, map(cell_kind, self.cells(column)[:_TYPICAL_CELLS])))
             if "timestamp" in kinds:  # midnight may be written as a date alone
                 kinds["timestamp"] += kinds.pop("date", 0)
             self._kinds[column] = max(kinds, key=kinds.__getitem__, default=None)
         return self._kinds[column]
 
-    def wait_for(self, rounds: int) -> None:
-        if self.growing and self.rounds < rounds:
+    def wait_for_more_rows(self) -> None:
+        """Raise NeedsMoreRows if there are fewer than three scan cycles and more may arrive."""
+        if self.more_expected and self.scan_cycles < 3:
             raise NeedsMoreRows
 
-    def meaning(self, column: int) -> Meaning | None:
-        """What the user says of the column."""
-        return self.context.overrides.of(self.headings[column], column)
+    def rule(self, column: int) -> Rule | None:
+        """Return the user's --read-as rule for the column."""
+        return self.context.overrides.rule_for(self.headings[column], column)
 
-    def detail(self, column: int) -> str:
-        return meaning.detail if (meaning := self.meaning(column)) else ""
+    def rule_detail(self, column: int) -> str:
+        return rule.detail if (rule := self.rule(column)) else ""
 
-    def assigned(self, role: str, among: list[int]) -> list[int]:
-        return [c for c in among if (meaning := self.meaning(c)) and meaning.role == role]
+    def with_role(self, role: str, columns: list[int]) -> list[int]:
+        """Return those of the columns to which the user has given this role."""
+        return [column for column in columns if (rule := self.rule(column)) and rule.role == role]
 
     def decimal_mark(self, columns: list[int]) -> str | None:
-        cells = (cell for column in columns[:50] for cell in self.cells(column)[:_TYPICAL])
+        """Return the user's decimal mark, or else the more frequent one in these columns."""
+        cells = (cell for column in columns[:50] for cell in self.cells(column)[:_TYPICAL_CELLS])
         text = " ".join(filter(is_number, cells))
-        found = max(".,", key=text.count) if "." in text or "," in text else None
-        return self.context.overrides.decimal_mark or found
+        return self.context.overrides.decimal_mark or (
+            max(".,", key=text.count) if "." in text or "," in text else None
+        )
 
 
 def padded(row: list[str], width: int) -> list[str]:
+    """Return the row cut or filled with empty cells to this width."""
     return row[:width] + [""] * (width - len(row))

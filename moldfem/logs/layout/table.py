@@ -1,48 +1,54 @@
-"""What the search finds: where a table starts, and what each of its columns holds."""
+"""The layout of a table: where its data start, and what each column holds."""
 
 from dataclasses import dataclass, field
 
-from moldfem.logs.layout.flags import Flag
-from moldfem.logs.layout.timecolumns import TimeColumns
+from moldfem.logs.layout.quality_flags import QualityFlag
+from moldfem.logs.layout.time_columns import TimeColumns
 
 
 @dataclass(frozen=True)
-class Column:
-    """One signal of a wide table."""
+class SignalColumn:
+    """The column of one signal in a wide table."""
 
     signal: int
-    places: tuple[int, ...]  # two, for a minimum and a maximum whose mean is taken
+    indices: tuple[int, ...]  # one column, or a minimum and a maximum that are averaged
     unit: str  # as written
-    clock: int = 0  # which of the table's times is its own
-    flag: Flag | None = None
+    time_index: int = 0  # into `Table.times`
+    flag: QualityFlag | None = None
 
 
 @dataclass(frozen=True)
 class LongColumns:
-    """Of a table with one value a row."""
+    """The column indices of a long table."""
 
     name: int
     value: int
     unit: int | None
-    stated_unit: str  # of the values that have none of their own
-    qualifiers: tuple[int, ...]  # other columns of text, which may tell series apart
+    default_unit: str  # for the temperatures whose row states no unit
+    qualifiers: tuple[int, ...]  # other text columns, which may distinguish series of one tag
 
 
 @dataclass(frozen=True)
 class Table:
+    """A wide table has `signal_columns`, and a long table has `long`."""
+
     separator: str
     headings: list[str]
     first_row: int  # the index of the first line of data
-    times: list[TimeColumns]
+    times: list[TimeColumns]  # several if each signal has its own time column
     decimal_mark: str | None
-    flags: list[Flag]  # those that speak for a whole row
-    columns: list[Column] = field(default_factory=list)
+    flags: list[QualityFlag]  # those that apply to a whole row
+    signal_columns: list[SignalColumn] = field(default_factory=list)
     long: LongColumns | None = None
 
-    def name_of(self, place: int) -> str:
-        """As --read-as would name the column."""
-        return self.headings[place].strip() or f"#{place + 1}"
+    def name_of(self, column: int) -> str:
+        """Return the column's name as --read-as takes it."""
+        return self.headings[column].strip() or f"#{column + 1}"
 
     @property
-    def value_places(self) -> list[int]:
-        return [self.long.value] if self.long else [p for c in self.columns for p in c.places]
+    def value_columns(self) -> list[int]:
+        return (
+            [self.long.value]
+            if self.long
+            else [index for column in self.signal_columns for index in column.indices]
+        )

@@ -1,175 +1,240 @@
-"""The columns of a wide table: one for each signal."""
+"""Finds the layout of a wide table, which has one column for each signal."""
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 from moldfem.errors import InputError, quoted
 from moldfem.logs.common.context import Context
-from moldfem.logs.common.naming import Match, is_derived, says
+from moldfem.logs.common.signal_names import Match, heading_matches, is_derived
 from moldfem.logs.layout import preamble
-from moldfem.logs.layout.flags import Flag, find_flag, kind_by_word
-from moldfem.logs.layout.preamble import Rows
-from moldfem.logs.layout.sample import Sample
-from moldfem.logs.layout.table import Column, Table
-from moldfem.logs.layout.timecolumns import TIME_WORDS, TimeColumns, find_time_columns
+from moldfem.logs.layout.quality_flags import QualityFlag, find_flag, flag_kind
+from moldfem.logs.layout.sample import COMMENT_WORDS, Rows, Sample, padded
+from moldfem.logs.layout.table import SignalColumn, Table
+from moldfem.logs.layout.time_columns import TIME_WORDS, TimeColumns, find_time_columns
 from moldfem.tables.headings import statistic
 
-_SAMPLE_ROWS = 50
-_OF_AN_EXTREME = re.compile(r"(?<![a-z])(tmx|tmn|max|min)(?![a-z\])])|of ?(max|min)", re.I)
+_SAMPLE_ROWS = 50  # the first data rows, which decide the layout
+# The heading of the time at which a maximum or a minimum occurred.
+_TIME_OF_EXTREME = re.compile(r"(?<![a-z])(tmx|tmn|max|min)(?![a-z\])])|of ?(max|min)", re.I)
 _LAST_WORD = re.compile(r"(?<=[\s_.:(\[-])(\w{1,20})[)\]]?$")
 
 
-def _signal_columns(context: Context, headings: list[str], below: list[str]) -> list[Column]:
-    """`below` is the row of statistics."""
-    kinds = [statistic(word) or "other" * bool(word) for word in below]
+def _signal_columns(
+    context: Context, headings: list[str], statistics: list[str]
+) -> list[SignalColumn]:
+    """Return the best column for each signal, from left to right."""
+    kinds = [statistic(word) or ("other" if word else "") for word in statistics]
     matches = [
-        (place, replace(match, statistic=match.statistic or kinds[place]))
-        for place, heading in enumerate(headings)
-        if not (_flag_word(context, heading) or is_derived(below[place]))
-        for match in context.finder.find(heading, place)
+        (index, replace(match, statistic=match.statistic or kinds[index]))
+        for index, heading in enumerate(headings)
+        if not (_split_flag_heading(context, heading) or is_derived(statistics[index]))
+        for match in context.finder.find(heading, index)
     ]
     columns = []
-    for signal, best in context.finder.best(matches).items():
-        places = tuple(place for place, _ in best)
+    for signal, best in context.finder.best_matches(matches).items():
+        indices = tuple(index for index, _ in best)
         if len(best) > 1 and sorted(match.statistic for _, match in best) != ["max", "min"]:
-            first, second = (f"{quoted(headings[place])}" for place in places[:2])
             raise InputError(
-                f"columns {places[0] + 1} and {places[1] + 1} ({first} and {second}) both stand "
-                f"for {quoted(context.signals.names[signal])}. Leave one out, as with --read-as "
-                f"'#{places[1] + 1}=ignore', or give the sensors their full names."
+                f"columns {indices[0] + 1} and {indices[1] + 1} ({quoted(headings[indices[0]])} "
+                f"and {quoted(headings[indices[1]])}) both stand for "
+                f"{quoted(context.signals.names[signal])}. Leave one out, as with --read-as "
+                f"'#{indices[1] + 1}=ignore', or give the sensors their full names."
             )
-        columns.append(Column(signal, places, best[0][1].unit))
-    return sorted(columns, key=lambda column: column.places)
+        columns.append(SignalColumn(signal, indices, unit=best[0][1].unit))
+    return sorted(columns, key=lambda column: column.indices)
 
 
-def _flag_word(context: Context, heading: str) -> tuple[str, tuple[Match, ...]] | None:
-    """For a heading such as "TC1 Quality": that last word, and whose flag it is."""
-    last = _LAST_WORD.search(heading.strip()[:1000])
-    if last and kind_by_word(last[1]):
-        owners = context.finder.find(heading.strip()[: last.start()].rstrip(" _.:([-"))
-        if owners and not any(m.statistic == m.unit == "" for m in context.finder.find(heading)):
-            return last[1], owners
+def _split_flag_heading(context: Context, heading: str) -> tuple[str, tuple[Match, ...]] | None:
+    """Split a heading such as "TC1 Quality" into its last word and the signals that it flags."""
+    last_word = _LAST_WORD.search(heading.strip()[:1000])
+    if last_word and flag_kind(last_word[1]):
+        flagged = context.finder.find(heading.strip()[: last_word.start()].rstrip(" _.:([-"))
+        if flagged and not any(
+            match.statistic == match.unit == "" for match in context.finder.find(heading)
+        ):
+            return last_word[1], flagged
     return None
 
 
 def _with_flags(
-    sample: Sample, columns: list[Column], free: list[int]
-) -> tuple[list[Column], list[Flag]]:
-    """A flag speaks for the signal that it names, for the one that it follows, or for the row."""
-    owned: dict[int, Flag] = {}
-    bare: dict[int, Flag] = {}
-    for place in free:
-        if not (named := _flag_word(sample.context, sample.headings[place])):
-            bare |= {place: flag} if (flag := find_flag(sample, place)) else {}
-        elif flag := find_flag(sample, place, named[0]):
-            owned |= {match.signal: flag.of_one_value() for match in named[1]}
-    after = {column.signal: bare.get(column.places[-1] + 1) for column in columns}
-    beside = {signal: flag.of_one_value() for signal, flag in after.items() if flag}
-    if len(beside) > 1:
-        owned, bare = beside | owned, {}
-    # Under any other heading, "Good" or 192 may well speak of the product.
-    bare = {p: flag for p, flag in bare.items() if kind_by_word(flag.heading) or sample.meaning(p)}
-    return [replace(c, flag=owned.get(c.signal)) for c in columns], list(bare.values())
+    sample: Sample, columns: list[SignalColumn], others: list[int]
+) -> tuple[list[SignalColumn], list[QualityFlag]]:
+    """Return the columns with their flags, and the flags that apply to whole rows.
+
+    A flag applies to the signal that its heading names. Flags that name no signal apply to the
+    signals that they follow, if there are several such pairs, and otherwise to the whole row.
+    """
+    by_signal: dict[int, QualityFlag] = {}
+    unnamed: dict[int, QualityFlag] = {}  # by column
+    for index in others:
+        if not (parts := _split_flag_heading(sample.context, sample.headings[index])):
+            unnamed |= {index: flag} if (flag := find_flag(sample, index)) else {}
+        elif flag := find_flag(sample, index, last_word=parts[0]):
+            by_signal |= {match.signal: flag.for_single_value() for match in parts[1]}
+    adjacent = {
+        column.signal: flag.for_single_value()
+        for column in columns
+        if (flag := unnamed.get(column.indices[-1] + 1))
+    }
+    if len(adjacent) > 1:
+        by_signal, unnamed = adjacent | by_signal, {}
+    # Under a heading that is no word for a flag, "Good" or 192 may describe the product.
+    row_flags = [
+        flag for flag in unnamed.values() if flag_kind(flag.heading) or sample.rule(flag.column)
+    ]
+    return [replace(column, flag=by_signal.get(column.signal)) for column in columns], row_flags
 
 
 def _with_units(
-    sample: Sample, columns: list[Column], free: list[int], declared: str
-) -> list[Column]:
-    """Temperatures that state no unit get the preamble's; the water, that of all the sensors."""
+    sample: Sample, columns: list[SignalColumn], others: list[int], declared_unit: str
+) -> list[SignalColumn]:
+    """Fill in each column's unit from a column of units or from the row of units.
+
+    A temperature that still has none gets the `declared_unit`, or else the unit of all the sensors.
+    """
     signals = sample.context.signals
-    own = {place: sample.cells(place)[0] for place in free if preamble.holds_units(sample, place)}
-    if len(own) == 1 and len(columns) > 1:  # else each follows its value
-        declared, own = own.popitem()[1], {}
+    unit_cells = {
+        index: sample.cells(index)[0] for index in others if preamble.is_unit_column(sample, index)
+    }
+    if len(unit_cells) == 1 and len(columns) > 1:  # otherwise each unit follows its value
+        declared_unit = unit_cells.popitem()[1]
     columns = [
-        replace(c, unit=c.unit or own.get(c.places[-1] + 1) or sample.units[c.places[0]])
-        for c in columns
+        replace(
+            column,
+            unit=column.unit
+            or unit_cells.get(column.indices[-1] + 1)
+            or sample.units[column.indices[0]],
+        )
+        for column in columns
     ]
-    stated = {column.unit for column in columns if column.signal < len(signals.sensors)}
-    shared = declared or (stated.pop() if len(stated) == 1 else "")
-    thermal = (signals.quantity(column.signal) == "temperature" for column in columns)
-    return [replace(c, unit=c.unit or shared * is_it) for c, is_it in zip(columns, thermal)]
+    sensor_units = {column.unit for column in columns if column.signal < len(signals.sensors)}
+    default_unit = declared_unit or (sensor_units.pop() if len(sensor_units) == 1 else "")
+    return [
+        replace(column, unit=column.unit or default_unit)
+        if signals.quantity(column.signal) == "temperature"
+        else column
+        for column in columns
+    ]
+
+
+def _is_time_column(sample: Sample, index: int, first_sensor: int) -> bool:
+    heading = sample.headings[index]
+    if sample.rule(index) or _TIME_OF_EXTREME.search(heading):
+        return False
+    last_word = re.split(r"[ ._]", heading.strip())[-1]
+    named = heading_matches(TIME_WORDS, heading) or heading_matches(TIME_WORDS, last_word)
+    if named or sample.kind(index) not in ("timestamp", "clock"):
+        return named and sample.kind(index) in ("timestamp", "clock", "number")
+    # After the first sensor, a time that never changes is something else, such as a heat's start.
+    if index > first_sensor:
+        sample.wait_for_more_rows()
+    return index < first_sensor or len(sample.cells(index)) < 3 or len(set(sample.cells(index))) > 1
 
 
 def _with_times(
-    sample: Sample, columns: list[Column], free: list[int]
-) -> tuple[list[Column], list[TimeColumns]]:
-    """Where times stand between the sensors, each sensor has those that it follows."""
-    sensors = [c.places[0] for c in columns if c.signal < sample.context.finder.sensor_count]
+    sample: Sample, columns: list[SignalColumn], others: list[int], sensors: list[int]
+) -> tuple[list[SignalColumn], list[TimeColumns]]:
+    """Return the columns with their `time_index`, and the table's times.
 
-    def is_time(place: int) -> bool:
-        last = re.split(r"[ ._]", sample.headings[place].strip())[-1]
-        named = any(says(TIME_WORDS, text) for text in (sample.headings[place], last))
-        if sample.meaning(place) or _OF_AN_EXTREME.search(sample.headings[place]):
-            return False
-        if named or sample.kind(place) not in ("timestamp", "clock"):
-            return named and sample.kind(place) in ("timestamp", "clock", "number")
-        if (
-            place > sensors[0]
-        ):  # one that stands still tells of something else, as of a heat's start
-            sample.wait_for(3)
-        return (
-            place < sensors[0] or len(sample.cells(place)) < 3 or len(set(sample.cells(place))) > 1
-        )
-
-    times = [place for place in free if is_time(place)]
-    if (
-        len(sensors) < 2
-        or not any(sensors[0] < place < sensors[-1] for place in times)
-        or (times[0] > sensors[0] and times[-1] < sensors[-1])
+    Usually one time serves all signals. If time columns alternate with the `sensors` columns, each
+    signal takes the nearest time on its left, or on its right if the table starts with a sensor.
+    """
+    time_columns = [index for index in others if _is_time_column(sample, index, sensors[0])]
+    if not any(sensors[0] < index < sensors[-1] for index in time_columns) or (
+        time_columns[0] > sensors[0] and time_columns[-1] < sensors[-1]
     ):
-        return columns, [find_time_columns(sample, free)]
-    leading = times[0] < sensors[0]
-    taken = {place for column in columns for place in column.places}
-    groups: list[list[int]] = []  # the free columns among which each time is
-    clock_of, run = {}, []
-    for place in sorted({*free, *taken}, reverse=not leading):
-        if place not in taken:
-            run.append(place)
+        return columns, [find_time_columns(sample, others)]
+    value_columns = {index for column in columns for index in column.indices}
+    groups: list[list[int]] = []  # the candidate columns for each time
+    time_index, gap = {}, []  # `gap` holds the columns since the last signal
+    for index in sorted({*others, *value_columns}, reverse=time_columns[0] > sensors[0]):
+        if index not in value_columns:
+            gap.append(index)
             continue
-        if set(run) & set(times) or not groups:
-            groups.append(sorted(run))
-        clock_of[place], run = len(groups) - 1, []
-    own = [find_time_columns(sample, group) for group in groups]
-    usual = own[0]  # a column that is empty or unnamed is like the first
-    own = [
-        replace(usual, columns=tuple(set(group) & set(times))[:1]) if time.kind == "row" else time
-        for time, group in zip(own, groups)
+        if set(gap) & set(time_columns) or not groups:
+            groups.append(sorted(gap))
+        time_index[index], gap = len(groups) - 1, []
+    times = [find_time_columns(sample, group) for group in groups]
+    # A time column that is empty or unnamed is read in the same way as the first one.
+    return [replace(column, time_index=time_index[column.indices[0]]) for column in columns], [
+        replace(times[0], columns=tuple(set(group) & set(time_columns))[:1])
+        if time.kind == "row"
+        else time
+        for time, group in zip(times, groups)
     ]
-    return [replace(c, clock=clock_of[c.places[0]]) for c in columns], own
+
+
+def _sample_rows(headings: list[str], rows: Rows) -> tuple[Rows, bool]:
+    """Return the rows to sample, and whether any of them has the cells that the headings require.
+
+    Incomplete rows are left out, unless fewer than a third of the rows are complete.
+    """
+    width = len(headings)
+    optional = (
+        not text.strip() or heading_matches(COMMENT_WORDS, text) for text in reversed(headings)
+    )
+    required = width - sum(takewhile(bool, optional))
+    filled = [row for row in rows if len(row) > 1 or (width == 1 and row)]
+    complete = [row for row in filled if len(row) >= required and not "".join(row[width:]).strip()]
+    return [
+        padded(row, width) for row in (complete if len(complete) >= len(filled) / 3 else filled)
+    ], bool(complete)
 
 
 def wide_table(
-    context: Context, rows: Rows, separator: str, header: int, first_row: int, growing: bool
+    context: Context, rows: Rows, separator: str, header: int, first_row: int, more_expected: bool
 ) -> Table | None:
-    headings = rows[header]
-    places = [p for p, heading in enumerate(headings) if context.finder.find(heading, p)]
-    if not places:
+    """Return the table with its header and first data at these rows, or None without sensors."""
+    headings, width = rows[header], len(rows[header])
+    named = [index for index, heading in enumerate(headings) if context.finder.find(heading, index)]
+    if not named:
         return None
-    units = preamble.units_row(rows, header, first_row, places)
-    below = preamble.statistics_row(rows, header, first_row, places)
-    names = preamble.time_headings(rows, header, first_row, places)
-    for place in range(places[0] + 1, len(names)):  # a name may span its statistics
-        if below[place] and not names[place].strip() and context.finder.find(names[place - 1]):
-            names[place], units[place] = names[place - 1], units[place] or units[place - 1]
-            places.append(place)
-    columns = _signal_columns(context, names, below)
-    if not any(column.signal < context.finder.sensor_count for column in columns):
+    below = [padded(row, width) for row in rows[header + 1 : first_row]]
+    above = preamble.rows_above_header(rows, header, named[-1])
+    units = preamble.units_row(below, above, named) or [""] * width
+    statistics = preamble.statistics_row(below + above, named[0]) or [""] * width
+    names = preamble.with_time_headings(headings, below + above, named[0])
+    for index in range(named[0] + 1, width):  # one name may span the columns of its statistics
+        if statistics[index] and not names[index].strip() and context.finder.find(names[index - 1]):
+            names[index], units[index] = names[index - 1], units[index] or units[index - 1]
+            named.append(index)
+    columns = _signal_columns(context, names, statistics)
+    sensors = [
+        column.indices[0] for column in columns if column.signal < context.finder.sensor_count
+    ]
+    if not sensors:
         return None
-    sample = Sample.of(context, names, units, rows[first_row : first_row + _SAMPLE_ROWS], growing)
-    if not sample.whole or any(
-        says(TIME_WORDS, h) and sample.cells(p) and not sample.kind(p)
-        for p, h in enumerate(headings[:200])
-    ):
-        sample.wait_for(3)  # the first row may be torn
-    free = sorted(set(range(len(headings))) - set(places))
-    columns = _with_units(sample, columns, free, preamble.declared_unit(rows[:header]))
-    columns, flags = _with_flags(sample, columns, free)
-    columns, times = _with_times(sample, columns, free)
-    above = rows[:header] + rows[header + 1 : first_row]
-    times = [preamble.with_start_and_step(time, above) for time in times]
-    if times[0].kind == "row" and 0 in free:
-        sample.wait_for(3)  # these may be rows of ids or offsets, above the readings
-    mark = sample.decimal_mark(
-        [c.places[0] for c in columns if c.signal < context.finder.sensor_count]
+    data, has_complete_row = _sample_rows(names, rows[first_row : first_row + _SAMPLE_ROWS])
+    sample = Sample(
+        context,
+        names,
+        units,
+        rows=data or [[""] * width],
+        scan_cycles=len(data),
+        more_expected=more_expected,
     )
-    return Table(separator, headings, first_row, times, mark, flags, columns)
+    if not has_complete_row or any(
+        heading_matches(TIME_WORDS, heading) and sample.cells(index) and not sample.kind(index)
+        for index, heading in enumerate(headings[:200])
+    ):
+        sample.wait_for_more_rows()  # the first row may be cut off
+    others = sorted(set(range(width)) - set(named))
+    columns = _with_units(sample, columns, others, preamble.declared_unit(rows[:header]))
+    columns, flags = _with_flags(sample, columns, others)
+    columns, times = _with_times(sample, columns, others, sensors)
+    times = [
+        preamble.with_start_and_step(time, rows[:header] + rows[header + 1 : first_row])
+        for time in times
+    ]
+    if times[0].kind == "row" and 0 in others:
+        sample.wait_for_more_rows()  # these may be rows of ids or offsets above the readings
+    return Table(
+        separator,
+        headings,
+        first_row,
+        times=times,
+        decimal_mark=sample.decimal_mark(sensors),
+        flags=flags,
+        signal_columns=columns,
+    )

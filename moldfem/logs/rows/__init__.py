@@ -1,1 +1,1 @@
-"""What was measured, and when? The lines of a table to records."""
+"""Converts the data lines of a table into records of times and values."""

@@ -1,4 +1,4 @@
-"""Which rows of a long table are the readings, where several series name one sensor?"""
+"""Selects the rows of a long table that hold the readings, where several series name one signal."""
 
 import re
 from collections import defaultdict
@@ -8,114 +8,148 @@ import numpy as np
 from moldfem.arrays import Flags, Floats, Integers, factorize
 from moldfem.errors import listing, quoted
 from moldfem.logs.common.context import Context
-from moldfem.logs.common.naming import Match
+from moldfem.logs.common.signal_names import Match
 from moldfem.tables.headings import degrees_in, statistic
 from moldfem.tables.spelling import folded, loosely
 
 _FIELD_WORDS = re.compile("field|parameter|quantity|metric|attribute|property|statistic")
-_MOST_FIELDS = 50
+_MAX_FIELDS = 50  # different fields that are tracked for one signal
 
 
-def _mend(text: str) -> str:
+def _ignore_hint(text: str) -> str:
     return f"Leave out the others, as with --read-as {quoted(text + '=ignore', 300)}"
 
 
-class Tags:
-    """Of the tags that stand for one signal, such as TC1 and TC1.Max, the plainest counts."""
+class TagSelector:
+    """Selects the best tag for each signal. For example, TC1 is preferred to TC1.Max."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
         self._seen: dict[str, tuple[Match, ...]] = {}
-        self._chosen: dict[str, list[Match]] = {}
-        self._question: str | None = None
+        self._selected: dict[str, list[Match]] = {}
+        self._ambiguity: str | None = None  # the error message, while the choice is unclear
 
     def matches(self, tags: list[str]) -> list[list[Match]]:
-        guesses, finder = self._context.guesses, self._context.finder
-        fresh = {
-            tag: finder.find(tag) for tag in tags if tag not in self._seen and finder.find(tag)
+        """Return the matches of each tag, which are empty if the tag is not selected."""
+        new_tags = {
+            tag: matches
+            for tag in tags
+            if tag not in self._seen and (matches := self._context.finder.find(tag))
         }
-        if fresh and guesses.learning:
-            self._seen |= fresh
-            self._choose()
-        guesses.doubt(self, self._question)
-        return [self._chosen.get(tag, []) for tag in tags]
+        if new_tags and self._context.guesses.first_pass:
+            self._seen |= new_tags
+            self._select()
+        self._context.guesses.set_unresolved(self, self._ambiguity)
+        return [self._selected.get(tag, []) for tag in tags]
 
-    def _choose(self) -> None:
-        context, chosen, self._question = self._context, defaultdict(list), None
-        best = context.finder.best((tag, m) for tag, own in self._seen.items() for m in own)
-        for signal, rivals in best.items():
-            for tag, match in rivals:
-                chosen[tag].append(match)
-            tags = list({folded(tag): tag for tag, _ in rivals}.values())
-            if len(tags) > 1 and any(rivals[0][1].rank[1:]):
-                self._question = self._question or (
+    def _select(self) -> None:
+        selected = defaultdict(list)
+        self._ambiguity = None
+        candidates = [(tag, match) for tag, matches in self._seen.items() for match in matches]
+        for signal, best in self._context.finder.best_matches(candidates).items():
+            for tag, match in best:
+                selected[tag].append(match)
+            tags = list({folded(tag): tag for tag, _ in best}.values())
+            # Plain names that differ only in their spelling or unit are the same series.
+            if len(tags) > 1 and any(best[0][1].rank[1:]):
+                self._ambiguity = self._ambiguity or (
                     f"{listing(list(map(quoted, tags)), 3)} all stand for "
-                    f"{quoted(context.signals.names[signal])}. {_mend(tags[1])}, or give the "
-                    "sensors their full names."
+                    f"{quoted(self._context.signals.names[signal])}. {_ignore_hint(tags[1])}, or "
+                    "give the sensors their full names."
                 )
-        for tag in self._chosen.keys() - chosen.keys():
-            context.guesses.revise(f"{quoted(tag)} has a plainer namesake", _mend(tag))
-        self._chosen = chosen
+        for tag in self._selected.keys() - selected.keys():
+            self._context.guesses.revise(
+                f"another tag matches the signal better than {quoted(tag)}", _ignore_hint(tag)
+            )
+        self._selected = selected
 
 
-class Fields:
-    """A column of text tells series apart if two of its words start at one time for one signal,
-    or if its heading says so. Then the word for a temperature counts."""
+def _temperature_fields(fields: set[str]) -> set[str]:
+    """Return the fields whose names suggest a temperature reading."""
+    return {field for field in fields if statistic(field) in ("value", "mean")} or {
+        field for field in fields if degrees_in(field) or folded(field).startswith("temp")
+    }
+
+
+class FieldSelector:
+    """Selects the temperature rows by a text column such as `_field`. Its cells are called fields.
+
+    The column distinguishes series if its heading says so, or if two fields of one signal start at
+    the same time. Otherwise it is only a remark, and all rows are selected.
+    """
 
     def __init__(self, context: Context, heading: str) -> None:
         self._context, self._heading = context, heading
-        self._is_field = bool(_FIELD_WORDS.fullmatch(loosely(heading)))
-        self._starts: dict[int, dict[str, float]] = defaultdict(dict)
-        self._unwanted: set[tuple[str, int]] = set()
-        self._question: str | None = None
+        self._has_field_heading = bool(_FIELD_WORDS.fullmatch(loosely(heading)))
+        self._start_times: dict[int, dict[str, float]] = defaultdict(dict)  # by signal and field
+        self._rejected: set[tuple[str, int]] = set()  # series, as (field, signal)
+        self._ambiguity: str | None = None  # the error message, while the choice is unclear
 
-    def wanted(self, cells: list[str], signals: Integers, seconds: Floats) -> Flags:
-        context, (texts, text_of) = self._context, factorize(cells)
-        width = len(context.signals.names)
-        pairs, first, pair_of = np.unique(text_of * width + signals, True, True)
-        series = [(texts[pair // width], pair % width) for pair in pairs.tolist()]
-        ignored = set(filter(context.overrides.ignores, texts))
-        if context.guesses.learning:
-            starts = zip(series, seconds[first].tolist())
-            self._learn({own: start for own, start in starts if own[0] not in ignored})
-        context.guesses.doubt(self, self._question)
-        return np.array([own not in self._unwanted and own[0] not in ignored for own in series])[
-            pair_of
+    def select(self, cells: list[str], signals: Integers, seconds: Floats) -> Flags:
+        """Return a mask of the rows to keep."""
+        fields, field_of = factorize(cells)
+        width = len(self._context.signals.names)
+        keys, first_rows, series_of = np.unique(
+            field_of * width + signals, return_index=True, return_inverse=True
+        )
+        series = [(fields[key // width], key % width) for key in keys.tolist()]
+        ignored = set(filter(self._context.overrides.ignores, fields))
+        if self._context.guesses.first_pass:
+            self._update(
+                {
+                    pair: start
+                    for pair, start in zip(series, seconds[first_rows].tolist())
+                    if pair[0] not in ignored
+                }
+            )
+        self._context.guesses.set_unresolved(self, self._ambiguity)
+        return np.array([pair not in self._rejected and pair[0] not in ignored for pair in series])[
+            series_of
         ]
 
-    def _learn(self, starts: dict[tuple[str, int], float]) -> None:
-        known = self._starts
-        fresh = [(t, s) for t, s in starts if t not in known[s] and len(known[s]) < _MOST_FIELDS]
-        for text, signal in fresh:
-            known[signal][text] = starts[text, signal]
-        if not fresh:
+    def _update(self, start_times: dict[tuple[str, int], float]) -> None:
+        """Add the series that are new, and decide again which series to reject."""
+        new_series = [
+            (field, signal)
+            for field, signal in start_times
+            if field not in self._start_times[signal]
+            and len(self._start_times[signal]) < _MAX_FIELDS
+        ]
+        if not new_series:
             return
-        sensors = self._context.finder.sensor_count
-        of_sensors = {text for signal, own in known.items() if signal < sensors for text in own}
-        unwanted, self._question = set(), None
-        for signal, own in known.items():
-            times = list(own.values())
-            rivals = [
-                text for text, start in own.items() if self._is_field or times.count(start) > 1
-            ]
-            # Each sensor may have a field of its own, but none keeps one that others outrank.
-            right = self._temperatures(
-                of_sensors if self._is_field and signal < sensors else set(rivals)
-            )
-            if len(rivals) > 1 and len(right & set(rivals)) != 1:
-                self._question = (
-                    f"column {quoted(self._heading)} holds several series for one signal: "
-                    f"{listing(list(map(quoted, rivals)), 4)}. {_mend(rivals[1])}."
-                )
-            elif len(right) == 1 or len(rivals) > 1:
-                unwanted |= {(text, signal) for text in rivals if text not in right}
-        for text, _ in unwanted - self._unwanted - set(fresh):
-            self._context.guesses.revise(f"{quoted(text)} is no temperature", _mend(text))
-        self._unwanted = unwanted
-
-    @staticmethod
-    def _temperatures(texts: set[str]) -> set[str]:
-        named = {text for text in texts if statistic(text) in ("value", "mean")}
-        return named or {
-            text for text in texts if degrees_in(text) or folded(text).startswith("temp")
+        for field, signal in new_series:
+            self._start_times[signal][field] = start_times[field, signal]
+        sensor_count = self._context.finder.sensor_count
+        sensor_fields = {
+            field
+            for signal, starts in self._start_times.items()
+            if signal < sensor_count
+            for field in starts
         }
+        rejected = set()
+        self._ambiguity = None
+        for signal, starts in self._start_times.items():
+            times = list(starts.values())
+            competing = [
+                field
+                for field, start in starts.items()
+                if self._has_field_heading or times.count(start) > 1
+            ]
+            # Each sensor may have its own field, but not one that another sensor's field outranks.
+            temperatures = _temperature_fields(
+                sensor_fields
+                if self._has_field_heading and signal < sensor_count
+                else set(competing)
+            )
+            if len(competing) > 1 and len(temperatures & set(competing)) != 1:
+                self._ambiguity = (
+                    f"column {quoted(self._heading)} holds several series for one signal: "
+                    f"{listing(list(map(quoted, competing)), 4)}. {_ignore_hint(competing[1])}."
+                )
+            elif len(temperatures) == 1 or len(competing) > 1:
+                rejected |= {(field, signal) for field in competing if field not in temperatures}
+        for field, _ in rejected - self._rejected - set(new_series):
+            self._context.guesses.revise(
+                f"{quoted(field)} is not a temperature", _ignore_hint(field)
+            )
+        self._rejected = rejected

@@ -1,1 +1,1 @@
-"""Which lines of text? Any file, folder, archive or message to lines."""
+"""Reads files, folders, archives and JSON messages as lines of text."""

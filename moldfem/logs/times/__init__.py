@@ -1,1 +1,1 @@
-"""What does a written time mean?"""
+"""Interprets timestamps, dates and numeric times."""

@@ -1,7 +1,8 @@
-"""Timestamps, in the spellings that plants use.
+"""Parses and formats timestamps, in the many spellings that plants use.
 
-A stamp's form is its text with every digit made 0. A log has few forms, so the patterns run once
-for each, and the digits of all its stamps are then read together.
+The *template* of a timestamp is its text with every digit replaced by 0. A log has few templates,
+so the regular expressions run once for each. The digits of all timestamps with that template are
+then read together as an array.
 """
 
 import datetime
@@ -16,23 +17,25 @@ from moldfem.arrays import Floats, Integers, factorize, members
 from moldfem.logs.times.dates import EPOCH, possible_days
 from moldfem.tables.spelling import is_number
 
-DAY = 86400.0
-HOUR = 3600.0
-_LONGEST = 80  # characters; it bounds the work of the patterns
-_ZEROED = str.maketrans("123456789", "0" * 9)
+DAY = 86400.0  # s
+HOUR = 3600.0  # s
+_MAX_LENGTH = 80  # characters; it limits the time that the patterns can take
+_DIGITS_TO_ZERO = str.maketrans("123456789", "0" * 9)
+# The hours ahead of UTC.
 _ZONES = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1},
     **{"mesz": 2, "eet": 2, "eest": 3, "msk": 3, "ist": 5.5, "jst": 9, "kst": 9, "brt": -3},
     **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
 }
 _AFTERNOON = "下午|午後|오후|中午|晚上"
-HALF_OF_DAY = rf"[ap]\.?\s?m\.?|上午|午前|오전|凌晨|早上|{_AFTERNOON}"
+AM_OR_PM = rf"[ap]\.?\s?m\.?|上午|午前|오전|凌晨|早上|{_AFTERNOON}"
+# These patterns match templates, in which every digit is 0.
 _CLOCK = (
-    rf"(?:(?P<before>{HALF_OF_DAY})\s?)?(?P<h>0{{1,6}})[:時时시点點h]\s?(?P<m>00?)"
+    rf"(?:(?P<before>{AM_OR_PM})\s?)?(?P<h>0{{1,6}})[:時时시点點h]\s?(?P<m>00?)"
     r"(?:[:分분m]\s?(?:(?P<s>00?)(?:[.,:;](?P<f>0+))?[秒초s]?)?)?"
 )
 _ZONE = (
-    rf"\s?(?P<after>{HALF_OF_DAY})?\s?(?P<zone>[a-z]{{1,4}})?\s?"
+    rf"\s?(?P<after>{AM_OR_PM})?\s?(?P<zone>[a-z]{{1,4}})?\s?"
     r"(?:(?P<sign>[+-])(?P<zh>00?):?(?P<zm>00)?)?(?:\s(?P<year>0000))?"
     r"\s?(?:[\[(][\w/ +-]+[\])]|[a-z]{3,4})?"
 )
@@ -46,120 +49,134 @@ _PATTERNS = [
     )
 ]
 _ZONE_NAME = re.compile(
-    rf"(?<![a-z])({'|'.join(list(_ZONES)[1:])})(?![a-z])(?:\s?([+-])(\d\d?):?(\d\d)?)?"
+    rf"(?<![a-z])(?P<zone>{'|'.join(list(_ZONES)[1:])})(?![a-z])"
+    r"(?:\s?(?P<sign>[+-])(?P<h>\d\d?):?(?P<m>\d\d)?)?"
 )
 
 
 @dataclass(frozen=True)
-class Stamps:
-    """As written. A text that is no stamp has neither a date nor a clock."""
+class Timestamps:
+    """Timestamps as written. A text that is no timestamp has neither a date nor a clock time."""
 
     dates: list[str]  # the distinct ones
-    date: Integers  # each stamp's place among them, or -1
-    clock: Floats  # seconds since midnight, or elapsed; or NaN
-    offset: Floats  # seconds ahead of UTC, or NaN
+    date_index: Integers  # into `dates`, or -1
+    clock: Floats  # s since midnight, or elapsed; or NaN
+    offset: Floats  # s ahead of UTC, or NaN
 
-    def __getitem__(self, rows: Integers) -> "Stamps":
-        return Stamps(self.dates, self.date[rows], self.clock[rows], self.offset[rows])
+    def __getitem__(self, rows: Integers) -> "Timestamps":
+        return Timestamps(self.dates, self.date_index[rows], self.clock[rows], self.offset[rows])
 
 
 @lru_cache(maxsize=4096)
-def _parts(form: str) -> re.Match[str] | None:
+def _match_template(template: str) -> re.Match[str] | None:
     for pattern in _PATTERNS:
-        if (parts := pattern.fullmatch(form)) and (parts["zone"] or "z").lower() in _ZONES:
-            return parts
+        if (match := pattern.fullmatch(template)) and (match["zone"] or "z").lower() in _ZONES:
+            return match
     return None
 
 
-def _tidy(texts: list[str]) -> list[str]:
-    """With plain digits and single spaces, which nearly all have already."""
-    every = "\n".join(texts)
-    if every.isascii() and not any(mark in f"\n{every}\n" for mark in ("  ", "\t", " \n", "\n ")):
+def _normalize(texts: list[str]) -> list[str]:
+    """Return the texts with ASCII digits and single spaces, which nearly all have already."""
+    joined = "\n".join(texts)
+    if joined.isascii() and not any(gap in f"\n{joined}\n" for gap in ("  ", "\t", " \n", "\n ")):
         return texts
     return [" ".join(unicodedata.normalize("NFKC", text).split()) for text in texts]
 
 
-def _read_form(texts: list[str], parts: re.Match[str]) -> Stamps:
-    spans = {name: parts.span(name) for name, text in parts.groupdict().items() if text}
-    letters = np.frombuffer("".join(texts).encode("utf-32-le"), "<u4").reshape(len(texts), -1)
+def _parse_with_template(texts: list[str], match: re.Match[str]) -> Timestamps:
+    """Parse texts that share one template. `match` gives the positions of its fields."""
+    spans = {name: match.span(name) for name, text in match.groupdict().items() if text}
+    chars = np.frombuffer("".join(texts).encode("utf-32-le"), "<u4").reshape(len(texts), -1)
 
     def field(name: str) -> Floats:
+        """Return the field's number in each text, or 0 if the template lacks it."""
         start, end = spans.get(name, (0, 0))
-        return (letters[:, start:end] - 48.0) @ 10.0 ** np.arange(end - start)[::-1]
+        return (chars[:, start:end] - 48.0) @ 10.0 ** np.arange(end - start)[::-1]  # 48 is "0"
 
     hours, minutes, seconds = field("h"), field("m"), field("s")
     dated = "date" in spans
     valid = (minutes < 60) & (seconds < 61) & ((hours <= 24) | (not dated and "s" in spans))
-    if half := (parts.groupdict().get("before") or parts["after"] or "").lower():
-        hours = hours % 12 + 12 * ((half[0] == "p" or half in _AFTERNOON) | (hours > 12))
-    fraction = field("f") / 10.0 ** len(parts["f"] or "")
+    if am_or_pm := (match.groupdict().get("before") or match["after"] or "").lower():
+        hours = hours % 12 + 12 * ((am_or_pm[0] == "p" or am_or_pm in _AFTERNOON) | (hours > 12))
+    fraction = field("f") / 10.0 ** len(match["f"] or "")
     clock = field("days") * DAY + hours * HOUR + minutes * 60 + seconds + fraction
-    offset = np.full(len(texts), _ZONES.get((parts["zone"] or "").lower(), np.nan) * HOUR)
-    if parts["sign"]:
-        offset = int(parts["sign"] + "1") * (field("zh") * HOUR + field("zm") * 60)
+    offset = np.full(len(texts), _ZONES.get((match["zone"] or "").lower(), np.nan) * HOUR)
+    if match["sign"]:
+        offset = int(match["sign"] + "1") * (field("zh") * HOUR + field("zm") * 60)
         valid &= np.abs(offset) < DAY
     if not dated:
-        return Stamps([], np.full(len(texts), -1), np.where(valid, clock, np.nan), offset)
+        return Timestamps([], np.full(len(texts), -1), np.where(valid, clock, np.nan), offset)
     date, year = slice(*spans["date"]), slice(*spans.get("year", (0, 0)))
-    changes = np.append(True, (letters[1:, date] != letters[:-1, date]).any(axis=1))
-    written = [f"{texts[row][date]} {texts[row][year]}".strip() for row in np.flatnonzero(changes)]
-    dates, place = factorize(written)
-    place = place[np.cumsum(changes) - 1]
-    valid &= np.array([bool(possible_days(text)) for text in dates])[place]
-    return Stamps(dates, np.where(valid, place, -1), np.where(valid, clock, np.nan), offset)
+    new_date = np.append(True, (chars[1:, date] != chars[:-1, date]).any(axis=1))
+    dates, date_index = factorize(
+        [f"{texts[row][date]} {texts[row][year]}".strip() for row in np.flatnonzero(new_date)]
+    )
+    date_index = date_index[np.cumsum(new_date) - 1]
+    valid &= np.array([bool(possible_days(text)) for text in dates])[date_index]
+    return Timestamps(
+        dates, np.where(valid, date_index, -1), np.where(valid, clock, np.nan), offset
+    )
 
 
-def read_stamps(texts: list[str]) -> Stamps:
-    texts = _tidy(texts)
+def parse_timestamps(texts: list[str]) -> Timestamps:
+    """Parse texts that each hold a date, a clock time, both or neither."""
+    texts = _normalize(texts)
     dates: list[str] = []
-    date, (clock, offset) = np.full(len(texts), -1), np.full((2, len(texts)), np.nan)
-    forms, form_of = factorize("\n".join(texts).translate(_ZEROED).split("\n")[: len(texts)])
-    for form, rows in zip(forms, members(form_of)):
-        if len(form) > _LONGEST or "0" not in form:
+    date_index = np.full(len(texts), -1)
+    clock, offset = np.full((2, len(texts)), np.nan)
+    templates, template_of = factorize(
+        "\n".join(texts).translate(_DIGITS_TO_ZERO).split("\n")[: len(texts)]
+    )
+    for template, rows in zip(templates, members(template_of)):
+        if len(template) > _MAX_LENGTH or "0" not in template:
             continue
-        own = texts if len(forms) == 1 else [texts[row] for row in rows.tolist()]
-        if parts := _parts(form):
-            found = _read_form(own, parts)
-            clock[rows], offset[rows] = found.clock, found.offset
-            date[rows] = np.where(found.date < 0, -1, found.date + len(dates))
-            dates += found.dates
-        else:
-            days, place = factorize(own)
-            valid = np.array([bool(possible_days(text)) for text in days])
-            date[rows] = np.where(valid[place], place + len(dates), -1)
-            dates += days
-    return Stamps(dates, date, clock, offset)
+        group = texts if len(templates) == 1 else [texts[row] for row in rows.tolist()]
+        if match := _match_template(template):
+            parsed = _parse_with_template(group, match)
+            clock[rows], offset[rows] = parsed.clock, parsed.offset
+            date_index[rows] = np.where(parsed.date_index < 0, -1, parsed.date_index + len(dates))
+            dates += parsed.dates
+        else:  # perhaps a date alone
+            distinct, index = factorize(group)
+            valid = np.array([bool(possible_days(text)) for text in distinct])
+            date_index[rows] = np.where(valid[index], index + len(dates), -1)
+            dates += distinct
+    return Timestamps(dates, date_index, clock, offset)
 
 
 @lru_cache(maxsize=50_000)
-def kind_of(cell: str) -> str | None:
-    """One of "timestamp", "date", "clock" and "number", or None."""
+def cell_kind(cell: str) -> str | None:
+    """Return "timestamp", "date", "clock" (a time without a date), "number", or None for text."""
     if is_number(cell) and " " not in cell.strip().lstrip("+- "):
         return "number"
-    found = read_stamps([cell])
-    dated, timed = found.date[0] >= 0, not np.isnan(found.clock[0])
-    if dated or timed:
-        return "timestamp" if dated and timed else "date" if dated else "clock"
-    return "number" if is_number(cell) else None
+    parsed = parse_timestamps([cell])
+    has_clock = not np.isnan(parsed.clock[0])
+    if parsed.date_index[0] >= 0:
+        return "timestamp" if has_clock else "date"
+    return "clock" if has_clock else "number" if is_number(cell) else None
 
 
-def zone_in(heading: str) -> float | None:
-    """The seconds ahead of UTC that a heading states, as in "Time, UTC+03:00"."""
-    found = _ZONE_NAME.search(heading[:200].casefold().replace("−", "-"))
-    if found is None or (found[2] and int(found[3]) > 14):
+def utc_offset_in(heading: str) -> float | None:
+    """Return the seconds ahead of UTC that a heading states, as in "Time, UTC+03:00"."""
+    match = _ZONE_NAME.search(heading[:200].casefold().replace("−", "-"))
+    if match is None or (match["sign"] and int(match["h"]) > 14):
         return None
-    if found[2]:
-        return int(found[2] + "1") * (int(found[3]) * HOUR + int(found[4] or 0) * 60)
-    return _ZONES[found[1]] * HOUR
+    if match["sign"]:
+        return int(match["sign"] + "1") * (int(match["h"]) * HOUR + int(match["m"] or 0) * 60)
+    return _ZONES[match["zone"]] * HOUR
 
 
 def label(seconds: float, offset: float, style: str) -> str:
-    """A frame's time as results show it. `style` is "seconds", "local" or "zoned"."""
-    if style == "seconds":
+    """Return a frame's time as the results show it.
+
+    `style` is "row" for a row number, "seconds" for a plain number, "local" for a timestamp without
+    a time zone, or "zoned" for one with a zone. A timestamp shows `seconds + offset`.
+    """
+    if style in ("seconds", "row"):
         return f"{seconds:.15g}"
-    when = EPOCH + datetime.timedelta(seconds=round(seconds + offset, 6))
+    time = EPOCH + datetime.timedelta(seconds=round(seconds + offset, 6))
     if style == "zoned":
-        when = when.replace(tzinfo=datetime.timezone(datetime.timedelta(seconds=offset)))
-    return when.isoformat(
-        timespec="milliseconds" if when.microsecond % 1000 == 0 < when.microsecond else "auto"
+        time = time.replace(tzinfo=datetime.timezone(datetime.timedelta(seconds=offset)))
+    return time.isoformat(
+        timespec="milliseconds" if time.microsecond % 1000 == 0 < time.microsecond else "auto"
     )
