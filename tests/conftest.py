@@ -6,10 +6,10 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import pytest
 from filelock import FileLock
 from hypothesis import settings
-from scripted_casts import WALLS
 
 import moldfem
 
+from scripted_casts import WALLS
 from support import COARSE, edit, shipped, write_points
 from truth.plate import Plate, paper_flux
 from truth.slabs import SlabMold

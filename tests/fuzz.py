@@ -28,7 +28,7 @@ import test_times
 
 from moldfem import InputError
 from moldfem.case.expressions import Expression
-from moldfem.tables.lists import read_points
+from moldfem.tables.point_lists import read_points
 from moldfem.units import Units
 
 from reading import as_bytes, read, read_growing

@@ -18,7 +18,7 @@ from moldfem.model.model import Model
 from moldfem.model.mold_model import MoldModel, require_model
 from moldfem.pipeline.pipeline import Pipeline, Plate
 from moldfem.pipeline.settings import Settings
-from moldfem.tables.spelling import folded
+from moldfem.tables.spelling import normalized
 
 PathLike = str | os.PathLike[str]
 
@@ -148,7 +148,9 @@ class Estimator:
                 nearest = suggestion(str(name), plates)
                 raise InputError(f"{channel}: no plate is named {quoted(str(name))}. {nearest}")
             return value
-        headings = {name: folded(log[channel]) for name, log in plates.items() if channel in log}
+        headings = {
+            name: normalized(log[channel]) for name, log in plates.items() if channel in log
+        }
         is_shared = len(set(headings.values())) == 1 if headings else channel in _SHARED_CHANNELS
         if value is not None and len(plates) > 1 and not is_shared:
             raise InputError(f"each plate has its own {channel}. Give a mapping from their names.")

@@ -12,7 +12,7 @@ from moldfem.case import schema
 from moldfem.case.expressions import Expression
 from moldfem.coolant import FlowLaw
 from moldfem.grade import Grade
-from moldfem.tables.lists import PointList
+from moldfem.tables.point_lists import PointList
 from moldfem.uncertainty import Uncertainty
 from moldfem.units import Units
 

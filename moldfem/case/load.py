@@ -21,8 +21,8 @@ from moldfem.case.solved_inputs import geometry_digest, solved_inputs
 from moldfem.case.steel_table import read_grade
 from moldfem.errors import InputError, quoted, suggestion
 from moldfem.files import MODEL, kind_of
-from moldfem.tables.lists import read_points
-from moldfem.tables.spelling import folded
+from moldfem.tables.point_lists import read_points
+from moldfem.tables.spelling import normalized
 from moldfem.tables.text import read_small_text
 from moldfem.uncertainty import Uncertainty
 from moldfem.units import Units
@@ -208,7 +208,7 @@ def _case(path: Path, text: str, typed: schema.CaseFile) -> Case:
     sensors = dataclasses.replace(sensors, positions=units.upright(sensors.positions))
     noise = np.where(np.isnan(sensors.noise), typed.sensors.noise, sensors.noise)
     log = typed.model_dump(include={"log"}, exclude_none=True).get("log", {})
-    for name in log.keys() & map(folded, sensors.names):
+    for name in log.keys() & map(normalized, sensors.names):
         raise InputError(f"{path}: [log] {name} is also the name of a sensor. Rename the sensor.")
     return Case(
         path=path,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from moldfem.case.case import Case
 from moldfem.errors import InputError, quoted
-from moldfem.tables.spelling import folded
+from moldfem.tables.spelling import normalized
 from moldfem.units import Units
 
 _NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)\w([\w -]{0,38}\w)?", re.IGNORECASE)
@@ -42,7 +42,7 @@ def check_names(path: Path, names: list[str]) -> None:
                 f"{path}: [[plate]] {index + 1}, name: {quoted(name)} cannot name a folder of "
                 "results. Use up to 40 letters, digits, spaces, '-' and '_'."
             )
-        if folded(name) in map(folded, names[:index]):
+        if normalized(name) in map(normalized, names[:index]):
             raise InputError(f"{path}: two plates are named {quoted(name)}. Rename one.")
 
 
@@ -52,7 +52,7 @@ def check_plates(path: Path, plates: dict[str, Case]) -> None:
     first, other = next(iter(plates.items()))
     for name, case in plates.items():
         for sensor in case.sensors.names:
-            if (owner := owners.setdefault(folded(sensor), name)) != name:
+            if (owner := owners.setdefault(normalized(sensor), name)) != name:
                 raise InputError(
                     f"{path}: the plates {quoted(owner)} and {quoted(name)} both have a sensor "
                     f"{quoted(sensor)}, and they share one log. Give each its own sensor list."
@@ -66,7 +66,10 @@ def check_plates(path: Path, plates: dict[str, Case]) -> None:
                 "temperature_unit. Give all plates the same."
             )
     timed = [own for own in plates.values() if "time" in own.log_columns]
-    if len({(folded(own.log_columns["time"]), own.log_scales.get("time")) for own in timed}) > 1:
+    if (
+        len({(normalized(own.log_columns["time"]), own.log_scales.get("time")) for own in timed})
+        > 1
+    ):
         raise InputError(f"{path}: the plates differ in [log] time. Give it alike, or only once.")
 
 

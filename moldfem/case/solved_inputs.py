@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from moldfem.case.schema import CaseFile, key_at
-from moldfem.tables.text import opened, read_small_text
+from moldfem.tables.text import open_input, read_small_text
 
 # Every other key of a case is a plant setting.
 _SOLVED_TABLES = {
@@ -59,7 +59,7 @@ def geometry_digest(path: Path, including: tuple[Path, ...] = ()) -> str:
     if suffix == ".geo":
         content = _normal_form(read_small_text(path)).encode()
     else:
-        with opened(path) as stream:
+        with open_input(path) as stream:
             content = stream.read().replace(b"\r\n", b"\n")
     digest = hashlib.sha256(content)
     if suffix in _INCLUDES and path.resolve() not in including:

@@ -23,7 +23,7 @@ from moldfem.fem.runtime.parallel import Comm
 from moldfem.fem.runtime.tasks import Progress
 from moldfem.fem.stepping import Load
 from moldfem.frames import CASTING, Signals
-from moldfem.tables.spelling import folded
+from moldfem.tables.spelling import normalized
 
 MAX_FRAMES = 1_000_000
 _TOLERANCE = 2e-5  # a step's error, as a share of the largest temperature difference
@@ -141,7 +141,7 @@ def logged(
     for name, values in solution.channels.items():
         heading = case.log_columns.get(name, name) if name in CASTING or of_a_mold else name
         scale, shift = signals.conversions()[:, signals.names.index(name)]
-        if name in signals.scaled and folded(heading) == folded(case.log_columns[name]):
+        if name in signals.scaled and normalized(heading) == normalized(case.log_columns[name]):
             scale, shift = signals.scaled[name]
         columns[heading] = (values - shift) / scale
     return columns

@@ -18,8 +18,8 @@ from moldfem.live.text_input import (
     read_descriptor,
     read_named_pipe,
 )
+from moldfem.logs.diagnostics import naming_log_in_errors
 from moldfem.logs.growing import GrowingLog
-from moldfem.logs.refusals import refusing
 
 SourceItem = list[str] | Frames | Notice  # a source yields lines, complete frames or messages
 _IDLE_TIMEOUT = 0.1  # s without data, after which the caller gets control again
@@ -81,7 +81,7 @@ class FrameStream:
                 if item.new_file:
                     self._log.restart()
             elif not self._stop.is_set():  # after a stop, leave an incomplete frame to the next run
-                with refusing(self._name):
+                with naming_log_in_errors(self._name):
                     yield from self._log.finish() if item is None else self._log.feed(item)
             if item is None:
                 return

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from moldfem.errors import InputError
-from moldfem.logs.sources.files import format_of
+from moldfem.logs.sources.sheets import format_of
 from moldfem.tables.encoding import Decoder
-from moldfem.tables.text import opened
+from moldfem.tables.text import open_input
 
 STDIN = 0  # file descriptor
 _CHUNK_SIZE = 1 << 16  # bytes that are decoded at a time
@@ -76,7 +76,7 @@ def check_readable(path: Path) -> None:
         with suppress(OSError), path.open("rb"):
             return
         time.sleep(_RETRY_INTERVAL)
-    with opened(path):
+    with open_input(path):
         pass
 
 

@@ -13,11 +13,11 @@ from moldfem.errors import InputError, listing, located, quoted
 from moldfem.files import replacing
 from moldfem.frames import Signals
 from moldfem.logs.common.overrides import LogOptions
+from moldfem.logs.diagnostics import SEE_READ
 from moldfem.logs.layout.table import Table
 from moldfem.logs.log import Log
 from moldfem.logs.parser import FoundTable
-from moldfem.logs.refusals import SEE_READ
-from moldfem.tables.headings import Names
+from moldfem.tables.headings import NameIndex
 from moldfem.tables.write import header_row, number_rows
 from moldfem.units import Units
 
@@ -98,7 +98,7 @@ def _in_case_units(values: Floats, signals: Signals, units: Units) -> Floats:
     scale, shift = replace(signals, temperature_unit=units.temperature).conversions()
     converted = (values - shift) / scale
     for signal, name in enumerate(signals.names):
-        if name in signals.scaled and Names([signals.renamed[name]]).find(name):
+        if name in signals.scaled and NameIndex([signals.renamed[name]]).find(name):
             count_scale, count_shift = signals.scaled[name]
             converted[:, signal] = (values[:, signal] - count_shift) / count_scale
     return np.round(converted, 9) + 0.0  # adding zero turns -0.0 into 0.0
@@ -119,7 +119,7 @@ def _write_frames(log: Log, units: Units, stream: TextIO | None) -> list[str]:
     signals = log.context.signals
     included = (np.arange(len(signals.names)) < len(signals.sensors)) | (log.summary.units != "")
     # With its unit stated, the time is not scaled again when the clean log is read.
-    needs_unit = "time" in signals.scaled and Names([signals.renamed["time"]]).find("time")
+    needs_unit = "time" in signals.scaled and NameIndex([signals.renamed["time"]]).find("time")
     names = [name for name, include in zip(signals.names, included) if include]
     preview = [["time [s]" if needs_unit else "time", *names] if log.timed else names]
     if stream:

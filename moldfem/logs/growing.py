@@ -12,10 +12,10 @@ from moldfem.frames import Frames, Signals
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.overrides import LogOptions
 from moldfem.logs.common.records import SINGLE_VALUE, Records
+from moldfem.logs.diagnostics import NO_TIME, check_one_time_style, guessed_time_warning
 from moldfem.logs.framing.assemble import FrameAssembler
 from moldfem.logs.framing.hold import ZeroOrderHold
 from moldfem.logs.parser import LogParser
-from moldfem.logs.refusals import NO_TIME, check_one_time_style, guessed_time_warning
 from moldfem.logs.rows.time_reader import Timeline
 
 _NO_TABLE_NOTICE_LINES = 30  # the user is told after this many lines without a table

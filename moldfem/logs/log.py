@@ -11,16 +11,21 @@ from moldfem.logs.common.context import Context
 from moldfem.logs.common.overrides import LogOptions
 from moldfem.logs.common.read_summary import ReadSummary
 from moldfem.logs.common.records import SINGLE_VALUE, Records, as_single_values
+from moldfem.logs.diagnostics import (
+    NO_TIME,
+    check_one_time_style,
+    guessed_time_warning,
+    naming_log_in_errors,
+)
 from moldfem.logs.framing.assemble import FrameAssembler
 from moldfem.logs.framing.external_sort import ExternalSorter
 from moldfem.logs.framing.hold import ZeroOrderHold
 from moldfem.logs.layout.search import NoTable
 from moldfem.logs.parser import FoundTable, LogParser
-from moldfem.logs.refusals import NO_TIME, check_one_time_style, guessed_time_warning, refusing
 from moldfem.logs.rows.row_filter import no_rows_error
 from moldfem.logs.rows.time_reader import Timeline
 from moldfem.logs.sources.sheets import MAX_SHEETS, Source, find_sources, open_sheets
-from moldfem.logs.times.stamps import label
+from moldfem.logs.times.timestamps import label
 
 _BLOCK_VALUES = 300_000  # values in each block of frames
 
@@ -206,7 +211,7 @@ class Log:
         last_time = np.nan
         repeats = 0
         block_size = max(1, _BLOCK_VALUES // len(self.context.signals.names))
-        with refusing(self.name):
+        with naming_log_in_errors(self.name):
             for frames in _in_equal_blocks(self._assemble_frames(sorter), block_size):
                 repeats += int((np.diff(frames.seconds, prepend=last_time) == 0).sum())
                 last_time = frames.seconds[-1]
@@ -264,6 +269,6 @@ class Log:
 def open_log(logs: Sequence[str], signals: Signals, options: LogOptions) -> Iterator[Log]:
     """Read a log, yield it, and remove its temporary file afterwards."""
     with closing(Log(logs, signals, options)) as log:
-        with refusing(log.name):
+        with naming_log_in_errors(log.name):
             log.read()
         yield log

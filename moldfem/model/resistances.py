@@ -1,7 +1,8 @@
 """Temperatures at another h, and with a conductivity that varies, from those of the linear model.
 
 A rise R is a chain of resistances. By the sensitivity problems of `fem/resistance_solves.py`, the
-water film takes F = -h ∂R/∂h of it, and each material C = -k ∂R/∂k. With δ = h₀/h - 1, the film's becomes
+water film takes F = -h ∂R/∂h of it, and each material C = -k ∂R/∂k. With δ = h₀/h - 1, the film's
+part becomes
 
     F (1 + δ / (1 + κ δ)),
 

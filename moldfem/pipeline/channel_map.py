@@ -8,7 +8,7 @@ from moldfem.errors import InputError
 from moldfem.frames import CHANNELS, Frames, Signals
 from moldfem.model.model import Model
 from moldfem.model.mold_model import MoldModel
-from moldfem.tables.spelling import folded
+from moldfem.tables.spelling import normalized
 from moldfem.units import TEMPERATURE_UNITS
 
 
@@ -43,7 +43,7 @@ class ChannelMap:
         self._columns = [list(range(start, end)) for start, end in zip([0, *ends], ends)]
         for channel in ("time", *CHANNELS):
             sources = [
-                (folded(own.renamed[channel]), own.scaled.get(channel))
+                (normalized(own.renamed[channel]), own.scaled.get(channel))
                 if channel in own.renamed
                 else None
                 for own in plates.values()

@@ -12,7 +12,7 @@ from moldfem.model.face_points import FacePoints
 from moldfem.model.model import Model
 from moldfem.model.mold_model import MoldModel, plate_models
 from moldfem.model.nearest import Projections, nearest_points
-from moldfem.tables.lists import read_points
+from moldfem.tables.point_lists import read_points
 
 SNAP = 0.002  # m: enough for rounded coordinates, and for a curved face meshed with flat facets
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from moldfem.errors import InputError
+from moldfem.logs.diagnostics import NO_TIME, SEE_READ
 from moldfem.logs.log import open_log
-from moldfem.logs.refusals import NO_TIME, SEE_READ
 from moldfem.pipeline.mold_results import Sink
 from moldfem.run.folder import locked, staged
 from moldfem.run.report_files import write_report_files

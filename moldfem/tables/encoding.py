@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Sequence
 
-from moldfem.tables.spelling import FOREIGN_UNITS, folded
+from moldfem.tables.spelling import FOREIGN_UNITS, normalized
 
 MAX_LINE_LENGTH = 2_000_000  # characters; limits the memory that one line can take
 OVERLONG = f"(over {MAX_LINE_LENGTH:,} characters)"  # replaces a line that is too long
@@ -27,7 +27,7 @@ _TYPICAL_WORDS = re.compile(
 _MAX_SCORED_LINES = 200  # after this many lines, the choice of the code page is final
 
 
-class Unfinished(str):
+class UnterminatedLine(str):
     """A last line that has no line end, and so may have been cut off."""
 
 
@@ -50,7 +50,7 @@ class Decoder:
     """
 
     def __init__(self, names: Sequence[str] = ()) -> None:
-        self._names = [folded(name) for name in names if not name.isascii()][:50]
+        self._names = [normalized(name) for name in names if not name.isascii()][:50]
         self._scores = dict.fromkeys(_CODE_PAGES, 0)
         self._scored_lines = 0
         self._head: bytes | None = b""  # the first bytes, until they suffice to detect UTF-16/32
@@ -85,7 +85,7 @@ class Decoder:
             lines += [] if self._in_overlong_line else [OVERLONG]
             self._partial_line, self._in_overlong_line = b"", True
         if last and self._partial_line and not self._in_overlong_line:
-            lines.append(Unfinished(self._decode_lines(self._partial_line)[0]))
+            lines.append(UnterminatedLine(self._decode_lines(self._partial_line)[0]))
         return lines
 
     def _decode_lines(self, data: bytes) -> list[str]:
@@ -109,7 +109,7 @@ class Decoder:
             if self._scored_lines < _MAX_SCORED_LINES:
                 self._scored_lines += 1
                 for page in _CODE_PAGES:
-                    text = folded(line[:5000].decode(page, "replace"))
+                    text = normalized(line[:5000].decode(page, "replace"))
                     self._scores[page] += len(set(_TYPICAL_WORDS.findall(text)))
                     self._scores[page] += 2 * sum(name in text for name in self._names)
             return line.decode(max(_CODE_PAGES, key=self._scores.__getitem__), "replace")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from moldfem.tables.spelling import folded, loosely, unit
+from moldfem.tables.spelling import normalized, unit, without_spacing
 
 LONGEST_HEADING = 1000  # characters; limits the run time of the regular expressions below
 STATISTICS = {
@@ -29,7 +29,7 @@ _UNIT_LIKE = re.compile(r"[^\s\d]{1,8}|\S{1,6}/\S{1,6}|(?:deg\w{0,4}|°)\s?\w{1,
 
 def statistic(text: str) -> str:
     """Return the statistic that `text` names: "value", "mean", "min", "max", or "" for none."""
-    word = folded(text[:40]).rstrip(".")
+    word = normalized(text[:40]).rstrip(".")
     return "value" if _CHANNEL_SUFFIX.fullmatch(word) else STATISTICS.get(word, "")
 
 
@@ -81,7 +81,7 @@ class Heading:
         return self.known_unit or next(filter(_UNIT_LIKE.fullmatch, self.remarks), "")
 
 
-def readings(heading: str) -> Iterator[Heading]:
+def heading_variants(heading: str) -> Iterator[Heading]:
     """Yield the possible ways to parse a heading, from the longest name to the shortest.
 
     Each step removes one bracket, unit or statistic from the end of the name. For example,
@@ -106,30 +106,32 @@ def readings(heading: str) -> Iterator[Heading]:
             return
 
 
-def bare(heading: str) -> Heading:
+def parse_heading(heading: str) -> Heading:
     """Return the heading, parsed so that its name is as short as possible but not empty."""
-    named = [parsed for parsed in readings(heading) if parsed.name]
+    named = [parsed for parsed in heading_variants(heading) if parsed.name]
     return named[-1] if named else Heading("")
 
 
-class Names:
+class NameIndex:
     """Looks headings up in a list of known names.
 
     Case is ignored. Spacing is ignored too, unless that would make two known names equal.
     """
 
     def __init__(self, names: Sequence[str]) -> None:
-        self._exact = {folded(name): index for index, name in enumerate(names)}
+        self._exact = {normalized(name): index for index, name in enumerate(names)}
         self._loose: dict[str, int | None] = {}
         for index, name in enumerate(names):
-            self._loose[loosely(name)] = None if loosely(name) in self._loose else index
+            self._loose[without_spacing(name)] = (
+                None if without_spacing(name) in self._loose else index
+            )
 
     def index(self, name: str) -> int | None:
-        return self._exact.get(folded(name), self._loose.get(loosely(name)))
+        return self._exact.get(normalized(name), self._loose.get(without_spacing(name)))
 
     def find(self, heading: str) -> tuple[int, Heading] | None:
         """Return the index of the name that `heading` starts with, and the parsed heading."""
-        for parsed in readings(heading):
+        for parsed in heading_variants(heading):
             if (index := self.index(parsed.name)) is not None:
                 return index, parsed
         return None

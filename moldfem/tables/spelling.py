@@ -57,7 +57,7 @@ def could_be_grouped(cell: str) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def folded(text: str) -> str:
+def normalized(text: str) -> str:
     """Return `text` in a normal form, for comparing names.
 
     This removes differences that people overlook: case, character width, extra spaces, and the
@@ -116,17 +116,17 @@ def unit(text: str) -> str | None:
     """Return the standard name of the unit in `text`, or None if it is not a known unit."""
     if len(text) > _MAX_UNIT_LENGTH:
         return None
-    word = re.sub(r"[\s^\[\]()]", "", folded(text)).replace("_", "/")
+    word = re.sub(r"[\s^\[\]()]", "", normalized(text)).replace("_", "/")
     if word not in _UNITS and (degrees := _IN_DEGREES.fullmatch(word)):
         word = degrees["scale"] or degrees["cyrillic"]
     return _UNITS.get(word)
 
 
 @lru_cache(maxsize=1024)
-def loosely(name: str) -> str:
+def without_spacing(name: str) -> str:
     """Return a normalized name without spaces, dashes and underscores, except between digits.
 
     So "TC 1" matches "TC1", but "TC1_1" does not match "TC11".
     """
-    spaced = re.sub(r"[\s_-]+", "_", folded(name).lstrip("'#% "))
+    spaced = re.sub(r"[\s_-]+", "_", normalized(name).lstrip("'#% "))
     return re.sub(r"(?<!\d)_|_(?!\d)", "", spaced)

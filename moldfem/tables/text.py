@@ -16,7 +16,7 @@ CELL_SEPARATOR = "\x1f"  # joins cells that do not come from delimited text, as 
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[BinaryIO]:
+def open_input(path: Path) -> Iterator[BinaryIO]:
     """Open a file to read bytes, and raise `InputError` if that fails."""
     try:
         stream = path.open("rb")
@@ -55,7 +55,7 @@ def read_small_text(path: Path) -> str:
     Lines that are not Unicode are decoded as Western (cp1252). Unlike in a log, there are no known
     names from which to detect another code page.
     """
-    with opened(path) as stream:
+    with open_input(path) as stream:
         raw = stream.read(MAX_SMALL_FILE + 1)
     if len(raw) > MAX_SMALL_FILE:
         raise InputError(
@@ -80,7 +80,7 @@ def split(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def joined(cells: Iterable[str]) -> str:
+def join_cells(cells: Iterable[str]) -> str:
     """Join cells into a line that `split` can separate again, whatever the cells contain."""
     return CELL_SEPARATOR.join([*(" ".join(cell.split()) for cell in cells), ""])
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from moldfem.errors import InputError
-from moldfem.tables.text import CELL_SEPARATOR, opened
+from moldfem.tables.text import CELL_SEPARATOR, open_input
 
 MAX_UNPACKED = 1_000_000_000  # bytes; a sheet is held in memory whole
 _DAY_ZERO = datetime.datetime(1899, 12, 31)  # of the spreadsheet calendar
@@ -14,7 +14,7 @@ _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip (.xlsx, .ods) and OLE 
 
 
 def is_workbook(path: Path) -> bool:
-    with opened(path) as stream:
+    with open_input(path) as stream:
         return stream.read(4) in _SIGNATURES
 
 
@@ -49,7 +49,7 @@ def read_sheets(path: Path, name: str) -> Iterator[tuple[str, Iterator[str]]]:
                         f"{name}: unpacks to more than the limit of 1 GB. Save it as CSV, "
                         "which has no such limit."
                     )
-        with opened(path) as stream:
+        with open_input(path) as stream:
             workbook = CalamineWorkbook.from_filelike(stream)
         for title in workbook.sheet_names:
             sheet = workbook.get_sheet_by_name(title)

@@ -161,7 +161,7 @@ def test_what_a_log_cannot_settle_stays_as_it_was_and_in_the_band(model, columns
         later = calibrated(whole, logged(tmp_path, columns, rows, WATER[2:]))[0]
         assert later.htc_factor == whole.htc_factor
         assert later.sensors.offset == pytest.approx(whole.sensors.offset, abs=0.1)
-        assert later.lasting.scale == whole.lasting.scale
+        assert later.systematic_errors.scale == whole.systematic_errors.scale
 
 
 def test_a_plants_faults(model, columns, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 import moldfem
 from moldfem.case.expressions import Expression
 from moldfem.case.shipped import write_shipped_case
-from moldfem.tables.lists import read_points
+from moldfem.tables.point_lists import read_points
 from moldfem.units import Units
 
 from support import edit, shipped

@@ -5,10 +5,10 @@ import re
 
 import numpy as np
 import pytest
-from scripted_casts import WALLS, calm_cast, passing, written
 
 import moldfem
 
+from scripted_casts import WALLS, calm_cast, passing, written
 from support import cli, read_table, succeeds, with_settings
 from truth.casts import random_operation, simulate_cast
 from truth.walls import logged

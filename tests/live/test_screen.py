@@ -1,8 +1,8 @@
 """The operators' screen, in a real browser at 1920 × 1080."""
 
 import pytest
-from scripted_casts import calm_cast, passing, written
 
+from scripted_casts import calm_cast, passing, written
 from watching import Watch
 
 # FITS is true if nothing scrolls or is cut off. SMALLEST is the least text height, in pixels.

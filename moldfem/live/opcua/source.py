@@ -24,7 +24,7 @@ from moldfem.live.opcua.access import (
 from moldfem.live.opcua.nodes import NodeReader
 from moldfem.live.opcua.stall_detection import StallDetector
 from moldfem.live.text_input import Notice
-from moldfem.logs.times import stamps
+from moldfem.logs.times import timestamps
 from moldfem.model.model import Model
 from moldfem.model.mold_model import MoldModel
 
@@ -81,7 +81,7 @@ class OpcSource:
             )
             if stalled is not None:
                 frame = Frames.measured(
-                    [stamps.label(now, 0.0, "zoned")], np.array([now]), values[None]
+                    [timestamps.label(now, 0.0, "zoned")], np.array([now]), values[None]
                 )
                 yield replace(frame, stalled=np.array([stalled]))
             due = max(due + self._access.interval, time.monotonic())

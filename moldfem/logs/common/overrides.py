@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from moldfem.errors import InputError, quoted, suggestion
 from moldfem.frames import Signals
-from moldfem.tables.headings import Names, readings
-from moldfem.tables.spelling import folded
+from moldfem.tables.headings import NameIndex, heading_variants
+from moldfem.tables.spelling import normalized
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 ROLES = ("time", "name", "value", "unit", "quality", "ignore")
@@ -48,7 +48,7 @@ class Overrides:
         self.decimal_mark: str | None = None
         self._rules: dict[str, Rule] = {}
         self._used: set[str] = set()
-        sensors, names = Names(signals.sensors), Names(signals.names)
+        sensors, names = NameIndex(signals.sensors), NameIndex(signals.names)
 
         def signal_named(name: str) -> int | None:
             # Sensors come first, because a sensor may be called "level".
@@ -63,11 +63,11 @@ class Overrides:
             if text in (",", ".") and meaning in ("decimal", "thousands"):
                 self.decimal_mark = text if meaning == "decimal" else ",.".replace(text, "")
             elif (signal := signal_named(meaning)) is not None:
-                self._rules[folded(text)] = Rule("signal", "", signal)
+                self._rules[normalized(text)] = Rule("signal", "", signal)
             elif (signal := signal_named(word)) is not None:
-                self._rules[folded(text)] = Rule("signal", detail, signal)
-            elif folded(word) in ROLES:
-                self._rules[folded(text)] = Rule(folded(word), detail)
+                self._rules[normalized(text)] = Rule("signal", detail, signal)
+            elif normalized(word) in ROLES:
+                self._rules[normalized(text)] = Rule(normalized(word), detail)
             else:
                 raise InputError(
                     f"--read-as {quoted(option)}: {quoted(word)} is not a sensor, a channel, or "
@@ -82,7 +82,7 @@ class Overrides:
         if not self._rules:
             return None
         numbered = [] if column is None else [f"#{column + 1}"]
-        for key in (*numbered, *(folded(variant.name) for variant in readings(text))):
+        for key in (*numbered, *(normalized(variant.name) for variant in heading_variants(text))):
             if key in self._rules:
                 self._used.add(key)
                 return self._rules[key]

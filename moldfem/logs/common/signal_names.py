@@ -9,8 +9,15 @@ from typing import TypeVar
 
 from moldfem.frames import SCALED, Signals
 from moldfem.logs.common.overrides import Overrides
-from moldfem.tables.headings import Heading, Names, bare, degrees_in, readings, statistic
-from moldfem.tables.spelling import loosely, unit
+from moldfem.tables.headings import (
+    Heading,
+    NameIndex,
+    degrees_in,
+    heading_variants,
+    parse_heading,
+    statistic,
+)
+from moldfem.tables.spelling import unit, without_spacing
 from moldfem.units import CONVERSIONS
 
 Key = TypeVar("Key", bound=Hashable)  # a column index or a tag
@@ -47,11 +54,11 @@ class SignalFinder:
     def __init__(self, signals: Signals, overrides: Overrides) -> None:
         self.sensor_count = len(signals.sensors)
         self._overrides, self._quantity = overrides, signals.quantity
-        self._sensors = Names(signals.sensors)
-        self._channels = [Names(signals.headings(name)) for name in signals.channels]
+        self._sensors = NameIndex(signals.sensors)
+        self._channels = [NameIndex(signals.headings(name)) for name in signals.channels]
         # The plant's names of the channels that are logged in raw counts.
         self._raw_names = {
-            signal: Names([signals.renamed[name]])
+            signal: NameIndex([signals.renamed[name]])
             for signal, name in enumerate(signals.channels, self.sensor_count)
             if name in signals.scaled
         }
@@ -68,7 +75,7 @@ class SignalFinder:
             unit_text = (
                 rule.detail
                 or (SCALED if raw_name and raw_name.find(text) else "")
-                or bare(text).known_unit
+                or parse_heading(text).known_unit
                 or degrees_in(text)
             )
             return (
@@ -106,7 +113,7 @@ class SignalFinder:
 
     def _search(self, text: str) -> tuple[Match, ...]:
         """Try the text as a plain name, as a name after a prefix, and as a name in brackets."""
-        variants = list(readings(text))
+        variants = list(heading_variants(text))
         for heading in variants:
             if signals := self._signals_named(heading.name):
                 return tuple(self._match(signal, heading.name, heading) for signal in signals)
@@ -134,9 +141,9 @@ class SignalFinder:
         stem = prefix.rstrip(" _./\\:-")
         if _DERIVED.search(stem.casefold()[-12:]) or self._sensors.index(stem) is not None:
             return ()
-        prefix_unit = degrees_in(prefix) or next(filter(unit, bare(stem).bracketed), "")
+        prefix_unit = degrees_in(prefix) or next(filter(unit, parse_heading(stem).bracketed), "")
         matches = (self._match(signal, name, heading) for signal in self._signals_named(name))
-        is_path = statistic(bare(stem).name) != "value"  # "Temperature (°F)" is not a path
+        is_path = statistic(parse_heading(stem).name) != "value"  # "Temperature (°F)" is not a path
         return tuple(
             replace(match, unit=match.unit or prefix_unit, prefixed=is_path) for match in matches
         )
@@ -167,9 +174,11 @@ class SignalFinder:
 
 def is_derived(word: str) -> bool:
     """Return whether the word marks something other than a reading, such as a limit."""
-    return bool(_DERIVED.fullmatch(loosely(word[:20]))) and not statistic(word)
+    return bool(_DERIVED.fullmatch(without_spacing(word[:20]))) and not statistic(word)
 
 
 def heading_matches(words: re.Pattern[str], heading: str) -> bool:
     """Return whether the heading is one of `words`, ignoring a unit or a statistic after it."""
-    return any(words.fullmatch(loosely(variant.name)) for variant in readings(heading))
+    return any(
+        words.fullmatch(without_spacing(variant.name)) for variant in heading_variants(heading)
+    )

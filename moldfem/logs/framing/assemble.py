@@ -7,7 +7,7 @@ import numpy as np
 from moldfem.arrays import Flags, Floats, Integers, previous_of_kind
 from moldfem.frames import Frames
 from moldfem.logs.common.records import SINGLE_VALUE, Records
-from moldfem.logs.times.stamps import label
+from moldfem.logs.times.timestamps import label
 
 _DEFAULT_PERIOD = 1.0  # s; the scan period that is assumed until the values show a shorter one
 _ROUNDING_TOLERANCE = 0.051  # in SI units; two files may differ by this much on one value

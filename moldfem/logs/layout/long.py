@@ -12,8 +12,8 @@ from moldfem.logs.layout.quality_flags import QualityFlag, find_flag
 from moldfem.logs.layout.sample import NeedsMoreRows, Rows, Sample, padded
 from moldfem.logs.layout.table import LongColumns, Table
 from moldfem.logs.layout.time_columns import TIME_WORDS, TimeColumns, find_time_columns
-from moldfem.logs.times.stamps import cell_kind
-from moldfem.tables.headings import bare, degrees_in
+from moldfem.logs.times.timestamps import cell_kind
+from moldfem.tables.headings import degrees_in, parse_heading
 from moldfem.tables.spelling import is_number, number
 
 _MAX_COLUMNS = 100  # a wider row is never part of a long table
@@ -186,7 +186,7 @@ def long_table(context: Context, rows: Rows, separator: str, more_expected: bool
     first_cell = padded(rows[first_row], width)[value_column]  # a unit, if a row of units follows
     default_unit = (
         sample.rule_detail(value_column)
-        or bare(headings[value_column]).unit
+        or parse_heading(headings[value_column]).unit
         or degrees_in(headings[value_column])
         or (
             first_cell

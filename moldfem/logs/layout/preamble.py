@@ -6,9 +6,9 @@ from dataclasses import replace
 from moldfem.logs.common.signal_names import heading_matches
 from moldfem.logs.layout.sample import Rows, Sample, padded
 from moldfem.logs.layout.time_columns import TIME_WORDS, TimeColumns
-from moldfem.logs.times.stamps import cell_kind, parse_timestamps
-from moldfem.tables.headings import bare, degrees_in, statistic
-from moldfem.tables.spelling import loosely, number, unit
+from moldfem.logs.times.timestamps import cell_kind, parse_timestamps
+from moldfem.tables.headings import degrees_in, parse_heading, statistic
+from moldfem.tables.spelling import number, unit, without_spacing
 from moldfem.units import CONVERSIONS, TEMPERATURE_UNITS
 
 UNIT_WORDS = re.compile(
@@ -42,7 +42,7 @@ def is_unit_column(sample: Sample, column: int) -> bool:
     }
     heading = sample.headings[column].strip()
     may_be_types = all(len(cell) == 1 for cell in units) and not UNIT_WORDS.fullmatch(
-        loosely(re.split(r"[ ._]", heading)[-1])
+        without_spacing(re.split(r"[ ._]", heading)[-1])
     )
     return bool(units) and not (may_be_types and (units == {"K"} or heading))
 
@@ -55,7 +55,7 @@ def rows_above_header(rows: Rows, header: int, last_column: int) -> Rows:
 
 def trailing_unit(cell: str) -> str:
     """Return the temperature unit that ends a description such as "CH1 [F]" or "temp_f"."""
-    heading = bare(cell)
+    heading = parse_heading(cell)
     # K may be a thermocouple's type, unless it follows a word such as "temp".
     certain = unit(heading.known_unit) in ("C", "F") or statistic(heading.name) == "value"
     return degrees_in(cell) or (
@@ -73,9 +73,11 @@ def units_row(below: Rows, above: Rows, columns: list[int]) -> list[str] | None:
         )
         # Above the header, one unit among other words is part of a list of channels.
         required = 1 if index < len(below) else max(1, len(cells) / 2)
-        if UNIT_WORDS.fullmatch(loosely(row[0])) or unit_count >= required:
+        if UNIT_WORDS.fullmatch(without_spacing(row[0])) or unit_count >= required:
             return [
-                text if unit(text) else trailing_unit(text) or bare(text).known_unit or text
+                text
+                if unit(text)
+                else trailing_unit(text) or parse_heading(text).known_unit or text
                 for text in map(str.strip, row)
             ]
     return None
@@ -132,8 +134,8 @@ def _key_value_pairs(rows: Rows) -> list[tuple[str, str]]:
 
 def _sampling_interval(key: str, text: str) -> float | None:
     """Return the seconds between rows, if this key and its value state an interval or a rate."""
-    heading = bare(key)
-    if not _STEP_WORDS.fullmatch(name := loosely(heading.name)):
+    heading = parse_heading(key)
+    if not _STEP_WORDS.fullmatch(name := without_spacing(heading.name)):
         return None
     if cell_kind(text) == "clock" and text.count(":") > 1:
         return float(parse_timestamps([text]).clock[0]) or None
@@ -152,14 +154,18 @@ def with_start_and_step(time: TimeColumns, rows: Rows) -> TimeColumns:
     if time.kind not in ("row", "number"):
         return time
     pairs = _key_value_pairs(rows)
-    starts = {cell_kind(text): text for key, text in pairs if _START_WORDS.fullmatch(loosely(key))}
+    starts = {
+        cell_kind(text): text for key, text in pairs if _START_WORDS.fullmatch(without_spacing(key))
+    }
     start = starts.get("timestamp") or (
         f"{starts['date']} {starts['clock']}" if {"date", "clock"} <= starts.keys() else None
     )
     steps = [step for pair in pairs if (step := _sampling_interval(*pair))]
     if not steps or (time.kind == "number" and not time.guessed):
         return replace(time, start=start)
-    first = next((number(text) for key, text in reversed(pairs) if loosely(key) == "x0"), 0.0)
+    first = next(
+        (number(text) for key, text in reversed(pairs) if without_spacing(key) == "x0"), 0.0
+    )
     return TimeColumns(
         "step", start=start, first=first if abs(first) < 1e12 else 0.0, step=steps[-1]
     )

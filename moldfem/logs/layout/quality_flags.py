@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, replace
 
 from moldfem.logs.layout.sample import Sample
-from moldfem.tables.spelling import folded, loosely, number
+from moldfem.tables.spelling import normalized, number, without_spacing
 
 _HEADINGS_BY_KIND = {
     "validity": "valid validity isvalid ok good gültig gültigkeit validité validez",  # true is good
@@ -32,14 +32,14 @@ class QualityFlag:
 
     def for_single_value(self) -> "QualityFlag":
         """Return this flag as that of one value. A column headed "state" remains a status."""
-        if loosely(self.heading) == "state":
+        if without_spacing(self.heading) == "state":
             return self
         return replace(self, kind=self.kind.replace("status", "quality"), single_value=True)
 
 
 def flag_kind(word: str) -> str | None:
     """Return the kind of flag that a word names, also in paths such as fields.Quality."""
-    return next(filter(None, map(_KIND_OF.get, loosely(word).split(".")[-2:])), None)
+    return next(filter(None, map(_KIND_OF.get, without_spacing(word).split(".")[-2:])), None)
 
 
 def flag_code(text: str) -> float:
@@ -51,12 +51,12 @@ def find_flag(sample: Sample, column: int, last_word: str = "") -> QualityFlag |
     """Return the column as a flag, if its heading, its `last_word` or its cells show that it is."""
     heading = last_word or sample.headings[column].strip() or f"#{column + 1}"
     if rule := sample.rule(column) or sample.context.overrides.rule_for(last_word):
-        good_codes = tuple(folded(rule.detail).replace(",", " ").split())
+        good_codes = tuple(normalized(rule.detail).replace(",", " ").split())
         return (
             QualityFlag(column, heading, "quality", good_codes) if rule.role == "quality" else None
         )
-    name, kind = loosely(heading), flag_kind(heading)
-    cells = {folded(cell) for cell in sample.cells(column)}
+    name, kind = without_spacing(heading), flag_kind(heading)
+    cells = {normalized(cell) for cell in sample.cells(column)}
     codes = {code for code in map(flag_code, cells) if math.isfinite(code)}
     has_word_good = any(cell.startswith("good") for cell in cells)
     has_opc_codes = 192 in codes and codes <= _COMMON_OPC_CODES
@@ -66,7 +66,7 @@ def find_flag(sample: Sample, column: int, last_word: str = "") -> QualityFlag |
         has_word_good or has_opc_codes or cells <= {"0", "1", *FALSE_WORDS, *TRUE_WORDS}
     ):
         return None  # Q is often a flow
-    if name == "quality" and "qualitydetail" in map(loosely, sample.headings):
+    if name == "quality" and "qualitydetail" in map(without_spacing, sample.headings):
         return QualityFlag(column, heading, "aveva")
     if kind == "quality" and codes - {1} and not (has_opc_codes or 100 in codes):
         sample.wait_for_more_rows()

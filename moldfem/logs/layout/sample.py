@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.overrides import Rule
-from moldfem.logs.times.stamps import cell_kind
+from moldfem.logs.times.timestamps import cell_kind
 from moldfem.tables.spelling import is_number
 
 Rows = list[list[str]]

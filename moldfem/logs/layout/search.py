@@ -13,8 +13,8 @@ from moldfem.logs.layout.long import long_table
 from moldfem.logs.layout.sample import NeedsMoreRows, Rows
 from moldfem.logs.layout.table import Table
 from moldfem.logs.layout.wide import wide_table
-from moldfem.logs.times.stamps import cell_kind
-from moldfem.tables.spelling import folded, is_number
+from moldfem.logs.times.timestamps import cell_kind
+from moldfem.tables.spelling import is_number, normalized
 from moldfem.tables.text import separators_in, split
 
 MAX_COLUMNS = 50_000
@@ -248,9 +248,9 @@ def is_unrelated_data(context: Context, lines: Sequence[str]) -> bool:
 
 def _near_miss(sensors: Sequence[str], rows: Rows) -> tuple[str, str] | None:
     """Return the first cell that has a sensor's name among its words, and that name."""
-    names = {folded(name): name for name in sensors if not is_number(name)}
+    names = {normalized(name): name for name in sensors if not is_number(name)}
     for cell in (cell.strip() for row in rows for cell in row[:300] if len(cell) < 200):
-        for word in re.split(r"[\W_]+", folded(cell)):
+        for word in re.split(r"[\W_]+", normalized(cell)):
             if word in names and cell.isprintable():
                 return cell, names[word]
     return None

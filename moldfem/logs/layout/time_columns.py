@@ -10,9 +10,9 @@ from moldfem.frames import SCALED
 from moldfem.logs.common.signal_names import heading_matches
 from moldfem.logs.layout.sample import Sample
 from moldfem.logs.times.numeric_times import absolute_scale, is_ambiguous_alone, looks_like_hhmmss
-from moldfem.logs.times.stamps import AM_OR_PM, DAY, cell_kind, parse_timestamps, utc_offset_in
-from moldfem.tables.headings import Names, bare, readings
-from moldfem.tables.spelling import loosely, number, unit
+from moldfem.logs.times.timestamps import AM_OR_PM, DAY, cell_kind, parse_timestamps, utc_offset_in
+from moldfem.tables.headings import NameIndex, heading_variants, parse_heading
+from moldfem.tables.spelling import number, unit, without_spacing
 from moldfem.units import CONVERSIONS
 
 TIME_WORDS = re.compile(
@@ -62,7 +62,7 @@ class TimeColumns:
 def _stated_time_unit(sample: Sample, column: int) -> str | None:
     texts = (
         sample.rule_detail(column),
-        bare(sample.headings[column]).known_unit,
+        parse_heading(sample.headings[column]).known_unit,
         sample.units[column],
     )
     # The Cyrillic symbol for seconds, and the Latin letter that looks like it.
@@ -86,7 +86,7 @@ def _rises_evenly(sample: Sample, column: int) -> bool:
     steps = np.diff(_distinct_numbers(sample, column))
     step = float(np.median(steps)) if len(steps) > 1 else 0.0
     counts_rows = step == 1 and heading_matches(_ROW_COUNTER_WORDS, sample.headings[column])
-    has_unit = bare(sample.headings[column]).unit or sample.units[column].strip("-[] ")
+    has_unit = parse_heading(sample.headings[column]).unit or sample.units[column].strip("-[] ")
     even = 0 < step <= 60 and np.mean(np.abs(steps - step) < 0.3 * step) >= 0.8
     return bool(even and not has_unit and not (counts_rows and any(sample.headings)))
 
@@ -112,8 +112,12 @@ def _time_in_parts(sample: Sample, candidates: list[int], date: int | None) -> T
 def _subsecond_scale(sample: Sample, column: int, stamp_column: int) -> float | None:
     """Return the seconds per unit of a column, if it holds the timestamp's fraction of a second."""
     heading = sample.headings[column]
-    heading_unit = _SUBSECOND_UNITS.get(loosely(heading)) or unit(heading)  # the whole heading
-    related = bare(heading).name == bare(sample.headings[stamp_column]).name or sample.rule(column)
+    heading_unit = _SUBSECOND_UNITS.get(without_spacing(heading)) or unit(
+        heading
+    )  # the whole heading
+    related = parse_heading(heading).name == parse_heading(
+        sample.headings[stamp_column]
+    ).name or sample.rule(column)
     time_unit = heading_unit or (_stated_time_unit(sample, column) if related else None)
     if time_unit not in ("s", "ms", "us", "ns"):
         return None
@@ -182,14 +186,14 @@ def _numeric_time(sample: Sample, column: int) -> TimeColumns:
     if (
         not time_unit
         and "time" in signals.scaled
-        and Names([signals.renamed["time"]]).find(sample.headings[column])
+        and NameIndex([signals.renamed["time"]]).find(sample.headings[column])
     ):
         return TimeColumns("number", (column,), unit=SCALED)
     if not time_unit and len(values) == 1 and is_ambiguous_alone(values[0]):
         sample.wait_for_more_rows()
     if sum(bool(_COMPACT.fullmatch(cell)) for cell in set(sample.cells(column))) > len(values) / 2:
         return TimeColumns("timestamp", (column,))
-    unit_text = sample.rule_detail(column) or bare(sample.headings[column].strip()).unit
+    unit_text = sample.rule_detail(column) or parse_heading(sample.headings[column].strip()).unit
     if not (time_unit or _NOT_A_UNIT.fullmatch(unit_text) or not values or absolute_scale(values)):
         raise InputError(
             f"the time is given in {quoted(unit_text)}, which is no known unit of time. Give "
@@ -204,7 +208,7 @@ def find_time_columns(sample: Sample, candidates: list[int]) -> TimeColumns:
         column for column in candidates if not sample.rule(column)
     ]
     candidates = candidates[:_MAX_CANDIDATES] + candidates[_MAX_CANDIDATES:][-20:]
-    time_name = Names([sample.context.signals.renamed.get("time", "time")])
+    time_name = NameIndex([sample.context.signals.renamed.get("time", "time")])
     named = sample.with_role("time", candidates) or [
         column for column in candidates if time_name.find(sample.headings[column])
     ]
@@ -243,7 +247,9 @@ def find_time_columns(sample: Sample, candidates: list[int]) -> TimeColumns:
         )
     # Plain numbers under exactly the name of the time take precedence over any timestamp.
     if not (
-        named and numeric_time == named[0] and len([*readings(sample.headings[named[0]])]) == 1
+        named
+        and numeric_time == named[0]
+        and len([*heading_variants(sample.headings[named[0]])]) == 1
     ):
         if date is not None and clock is not None and timestamp not in named:
             return _stamped_time(sample, "timestamp", (date, clock), candidates)

@@ -16,7 +16,7 @@ from moldfem.arrays import Flags, Floats, Integers, Texts, factorize, previous_o
 from moldfem.errors import listing, quoted
 from moldfem.logs.common.context import Context
 from moldfem.logs.layout.quality_flags import FALSE_WORDS, TRUE_WORDS, QualityFlag, flag_code
-from moldfem.tables.spelling import folded
+from moldfem.tables.spelling import normalized
 
 _BAD_WORDS = (
     *("bad", "invalid", "uncertain", "questionable", "fault", "error", "fail", "stale", "doubtful"),
@@ -60,10 +60,10 @@ class QualityDecoder:
         """Return a mask of the bad values. `cells` holds the flags. All shapes are (values,)."""
         texts, text_of = factorize(cells.tolist())
         if good_codes := self._flag.good_codes:
-            return np.array([(folded(text) or _GOOD) not in good_codes for text in texts], bool)[
-                text_of
-            ]
-        codes = [self._decode(folded(text)) for text in texts]
+            return np.array(
+                [(normalized(text) or _GOOD) not in good_codes for text in texts], bool
+            )[text_of]
+        codes = [self._decode(normalized(text)) for text in texts]
         undecided = np.array([not isinstance(code, bool) for code in codes], bool)
         if self._guesses.first_pass and undecided.any():
             rows = np.isfinite(values) & undecided[text_of]

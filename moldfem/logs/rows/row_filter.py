@@ -13,7 +13,7 @@ from moldfem.logs.layout.search import NoTable, is_labelled
 from moldfem.logs.rows.cell_array import CellArray, is_cut_off, split_lines
 from moldfem.logs.rows.table_reader import TableReader
 from moldfem.logs.rows.value_reader import parse_numbers
-from moldfem.tables.encoding import Unfinished
+from moldfem.tables.encoding import UnterminatedLine
 from moldfem.tables.text import separators_in, split
 
 _MAX_UNTIMED_ROWS = 5000  # reading stops after this many rows without a time, if none had one
@@ -170,7 +170,7 @@ class RowFilter:
         row = cells[-1, :cell_count].tolist()
         self._previous_row = cells[-1].tolist()
         if (
-            isinstance(line, Unfinished)
+            isinstance(line, UnterminatedLine)
             and cell_count - 1 in self._value_columns
             and is_cut_off(row, previous)
         ):
@@ -232,7 +232,9 @@ class RowFilter:
                 text.strip() or lines[index].strip() for text, index in zip(time_texts, untimed)
             ],
         )
-        unfinished = (np.arange(len(lines)) == len(lines) - 1) & isinstance(lines[-1], Unfinished)
+        unfinished = (np.arange(len(lines)) == len(lines) - 1) & isinstance(
+            lines[-1], UnterminatedLine
+        )
         summary.skip(line_numbers[malformed & too_short & ~unfinished], "too few cells")
         summary.skip(line_numbers[malformed & too_short & unfinished], "cut off")
         summary.skip(line_numbers[malformed & too_wide], "more cells than headings")

@@ -10,7 +10,7 @@ from moldfem.errors import listing, quoted
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.signal_names import Match
 from moldfem.tables.headings import degrees_in, statistic
-from moldfem.tables.spelling import folded, loosely
+from moldfem.tables.spelling import normalized, without_spacing
 
 _FIELD_WORDS = re.compile("field|parameter|quantity|metric|attribute|property|statistic")
 _MAX_FIELDS = 50  # different fields that are tracked for one signal
@@ -49,7 +49,7 @@ class TagSelector:
         for signal, best in self._context.finder.best_matches(candidates).items():
             for tag, match in best:
                 selected[tag].append(match)
-            tags = list({folded(tag): tag for tag, _ in best}.values())
+            tags = list({normalized(tag): tag for tag, _ in best}.values())
             # Plain names that differ only in their spelling or unit are the same series.
             if len(tags) > 1 and any(best[0][1].rank[1:]):
                 self._ambiguity = self._ambiguity or (
@@ -67,7 +67,7 @@ class TagSelector:
 def _temperature_fields(fields: set[str]) -> set[str]:
     """Return the fields whose names suggest a temperature reading."""
     return {field for field in fields if statistic(field) in ("value", "mean")} or {
-        field for field in fields if degrees_in(field) or folded(field).startswith("temp")
+        field for field in fields if degrees_in(field) or normalized(field).startswith("temp")
     }
 
 
@@ -80,7 +80,7 @@ class FieldSelector:
 
     def __init__(self, context: Context, heading: str) -> None:
         self._context, self._heading = context, heading
-        self._has_field_heading = bool(_FIELD_WORDS.fullmatch(loosely(heading)))
+        self._has_field_heading = bool(_FIELD_WORDS.fullmatch(without_spacing(heading)))
         self._start_times: dict[int, dict[str, float]] = defaultdict(dict)  # by signal and field
         self._rejected: set[tuple[str, int]] = set()  # series, as (field, signal)
         self._ambiguity: str | None = None  # the error message, while the choice is unclear

@@ -16,7 +16,7 @@ from moldfem.logs.rows.quality import QualityDecoder
 from moldfem.logs.rows.series import FieldSelector, TagSelector
 from moldfem.logs.rows.time_reader import Timeline, TimeReader
 from moldfem.logs.rows.value_reader import ValueReader
-from moldfem.logs.times.stamps import Timestamps
+from moldfem.logs.times.timestamps import Timestamps
 
 ParsedTimes = list[tuple[Timestamps, Flags]]  # the result of `parse` for each time reader
 

@@ -14,7 +14,7 @@ from moldfem.logs.rows.value_reader import parse_numbers
 from moldfem.logs.times.clock_changes import ClockChanges
 from moldfem.logs.times.dates import ORDER_NAMES, DateDecoder, is_unambiguous
 from moldfem.logs.times.numeric_times import NumericTimeDecoder
-from moldfem.logs.times.stamps import DAY, Timestamps, cell_kind, parse_timestamps
+from moldfem.logs.times.timestamps import DAY, Timestamps, cell_kind, parse_timestamps
 
 
 @dataclass

@@ -7,7 +7,7 @@ from typing import Any
 
 import orjson
 
-from moldfem.tables.text import CELL_SEPARATOR, joined
+from moldfem.tables.text import CELL_SEPARATOR, join_cells
 
 # `mosquitto_sub -v` writes the topic before each message.
 _TOPIC = re.compile(r"\s{0,9}(?:([^\s{\[\"]{1,500})\s)?(?=\{|\[\s?\{)")
@@ -68,7 +68,7 @@ class JsonTable:
 
     @property
     def header(self) -> str:
-        return joined(key.encode(errors="replace").decode() for key in self._keys)
+        return join_cells(key.encode(errors="replace").decode() for key in self._keys)
 
     def format_rows(self, rows: list[JsonRow]) -> list[str]:
         """Return the rows as lines of the table, after adding a column for each new key."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from moldfem.errors import InputError
-from moldfem.tables.text import CELL_SEPARATOR, joined
+from moldfem.tables.text import CELL_SEPARATOR, join_cells
 
 MAX_VALUES = 1_000_000_000  # in one file
 _BLOCK_CELLS = 200_000  # cells that are converted at once
@@ -69,7 +69,7 @@ def parquet_lines(path: Path) -> LineBlocks:
                 for index, field in enumerate(file.schema_arrow)
                 if not (arrow.types.is_nested(field.type) or arrow.types.is_binary(field.type))
             }
-            yield [joined(map(heading, fields.values()))]
+            yield [join_cells(map(heading, fields.values()))]
             for batch in file.iter_batches(max(1, _BLOCK_CELLS // max(1, len(fields)))):
                 cells = [as_text(batch.column(index)).fill_null("") for index in fields]
                 yield compute.binary_join_element_wise(*cells, "", CELL_SEPARATOR).to_pylist()
@@ -93,7 +93,7 @@ def _tdms_lines(
         if any(channel.dtype.kind == "M" for channel in channels):
             step = None  # a channel of timestamps replaces the waveform's times
         dated = start is not None and start > np.datetime64("1970")  # the default start is 1904
-        yield [joined(headings if step is None else ["time", *headings])]
+        yield [join_cells(headings if step is None else ["time", *headings])]
         length, block_rows = max(map(len, channels)), max(1, _BLOCK_CELLS // len(channels))
         for offset in range(0, length, block_rows):
             rows = min(block_rows, length - offset)
@@ -110,7 +110,9 @@ def _tdms_lines(
                     else seconds.astype(str)
                 )
                 columns.insert(0, times.tolist())
-            yield list(map(joined, zip(*(cells + [""] * (rows - len(cells)) for cells in columns))))
+            yield list(
+                map(join_cells, zip(*(cells + [""] * (rows - len(cells)) for cells in columns)))
+            )
     except Exception as error:  # nptdms has no exception class of its own
         raise _unreadable_error("TDMS", error) from None
 

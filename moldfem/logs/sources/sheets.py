@@ -23,7 +23,7 @@ from moldfem.errors import InputError, located
 from moldfem.files import writing
 from moldfem.logs.sources.parquet_tdms import LineBlocks, parquet_lines, tdms_sheets
 from moldfem.tables.encoding import MAX_LINE_LENGTH, OVERLONG, Decoder
-from moldfem.tables.text import opened
+from moldfem.tables.text import open_input
 from moldfem.tables.workbook import read_sheets
 
 MAX_SHEETS = 50_000
@@ -114,7 +114,7 @@ def find_sources(logs: Sequence[str], stack: ExitStack) -> list[Source]:
             sources += _sources_in_folder(path)
         elif log == "-" or path.is_fifo():
             copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "log"
-            stream = sys.stdin.buffer if log == "-" else stack.enter_context(opened(path))
+            stream = sys.stdin.buffer if log == "-" else stack.enter_context(open_input(path))
             with writing(copy), copy.open("wb") as target:
                 shutil.copyfileobj(stream, target)
             sources.append(Source(copy, "standard input" if log == "-" else log, log))
@@ -125,7 +125,7 @@ def find_sources(logs: Sequence[str], stack: ExitStack) -> list[Source]:
 
 def _text_lines(path: Path, sensor_names: Sequence[str]) -> LineBlocks:
     decoder, line_count = Decoder(sensor_names), 0
-    with opened(path) as stream:
+    with open_input(path) as stream:
         for data in itertools.chain(iter(lambda: stream.read(_CHUNK_BYTES), b""), [b""]):
             lines = decoder.feed(data, last=not data)
             if OVERLONG in lines[:1] + lines[-1:]:
@@ -173,7 +173,7 @@ def _archive_members(
     """Unpack each member in turn into the temporary file `target`, and yield it."""
     try:
         if file_format != "zip":
-            with opened(source.path) as raw, _UNPACKERS[file_format](raw) as stream:
+            with open_input(source.path) as raw, _UNPACKERS[file_format](raw) as stream:
                 unpacker.copy(stream, target, raw.tell)
             yield replace(source, path=target)
         else:
@@ -227,7 +227,7 @@ def open_sheets(
         return Source(source.path, f"{source.name}, {kind} {title!r}", title, optional=True)
 
     try:
-        with opened(source.path) as stream:
+        with open_input(source.path) as stream:
             file_format = format_of(stream.read(8))
         if file_format == "workbook" or (file_format == "zip" and _is_workbook(source.path)):
             for title, lines in read_sheets(source.path, source.name):

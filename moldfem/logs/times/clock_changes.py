@@ -8,7 +8,7 @@ import numpy as np
 from moldfem.arrays import Floats, Integers, previous_of_kind
 from moldfem.logs.common.guesses import Guesses
 from moldfem.logs.times.dates import EPOCH
-from moldfem.logs.times.stamps import DAY, HOUR, label
+from moldfem.logs.times.timestamps import DAY, HOUR, label
 
 _MIN_JUMP = 0.75 * HOUR  # s; a smaller step is never taken for a clock change
 _TOLERANCE = 600.0  # s; the time that may really pass between the two rows of a jump

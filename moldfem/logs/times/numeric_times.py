@@ -11,7 +11,7 @@ from moldfem.arrays import Floats
 from moldfem.errors import InputError, quoted
 from moldfem.frames import SCALED
 from moldfem.logs.common.guesses import Guesses
-from moldfem.logs.times.stamps import DAY
+from moldfem.logs.times.timestamps import DAY
 from moldfem.units import CONVERSIONS
 
 _SCALE_SAMPLE = 20  # distinct values whose steps decide the time scale

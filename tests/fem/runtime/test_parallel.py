@@ -27,7 +27,7 @@ def assert_same_model(path, reference, tolerance=1e-10):
     for name, array in expected.items():
         last_digit = np.finfo(np.float32).eps * (array.dtype == np.float32)
         # These two arrays are small differences, so their scale is at least 1 (a fraction, or K).
-        size = np.abs(array).max(initial=name.endswith((".bend", ".idle")))
+        size = np.abs(array).max(initial=name.endswith((".curvature", ".unheated")))
         allowed = float((tolerance + last_digit) * size)
         assert actual[name] == pytest.approx(array, abs=allowed), name
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import moldfem
-from moldfem.tables.lists import read_points
+from moldfem.tables.point_lists import read_points
 
 from support import (
     PAPER_FLUX,

@@ -20,7 +20,7 @@ from moldfem.errors import InputError, listing, quoted
 from moldfem.fem.mesh.formats.geo import GeoCopy
 from moldfem.fem.mesh.formats.mesh_data import Block, Group, MeshFile
 from moldfem.fem.runtime.requirements import missing_gmsh_library
-from moldfem.tables.text import opened
+from moldfem.tables.text import open_input
 
 GMSH_SUFFIXES = (".geo", ".msh", ".med", ".unv")
 _SIGNATURES = {".med": rb"\x89HDF", ".unv": rb"\s*-1\s"}  # patterns for the start of a file
@@ -53,7 +53,7 @@ def _copy_mesh(path: Path, scratch: Path) -> Path:
     gmsh would run a file with any other content as a script, and also a FILE.opt beside it.
     """
     copy = scratch / f"mesh{path.suffix.lower()}"
-    with opened(path) as stream, copy.open("wb") as target:
+    with open_input(path) as stream, copy.open("wb") as target:
         if copy.suffix in _SIGNATURES and not re.match(_SIGNATURES[copy.suffix], stream.read(200)):
             raise InputError(f"{path}: not a {copy.suffix[1:].upper()} mesh. Export it again.")
         stream.seek(_check_msh(path, stream) if copy.suffix == ".msh" else 0)

@@ -41,7 +41,7 @@ def guessed_time_warning(tables: Sequence[FoundTable]) -> str | None:
 
 
 @contextmanager
-def refusing(name: str) -> Iterator[None]:
+def naming_log_in_errors(name: str) -> Iterator[None]:
     """Make every InputError in the block name the log, and point to `moldfem read`."""
     try:
         yield

@@ -12,7 +12,7 @@ from moldfem.arrays import Floats
 from moldfem.errors import InputError, quoted, suggestion
 from moldfem.frames import CASTING, CHANNELS
 from moldfem.tables import spelling
-from moldfem.tables.headings import Names
+from moldfem.tables.headings import NameIndex
 from moldfem.tables.text import read_small_text, separators_in, split
 from moldfem.tables.workbook import is_workbook, read_sheets
 from moldfem.units import CONVERSIONS, Units
@@ -22,7 +22,7 @@ MAX_NAME_LENGTH = 200
 _AXES = ("x", "y", "z")
 _COLUMNS = ("name", *_AXES, "noise", "offset", "rise_factor", "node_id", "node_index", "node_scale")
 _NUMERIC_COLUMNS = (*_AXES, "noise", "offset", "rise_factor")
-_HEADINGS = Names(_COLUMNS)
+_HEADINGS = NameIndex(_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def _refuse_misspelt(place: str, headings: list[str], columns: dict[str, tuple[i
         # The stricter cutoff accepts a user's columns such as `node_name` or `index`.
         near = (
             get_close_matches(
-                spelling.folded(heading),
+                spelling.normalized(heading),
                 [name],
                 cutoff=0.9 if "_" in name and name != "node_id" else 0.8,
             )
@@ -100,12 +100,12 @@ def _check_name(place: str, name: str, earlier: dict[str, int]) -> None:
             f"{place}: {quoted(name)} cannot be a name. Use 1 to {MAX_NAME_LENGTH} printable "
             "characters, without '|'."
         )
-    if spelling.folded(name) in {"time", *CHANNELS} - {*CASTING}:
+    if spelling.normalized(name) in {"time", *CHANNELS} - {*CASTING}:
         raise InputError(f"{place}: {quoted(name)} is the name of a log's own column. Rename it.")
-    if spelling.folded(name) in earlier:
+    if spelling.normalized(name) in earlier:
         raise InputError(
             f"{place}: the name {quoted(name)} is repeated from line "
-            f"{earlier[spelling.folded(name)]}. Give each row its own name."
+            f"{earlier[spelling.normalized(name)]}. Give each row its own name."
         )
 
 
@@ -212,7 +212,7 @@ def read_points(path: Path, units: Units) -> PointList:
                 f"{place}: the rise_factor of {quoted(name)} must be 0.2 to 2. For a sensor that "
                 "reads 4 % low, give 0.96."
             )
-        earlier[spelling.folded(name)] = line_number
+        earlier[spelling.normalized(name)] = line_number
         names.append(name)
         nodes.append(_parse_node(place, name, cell))
         numbers.append(list(values.values()))
