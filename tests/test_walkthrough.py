@@ -1,4 +1,4 @@
-"""The commands of docs/walkthrough.md, run by a shell as they stand."""
+"""The commands of docs/walkthrough.md, run by a shell exactly as they are written."""
 
 import json
 import os
@@ -30,10 +30,12 @@ def test_from_init_to_the_live_screen(tmp_path, page):
         for command in commands
     )
 
-    typed, found = (moldfem.load_model(mold / f"{name}.npz") for name in ("model", "calibrated"))
+    nominal, calibrated = (
+        moldfem.load_model(mold / f"{name}.npz") for name in ("model", "calibrated")
+    )
     offsets = Caster(mold / "mold.toml", is_worn=True).offsets
-    assert found.plates["loose"].sensors.offset == pytest.approx(offsets[:33], abs=0.15)
-    assert found.fingerprint != typed.fingerprint
+    assert calibrated.plates["loose"].sensors.offset == pytest.approx(offsets[:33], abs=0.15)
+    assert calibrated.fingerprint != nominal.fingerprint
     page.goto((mold / "monday/report.html").as_uri())
     page.wait_for_selector("#plates tr")
     before, after = (
@@ -46,19 +48,19 @@ def test_from_init_to_the_live_screen(tmp_path, page):
     assert len(before) == len(after) == 4 and sum(after) < sum(before) / 2
     assert read_table(mold / "monday/events.csv") == []
 
-    said = tmp_path / "said.txt"
+    messages = tmp_path / "messages.txt"
     watch = watch.replace("8050", "0").replace("--live", "--live --interval 0.02")
-    with said.open("w") as stream:
+    with messages.open("w") as stream:
         running = subprocess.Popen(watch, stderr=stream, start_new_session=True, **shell)
     try:
-        wait_for(lambda: "sticker" in said.read_text())
-        url = re.search(r"http://\S+/", said.read_text())[0]
+        wait_for(lambda: "sticker" in messages.read_text())
+        url = re.search(r"http://\S+/", messages.read_text())[0]
         assert json.load(DIRECT.open(url + "latest.json"))["status"] == "ok"
         os.killpg(running.pid, signal.SIGINT)
         wait_for((mold / "live/report.html").exists)
     finally:
         os.killpg(running.pid, signal.SIGKILL)
         running.wait()
-    assert "Traceback" not in said.read_text() and "warning" not in said.read_text()
+    assert "Traceback" not in messages.read_text() and "warning" not in messages.read_text()
     sticker = next(row for row in read_table(mold / "live/events.csv") if row["kind"] == "sticker")
     assert sticker["plate"] == "loose" and 125 < float(sticker["time"]) < 145

@@ -1,7 +1,7 @@
-"""The points of the hot face that the result tables have columns for."""
+"""The points of the hot face for which the result tables have columns."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -14,46 +14,47 @@ from moldfem.model.mold_model import MoldModel, plate_models
 from moldfem.model.nearest import Projections, nearest_points
 from moldfem.tables.point_lists import read_points
 
-SNAP = 0.002  # m: enough for rounded coordinates, and for a curved face meshed with flat facets
+_SNAP = 0.002  # m: enough for rounded coordinates, and for a curved face meshed with flat facets
 
 
 @dataclass(frozen=True, eq=False)
 class ResultPoints:
     names: tuple[str, ...]
-    positions: Floats  # on the face, m
+    positions: Floats  # (points, 3) on the hot face, m
     face_points: FacePoints
 
 
-def _at(
-    names: Iterable[str], projections: Projections, rows: Flags | slice = slice(None)
-) -> ResultPoints:
-    face_points = FacePoints.from_matrix(projections.interpolation)
-    own = FacePoints(face_points.nodes[rows], face_points.weights[rows])
-    return ResultPoints(
-        tuple(np.array(list(names), object)[rows]), projections.positions[rows], own
-    )
+def _selected(names: tuple[str, ...], projections: Projections, keep: Flags) -> ResultPoints:
+    points = FacePoints.from_matrix(projections.interpolation)
+    kept_points = FacePoints(points.nodes[keep], points.weights[keep])
+    return ResultPoints(tuple(compress(names, keep)), projections.positions[keep], kept_points)
+
+
+def _at_sensors(plate: Model) -> ResultPoints:
+    return _selected(plate.sensor_names, plate.projections, np.ones(len(plate.sensor_names), bool))
 
 
 def result_points(model: Model | MoldModel, path: Path | None) -> list[ResultPoints]:
-    """For each plate: those of a list that are on it, or else the point nearest to each sensor."""
+    """Return for each plate the listed points that lie on it, or else its sensor projections."""
     plates = list(plate_models(model).values())
     if path is None:
-        return [_at(own.sensor_names, own.projections) for own in plates]
-    lists = [read_points(path, own.units) for own in plates]
+        return list(map(_at_sensors, plates))
+    lists = [read_points(path, plate.units) for plate in plates]  # each plate has its own axes
     projections = [
-        nearest_points(m.surface, np.clip(at.positions, -1e6, 1e6)) for m, at in zip(plates, lists)
+        nearest_points(plate.surface, np.clip(listed.positions, -1e6, 1e6))
+        for plate, listed in zip(plates, lists)
     ]
-    distances = np.array([own.distances for own in projections])
-    for off in np.flatnonzero(distances.min(axis=0) > SNAP)[:1]:
-        nearest = int(distances[:, off].argmin())
-        listed, units = lists[nearest], plates[nearest].units
+    distances = np.array([nearest.distances for nearest in projections])  # (plates, points)
+    for point in np.flatnonzero(distances.min(axis=0) > _SNAP)[:1]:
+        closest = int(distances[:, point].argmin())
+        listed, units = lists[closest], plates[closest].units
         raise InputError(
-            f"{listed.place(off)} at {units.show_point(listed.positions[off])} is "
-            f"{units.show_length(distances[nearest, off])} off the hot face, and points are "
-            f"snapped only within {units.show_length(SNAP)}. Move it to "
-            f"{units.show_point(projections[nearest].positions[off])}."
+            f"{listed.place(point)} at {units.show_point(listed.positions[point])} is "
+            f"{units.show_length(distances[closest, point])} off the hot face, and points are "
+            f"snapped only within {units.show_length(_SNAP)}. Move it to "
+            f"{units.show_point(projections[closest].positions[point])}."
         )
     return [
-        _at(lists[0].names, own, on) if on.any() else _at(plate.sensor_names, plate.projections)
-        for plate, own, on in zip(plates, projections, distances <= SNAP)
+        _selected(lists[0].names, nearest, on_plate) if on_plate.any() else _at_sensors(plate)
+        for plate, nearest, on_plate in zip(plates, projections, distances <= _SNAP)
     ]

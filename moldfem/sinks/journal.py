@@ -17,14 +17,14 @@ from moldfem.pipeline.mold_results import MoldResults
 
 JOURNAL, VERSION = ".frames", 2
 _START = b'{"journal_version":'
-_BLOCK = 500  # frames
-# Version 1 has no header.
-_FIRST_CHANNELS = ("water_in", "water_out", "water_flow", "total_heat")
-_FIRST_TABLES = ("flux.csv", "surface_temperature.csv", "flux_std.csv", "summary.csv")
+_BLOCK = 500  # frames that are read at once
+# Version 1 has no header, and always these channels and tables.
+_VERSION_1_CHANNELS = ("water_in", "water_out", "water_flow", "total_heat")
+_VERSION_1_TABLES = ("flux.csv", "surface_temperature.csv", "flux_std.csv", "summary.csv")
 
 
 def entries_of(frames: Frames) -> Floats:
-    """With one kind of NaN, so that equal frames have equal bytes."""
+    """Return the frames as journal entries. Equal frames have equal bytes, even if NaN."""
     entries = np.column_stack([frames.seconds, frames.values])
     return np.where(np.isnan(entries), np.nan, entries).astype("<f8")
 
@@ -53,12 +53,15 @@ class JournalWriter:
 
 
 class Journal:
-    """Of any version. Entries are (frames, 1 + signals): the time, and today's signals."""
+    """Reads a journal of any version.
+
+    Entries are (frames, 1 + signals): the time, the readings, and the channels of this release.
+    """
 
     def __init__(self, path: Path, sensors: int) -> None:
         self.path, self._sensors, self._start = path, sensors, 0
-        self.channels: Sequence[str] = _FIRST_CHANNELS
-        self.tables: Sequence[str] = _FIRST_TABLES  # those that its writer knew of
+        self.channels: Sequence[str] = _VERSION_1_CHANNELS
+        self.tables: Sequence[str] = _VERSION_1_TABLES  # those that the writing release had
         with path.open("rb") as stream:
             line = stream.readline(1 << 16)
         self.version = self._read_header(line) if line.startswith(_START) else 1

@@ -1,4 +1,4 @@
-"""The course of some results over a run of any length."""
+"""The trends of some result columns over a run of any length, in bounded memory."""
 
 import numpy as np
 
@@ -8,11 +8,11 @@ from moldfem.sinks.columns import SUMMARY_COLUMNS
 
 _TRENDS = [column for column in SUMMARY_COLUMNS if column.trend]
 SERIES = tuple(column.name for column in _TRENDS)
-_MOST_BUCKETS = 800
+_MOST_BUCKETS = 800  # about one for each pixel of a chart
 
 
 class Trend:
-    """The least and greatest value of each series in buckets of frames, so no peak is lost."""
+    """The lowest and highest value of each series in buckets of frames, so no peak is lost."""
 
     def __init__(self) -> None:
         self.frames_a_bucket = 1
@@ -23,9 +23,9 @@ class Trend:
     def add(self, table: Floats) -> None:
         while self._count + len(table) > _MOST_BUCKETS * self.frames_a_bucket:
             self.frames_a_bucket *= 2
-            for kept, merge in ((self._low, np.fmin), (self._high, np.fmax)):
-                kept[: _MOST_BUCKETS // 2] = merge(kept[0::2], kept[1::2])
-                kept[_MOST_BUCKETS // 2 :] = np.nan
+            for buckets, merge in ((self._low, np.fmin), (self._high, np.fmax)):
+                buckets[: _MOST_BUCKETS // 2] = merge(buckets[0::2], buckets[1::2])
+                buckets[_MOST_BUCKETS // 2 :] = np.nan
         bucket = np.arange(self._count, self._count + len(table)) // self.frames_a_bucket
         with np.errstate(invalid="ignore"):
             np.fmin.at(self._low, bucket, table)
@@ -38,7 +38,7 @@ class Trend:
 
 
 def series_table(results: MoldResults, plate: str) -> Floats:
-    """(frames, 1 + series): the time, then each of `SERIES`."""
+    """Return (frames, 1 + series): the time, and then each of `SERIES`."""
     return np.array(
         [results.plates[plate].frames.seconds, *(c.values(results, plate) for c in _TRENDS)]
     ).T

@@ -111,6 +111,12 @@ def test_a_start_and_a_step_above_the_table(tmp_path, preamble, labels):
     assert read(tmp_path, text).labels == read_growing(text).labels == labels
 
 
+def test_an_invalid_start_above_the_table_is_named(tmp_path):
+    text = "Start;21/05/2026 20:15:00\nInterval;2 s\n" + make_log("No.", "1234")
+    with pytest.raises(InputError, match="21/05/2026"):
+        read(tmp_path, text, date_order="mdy")
+
+
 def test_a_row_counter_is_not_taken_for_the_time(tmp_path):
     result = read(tmp_path, make_log("Sweep", "5678"))
     assert result.labels == list("0123") and "rows are numbered" in result.notes

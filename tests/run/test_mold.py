@@ -50,10 +50,10 @@ def write_mold(folder):
 @pytest.fixture(scope="module")
 def mold_file(tmp_path_factory):
     case = write_mold(tmp_path_factory.mktemp("mold"))
-    said = succeeds(
+    output = succeeds(
         cli("build", case, "-o", case.with_name("m.npz"), "--transient", ranks=2)
     ).stdout
-    assert said.count("Solved as") == 2
+    assert output.count("Solved as") == 2
     return case.with_name("m.npz")
 
 
@@ -86,10 +86,10 @@ def test_each_plate_has_its_own_water_and_tables(mold_file, tmp_path, options):
     columns = columns_of(3)
     for number in range(6):
         columns[f"right{number}"][1] = np.nan
-    said = succeeds(
+    output = succeeds(
         cli("estimate", mold_file, logged(tmp_path, columns), "-o", tmp_path / "r", *options)
     )
-    assert "right: 1 frames had no usable reading" in said.stderr
+    assert "right: 1 frames had no usable reading" in output.stderr
     whole, dead, _ = read_table(tmp_path / "r/summary.csv")
     assert list(whole) == [
         "time",
@@ -106,7 +106,7 @@ def test_each_plate_has_its_own_water_and_tables(mold_file, tmp_path, options):
         assert (row["speed"], row["width"]) == ("1.2", "1.2" * (PLATES[name] > 1))
 
 
-def test_twins_share_their_solves_in_the_file(mold):
+def test_identical_plates_share_their_solves_in_the_file(mold):
     assert mold.plates["loose"].adjoint is mold.plates["fixed"].adjoint
     assert len({plate.fingerprint for plate in mold.plates.values()}) == 4
 
@@ -133,7 +133,9 @@ def test_the_api(mold, mold_file, tmp_path):
     )
     estimator = moldfem.Estimator(mold)
     assert estimator.flux(result.readings[0]) == pytest.approx([1e6] * 24, rel=1e-4)
-    readings = {name: own[0] for name, own in columns_of().items() if name in mold.sensor_names}
+    readings = {
+        name: values[0] for name, values in columns_of().items() if name in mold.sensor_names
+    }
     frame = estimator.estimate(readings, water_in=WATER, water_out=WATER, width=1.2)
     assert frame.status == "ok" and frame.total_heat == pytest.approx(
         sum(map(heat, PLATES)), rel=1e-3
@@ -149,10 +151,10 @@ def test_calibrate_and_info(mold_file, tmp_path):
     columns = columns_of(200, 0.3)
     columns["Q loose"] *= 0.9
     columns |= {f"left{number}": np.full(200, np.nan) for number in range(6)}
-    said = succeeds(
+    output = succeeds(
         cli("calibrate", mold_file, logged(tmp_path, columns), "-o", tmp_path / "m.npz")
     )
-    assert "Not calibrated" in said.stdout and "The sensors of fixed:\nsensor" in said.stdout
+    assert "Not calibrated" in output.stdout and "The sensors of fixed:\nsensor" in output.stdout
     loose, _, fixed, left = moldfem.load_model(tmp_path / "m.npz").plates.values()
     assert loose.htc_factor < 0.85 and not left.calibration
     assert fixed.htc_factor == pytest.approx(1, abs=0.02)
@@ -176,7 +178,7 @@ def test_the_report(mold, tmp_path, page):
     assert page.text_content("#health tr").startswith("fixed")
 
 
-def test_the_report_shows_a_miss_that_the_estimate_has_taken_up(mold, tmp_path, page):
+def test_the_report_shows_a_heat_balance_error_that_the_estimate_has_absorbed(mold, tmp_path, page):
     columns = columns_of(60, 0.1)
     columns["Q fixed"] /= 1.1
     moldfem.estimate_log(mold, logged(tmp_path, columns), tmp_path)
@@ -216,7 +218,7 @@ def test_watch_carries_on_after_a_kill_between_two_plates(mold, mold_file, tmp_p
 def test_opc_ua(mold_file, tmp_path):
     url, nodes = (
         free_url(),
-        {name.removeprefix("ns=2;s="): float(own[0]) for name, own in columns_of().items()},
+        {name.removeprefix("ns=2;s="): float(values[0]) for name, values in columns_of().items()},
     )
     with Plc(url, nodes), Watch(mold_file, url, tmp_path / "live", "--interval", 0.1) as watch:
         watch.wait_rows(1)
@@ -247,7 +249,7 @@ def test_mistakes_in_a_mold(tmp_path, file, old, new, cause):
 def test_the_shipped_slab_mold(tmp_path):
     succeeds(cli("init", "slab", tmp_path))
     plates = moldfem.load_case(tmp_path / "mold.toml").plates
-    assert {name: len(own.sensors.names) for name, own in plates.items()} == dict(
+    assert {name: len(case.sensors.names) for name, case in plates.items()} == dict(
         zip(PLATES, (33, 6, 33, 6))
     )
-    assert ["width" in own.log_columns for own in plates.values()] == [True, False] * 2
+    assert ["width" in case.log_columns for case in plates.values()] == [True, False] * 2

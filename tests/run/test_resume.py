@@ -1,4 +1,4 @@
-"""Watch folders outlive releases: one of each release, and a release yet to come."""
+"""`watch` resumes the folders of every release, and a later release resumes those of this one."""
 
 import csv
 import json
@@ -31,15 +31,15 @@ def tables(folder):
 
 
 def assert_carried_on(folder):
-    found = tables(folder)
-    assert found.pop("events.csv") == [["time", "kind", "plate", "x", "y", "z", "detail"]]
-    for name, rows in found.items():
+    actual = tables(folder)
+    assert actual.pop("events.csv") == [["time", "kind", "plate", "x", "y", "z", "detail"]]
+    for name, rows in actual.items():
         assert [row[0] for row in rows] == ["time", *map(str, range(20))], name
         assert {len(row) for row in rows} == {len(rows[0])}, name
     for name, rows in tables(RELEASED / "watch-1/results").items():
         width = len(rows[0])
-        assert [row[:width] for row in found[name][: 1 + EARLIER]] == rows
-        assert not any(any(row[width:]) for row in found[name][1 : 1 + EARLIER])
+        assert [row[:width] for row in actual[name][: 1 + EARLIER]] == rows
+        assert not any(any(row[width:]) for row in actual[name][1 : 1 + EARLIER])
     assert json.loads((folder / "run.json").read_text())["frames"] == 20
 
 
@@ -47,10 +47,10 @@ def test_a_folder_of_the_first_release_carries_on(folder, tmp_path):
     assert "after the 12 frames" in succeeds(carry_on(folder)).stderr
     assert_carried_on(folder)
     succeeds(carry_on(tmp_path / "whole"))
-    for found, unbroken in zip(
+    for actual, unbroken in zip(
         *(read_table(f / "flux.csv")[EARLIER:] for f in (folder, tmp_path / "whole"))
     ):
-        assert float(found["A"]) == pytest.approx(float(unbroken["A"]), rel=1e-6)
+        assert float(actual["A"]) == pytest.approx(float(unbroken["A"]), rel=1e-6)
     before = tables(folder)
     succeeds(carry_on(folder))
     assert tables(folder) == before
@@ -62,10 +62,10 @@ def test_a_whole_mold_s_folder_carries_on(tmp_path):
     model = RELEASED / "mold-2/model.npz"
     succeeds(cli("watch", model, "-", "-o", folder, "--max-flux", 1.1e6, input=log))
     for part in ("", "front", "back"):
-        found = tables(folder / part)
+        actual = tables(folder / part)
         for name, rows in tables(earlier / part).items():
-            assert [row[: len(rows[0])] for row in found[name][: len(rows)]] == rows
-            assert len(found[name]) == (len(rows) if name == "events.csv" else 21), name
+            assert [row[: len(rows[0])] for row in actual[name][: len(rows)]] == rows
+            assert len(actual[name]) == (len(rows) if name == "events.csv" else 21), name
     assert read_numbers(folder / "back/flux.csv")[EARLIER:] == pytest.approx(1.2e6, rel=0.02)
 
 

@@ -24,11 +24,11 @@ def assert_same_results(folder, reference):
         np.testing.assert_allclose(
             read_numbers(folder / name), read_numbers(reference / name), rtol=1e-6
         )
-    for found, expected in zip(
+    for actual, expected in zip(
         *(read_table(path / "summary.csv") for path in (folder, reference)), strict=True
     ):
         words = ("time", "excluded", "suspect", "status", "sensors_used")
-        assert [found[name] for name in words] == [expected[name] for name in words]
+        assert [actual[name] for name in words] == [expected[name] for name in words]
 
 
 @pytest.mark.parametrize("method", ["bayes", "rbf", "cgm"])

@@ -24,7 +24,7 @@ from moldfem.live.opcua.access import (
 from moldfem.live.opcua.nodes import NodeReader
 from moldfem.live.opcua.stall_detection import StallDetector
 from moldfem.live.text_input import Notice
-from moldfem.logs.times import timestamps
+from moldfem.logs.times.timestamps import label
 from moldfem.model.model import Model
 from moldfem.model.mold_model import MoldModel
 
@@ -80,9 +80,7 @@ class OpcSource:
                 values[sensors], timestamps[sensors], now, time.monotonic()
             )
             if stalled is not None:
-                frame = Frames.measured(
-                    [timestamps.label(now, 0.0, "zoned")], np.array([now]), values[None]
-                )
+                frame = Frames.measured([label(now, 0.0, "zoned")], np.array([now]), values[None])
                 yield replace(frame, stalled=np.array([stalled]))
             due = max(due + self._access.interval, time.monotonic())
             while (remaining := due - time.monotonic()) > 0 and not stop.is_set():

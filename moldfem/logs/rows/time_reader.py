@@ -78,6 +78,7 @@ class TimeReader:
     def texts(self, cells: Texts) -> list[str]:
         """Return each row's time as one text."""
         columns = [cells[:, column].tolist() for column in self.time.columns]
+        columns = columns or [[self.time.start] * len(cells)]  # timed by a start and a step
         if self.time.hhmmss:
             columns[-1] = [_with_colons(cell.strip()) for cell in columns[-1]]
         if len(columns) == 1:
