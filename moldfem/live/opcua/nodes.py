@@ -91,7 +91,7 @@ def _tags(model: Model | MoldModel, signals: Signals) -> list[Tag]:
     if not tags:
         raise InputError(
             "the model's sensors have no OPC UA node ids. Add a node_id column, such as "
-            "ns=2;s=TC1, to the sensor list and build again."
+            "ns=2;s=TC1, to the sensor list and run `moldfem update`."
         )
     for signal, name in enumerate(signals.channels, len(signals.sensors)):
         if _NODE_ID.fullmatch(node_id := signals.renamed.get(name, "")):
@@ -130,8 +130,8 @@ class NodeReader:
             except (ua.UaError, ValueError):
                 raise InputError(
                     f"the node id {quoted(tag.node_id)} of {quoted(signals.names[tag.signal])} is "
-                    "not valid. Write it as ns=2;s=Name, ns=2;i=17 or nsu=URI;s=Name, and build "
-                    "again."
+                    "not valid. Write it as ns=2;s=Name, ns=2;i=17 or nsu=URI;s=Name, and run "
+                    "`moldfem update`."
                 ) from None
         self._reported: set[tuple[int, str]] = set()
         self._pending: dict[str, list[str]] = defaultdict(list)
