@@ -1,4 +1,4 @@
-"""From the real mold's rises to those that the linear model would give for the same flux."""
+"""Converts the real mold's rises to those that the linear model would give for the same flux."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -9,38 +9,45 @@ from moldfem.arrays import Floats, group_rows
 from moldfem.model.contact import contact
 from moldfem.model.model import Model
 from moldfem.model.systematic import film_fraction
-
-_STEP = 0.005  # m, to which the steel's place is rounded
+from moldfem.validation import tuning
 
 
 class Linearization:
-    """Takes out each sensor's rise factor, the present h, and a conductivity that varies."""
+    """Corrects for each sensor's rise factor, the present h, and a conductivity that varies."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._resistances = model, model.resistances
-        self._film_shares = lru_cache(maxsize=256)(self._film_shares_under)
+        self._model = model
+        self._film_fractions = lru_cache(maxsize=256)(self._compute_film_fractions)
 
-    def _film_shares_under(self, contact_region: tuple[float, ...]) -> Floats:
-        """Heat spreads on its way to the water, so near the steel's ends the share differs."""
+    def _compute_film_fractions(self, contact_region: tuple[float, ...]) -> Floats:
+        """Return the fraction of each sensor's rise that falls across the water film.
+
+        Heat spreads on its way to the water, so the fraction differs near the edges of the steel.
+        """
         model = self._model
         assert model.resistances
         load = model.mass @ (contact(model.surface.nodes, np.array(contact_region)) + 0.01)
         film = model.resistances.film_adjoint @ load.astype(np.float32)
         return film / np.maximum(model.adjoint @ load, 1e-300)
 
-    def stretch(self, film_change: Floats) -> Floats:
-        """(frames,): by which δ raises the readings, and slows the mold."""
-        return 1 + film_change * film_fraction(self._resistances)
+    def rise_scale(self, film_change: Floats) -> Floats:
+        """Return the factor, (frames,), by which δ increases the rises and the time constants."""
+        return 1 + film_change * film_fraction(self._model.resistances)
 
     def __call__(
         self, rises: Floats, unheated: Floats, film_change: Floats, contact_region: Floats
     ) -> Floats:
-        """`rises` and the `idle` temperatures are (frames, sensors), and δ = h₀/h - 1 (frames,)."""
-        rises, resistances = rises / self._model.sensors.rise_factor, self._resistances
+        """Return the linear model's rises.
+
+        `rises` and the `unheated` temperatures are (frames, sensors). `film_change` is
+        δ = h₀/h - 1, (frames,).
+        """
+        rises, resistances = rises / self._model.sensors.rise_factor, self._model.resistances
         if not resistances or not (resistances.conductivities or film_change.any()):
             return rises
-        places = np.round(contact_region / _STEP) * _STEP
-        first, kind = group_rows(places)
-        film = np.array([self._film_shares(tuple(own)) for own in places[first].tolist()])[kind]
-        fractions = replace(resistances.sensors, film=film)
-        return resistances.linear_rise(fractions, unheated, rises, film_change[:, None])
+        regions = np.round(contact_region / tuning.CONTACT_ROUNDING) * tuning.CONTACT_ROUNDING
+        first, group = group_rows(regions)
+        film = np.array([self._film_fractions(tuple(region)) for region in regions[first].tolist()])
+        return resistances.linear_rise(
+            replace(resistances.sensors, film=film[group]), unheated, rises, film_change[:, None]
+        )

@@ -1,4 +1,4 @@
-"""Which readings to leave out."""
+"""The sensor validation stage: decides which readings to use, and converts them to rises."""
 
 from dataclasses import replace
 
@@ -11,38 +11,40 @@ from moldfem.model.contact import ContactRegion, contact
 from moldfem.model.model import Model
 from moldfem.observations import CastingConditions, Observations
 from moldfem.units import ZERO_CELSIUS
+from moldfem.validation import tuning
 from moldfem.validation.flatline import FlatlineDetector
 from moldfem.validation.linearization import Linearization
 from moldfem.validation.scan_cycles import ScanCycles
 from moldfem.validation.sensor_updates import ChangeTracker
-from moldfem.validation.water import Film, Water
-
-HOTTEST = 1400.0  # K: copper melts at 1358 K
-_COVERED = 0.1  # the least contact with the steel at which a sensor tells of it
-BELOW_WATER = 15.0  # K: heated metal is never this much colder than its cooling
+from moldfem.validation.water import CoolingWater, FilmChange
 
 
 def _impossible(readings: Floats, rises: Floats) -> Flags:
-    cold = rises < -BELOW_WATER
-    heated = (rises > 0).sum(axis=1, keepdims=True) >= 2 * cold.sum(axis=1, keepdims=True)
-    return (readings <= 0) | (readings > HOTTEST) | (cold & heated)
+    """Return the readings that are out of range, or far below the water while most are above."""
+    cold = rises < -tuning.MAX_BELOW_WATER
+    mostly_warm = (rises > 0).sum(axis=1, keepdims=True) >= 2 * cold.sum(axis=1, keepdims=True)
+    return (readings <= 0) | (readings > tuning.MAX_READING) | (cold & mostly_warm)
 
 
 def _unit_warning(model: Model, readings: Floats) -> str | None:
-    """Judged against the case's own water, in case the log's has the same fault."""
+    """Return a warning if the readings seem to be in the wrong temperature unit.
+
+    They are compared with the case's water, because the logged water may have the same fault.
+    """
     rises = (readings - model.reading_background.nominal)[np.isfinite(readings)]
     if len(rises) == 0 or model.nominal_water[0] < ZERO_CELSIUS - 30:
         return None
-    low, middle = np.percentile(rises, [10, 50])
-    if middle < -2 * BELOW_WATER and low + ZERO_CELSIUS > -BELOW_WATER:
+    low, median = np.percentile(rises, [10, 50])
+    if median < -2 * tuning.MAX_BELOW_WATER and low + ZERO_CELSIUS > -tuning.MAX_BELOW_WATER:
         return (
-            f"the readings are {-middle:.0f} K colder than the cooling water, which suggests the "
+            f"the readings are {-median:.0f} K colder than the cooling water, which suggests the "
             "wrong temperature unit. If the log is in °C, give --log-unit C."
         )
-    if model.units.temperature == "C" and low > ZERO_CELSIUS - BELOW_WATER:
+    if model.units.temperature == "C" and low > ZERO_CELSIUS - tuning.MAX_BELOW_WATER:
         return (
             f"even the cool sensors are {low:.0f} K above the cooling water, which suggests the "
-            "wrong temperature unit. If the log is in kelvin, give --log-unit K; if in °F, F."
+            "wrong temperature unit. If the log is in kelvin, give --log-unit K; if it is in °F, "
+            "give --log-unit F."
         )
     return None
 
@@ -55,13 +57,14 @@ class SensorValidation:
 
     def __init__(self, model: Model, noise: Floats, transient: bool, warnings: Warnings) -> None:
         self._model, self._warnings, self._unit_checked = model, warnings, False
-        self._changes, self._water = ChangeTracker(noise), Water(model, warnings)
+        self._changes, self._water = ChangeTracker(noise), CoolingWater(model, warnings)
         self._flatline = FlatlineDetector(noise, model.adjoint @ model.weights)
-        self._film, self.linearization = Film(model, not transient, warnings), Linearization(model)
+        self._film = FilmChange(model, transient, warnings)
+        self.linearization = Linearization(model)
         self._scan_cycles = ScanCycles(len(noise)) if transient else None
 
     def hold_channels(self, frames: Frames) -> None:
-        """Only remember the last good values of the water's channels."""
+        """Remember the last good values of the water channels, without processing the frames."""
         self._film(frames, self._water(frames)[0])
 
     def process(self, frames: Frames, casting: CastingConditions) -> Observations:
@@ -75,13 +78,13 @@ class SensorValidation:
         possible = np.where(_impossible(readings, rises), np.nan, readings)
         changes, present = self._changes(frames.seconds, possible), np.isfinite(possible)
         held, region = frames.held[:, : present.shape[1]], casting.contact_region.copy()
-        heated = contact(
+        at_sensors = contact(
             self._model.projections.positions, region if (region != region[0]).any() else region[:1]
         )
-        frozen, stalled = self._flatline(changes, present, held, heated)
+        frozen, stalled = self._flatline(changes, present, held, at_sensors)
         is_new = valid = present & ~frozen
-        # A flux that is confined to where no sensor is would be absurd, so use the whole face.
-        uncovered = (valid * heated).max(axis=1) < _COVERED
+        # A flux confined to a region without sensors would be absurd, so use the whole face.
+        uncovered = (valid * at_sensors).max(axis=1) < tuning.MIN_CONTACT
         region[uncovered & valid.any(axis=1)] = ContactRegion()
         rises = self.linearization(np.where(valid, rises, 0), unheated, film_change, region) * valid
         if self._scan_cycles:
@@ -96,7 +99,7 @@ class SensorValidation:
             measured_heat_noise=heat_noise,
             water=water,
             film_change=film_change,
-            noise_factor=1 / self.linearization.stretch(film_change),
+            noise_factor=1 / self.linearization.rise_scale(film_change),
             contact_region=region,
             uncovered=uncovered,
         )

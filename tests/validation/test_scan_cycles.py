@@ -1,4 +1,4 @@
-"""Readings that renew more slowly than they are logged, against the plate's exact solution."""
+"""Sensors that update more slowly than they are logged, compared with the exact solution."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from truth.plate import Plate, paper_flux
 from truth.transient import transient_temperature
 
 TENTHS = np.arange(901)
-IN_STEP, SCANNED = np.zeros(100), np.random.default_rng(3).permutation(100) / 100
+SYNCHRONOUS, SCANNED = np.zeros(100), np.random.default_rng(3).permutation(100) / 100
 
 
 def ramp(t):
@@ -23,12 +23,12 @@ def exact(plate):
     return transient_temperature(Plate(), terms, plate.sensors.positions, TENTHS / 10, 16, 1)
 
 
-def logged(exact, period, step, phases=IN_STEP, rounding=0.01):
-    """Times and rows. `period` and `step` are in tenths of a second."""
+def logged(exact, period, step, phases=SYNCHRONOUS, rounding=0.01):
+    """Return the times and the rows. `period` and `step` are in tenths of a second."""
     measured = np.random.default_rng(0).normal(exact, 0.5)
     rows, first = TENTHS[::step, None], (phases * period).astype(int)
-    renewed = np.maximum((rows - first) // period * period + first, 0)
-    return rows[:, 0] / 10, (measured[renewed, np.arange(100)] / rounding).round() * rounding
+    updated = np.maximum((rows - first) // period * period + first, 0)
+    return rows[:, 0] / 10, (measured[updated, np.arange(100)] / rounding).round() * rounding
 
 
 def errors(model, times, flux):
@@ -45,15 +45,23 @@ def smoothed(model, times, rows, folder):
 @pytest.mark.parametrize(
     ("period", "step", "phases", "rounding"),
     [
-        (10, 1, IN_STEP, 0.01),
+        (10, 1, SYNCHRONOUS, 0.01),
         (20, 1, SCANNED, 0.01),
-        (50, 2, IN_STEP, 0.01),
+        (50, 2, SYNCHRONOUS, 0.01),
         (50, 5, SCANNED, 0.1),
-        (15, 10, IN_STEP, 0.01),
+        (15, 10, SYNCHRONOUS, 0.01),
         (20, 2, SCANNED, 1.0),
-        (np.resize([10, 10, 40], 100), 5, IN_STEP, 0.1),
+        (np.resize([10, 10, 40], 100), 5, SYNCHRONOUS, 0.1),
     ],
-    ids=["1 s", "scanner", "5 s", "slow scanner", "off the beat", "coarse", "two rates"],
+    ids=[
+        "1 s",
+        "scanner",
+        "5 s",
+        "slow scanner",
+        "period is no multiple of the step",
+        "coarse",
+        "two rates",
+    ],
 )
 def test_held_values_do_not_mislead_the_smoother(
     plate, exact, tmp_path, period, step, phases, rounding
@@ -62,9 +70,9 @@ def test_held_values_do_not_mislead_the_smoother(
     assert errors(plate, times, smoothed(plate, times, rows, tmp_path)).mean() < 0.007
 
 
-def test_a_fast_log_gives_what_the_log_at_its_own_rate_gives(plate, exact, tmp_path):
-    fast, own = (smoothed(plate, *logged(exact, 20, step), tmp_path) for step in (1, 20))
-    assert fast[::20] == pytest.approx(own, rel=1e-4)
+def test_an_oversampled_log_gives_the_same_flux_as_one_at_the_sensors_rate(plate, exact, tmp_path):
+    fast, native = (smoothed(plate, *logged(exact, 20, step), tmp_path) for step in (1, 20))
+    assert fast[::20] == pytest.approx(native, rel=1e-4)
 
 
 def test_the_filter_counts_a_measurement_once(plate, exact):
@@ -73,6 +81,6 @@ def test_the_filter_counts_a_measurement_once(plate, exact):
         frames = [estimator.estimate(row, time=time) for time, row in zip(times, rows)]
         return np.array([(frame.flux, frame.flux_std) for frame in frames])
 
-    fast, own = (filtered(*logged(exact, 20, step)) for step in (5, 20))
-    assert fast[::4] == pytest.approx(own, rel=1e-4)
-    assert (fast[3::4, 1] >= fast[:-1:4, 1]).all()  # waiting teaches nothing
+    fast, native = (filtered(*logged(exact, 20, step)) for step in (5, 20))
+    assert fast[::4] == pytest.approx(native, rel=1e-4)
+    assert (fast[3::4, 1] >= fast[:-1:4, 1]).all()  # a repeated value adds no information

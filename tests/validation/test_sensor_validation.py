@@ -40,7 +40,7 @@ def test_faults_are_excluded_frame_by_frame(plate, plate_readings, tmp_path, met
 @pytest.mark.parametrize(
     ("noise", "step"), [(0, 1e-9), (0.5, 0.1), (0.1, 0.1), (0.3, 1.0), (0.5, 1.0)]
 )
-def test_sound_sensors_are_not_taken_for_frozen(plate, plate_readings, tmp_path, noise, step):
+def test_working_sensors_are_not_excluded_as_frozen(plate, plate_readings, tmp_path, noise, step):
     rows = (noisy(plate_readings, 300, noise) / step).round() * step
     excluded = sum(
         100 - int(row["sensors_used"]) for row in summary_of(plate, rows, tmp_path, method="rbf")
@@ -72,7 +72,7 @@ def test_a_sticker_is_suspect_and_kept(plate, plate_readings, tmp_path, method):
 @pytest.mark.parametrize(
     ("flux", "meniscus"), [(paper_flux, None), (waves, None), (meniscus_peak, MENISCUS)]
 )
-def test_sound_patterns_raise_no_suspicion(plate, tmp_path, flux, meniscus):
+def test_real_flux_patterns_make_no_sensor_suspect(plate, tmp_path, flux, meniscus):
     rows = noisy(Plate().temperature(flux, plate.sensors.positions), 100)
     summary = summary_of(
         dataclasses.replace(plate, meniscus=meniscus), rows, tmp_path, method="rbf"
@@ -80,22 +80,22 @@ def test_sound_patterns_raise_no_suspicion(plate, tmp_path, flux, meniscus):
     assert {row["suspect"] for row in summary} == {""}
 
 
-@pytest.mark.parametrize("miss", [-120, 30, 600])
-def test_a_wild_sensor_among_nine_is_suspect(plate, plate_readings, miss):
+@pytest.mark.parametrize("error", [-120, 30, 600])
+def test_an_outlier_among_nine_sensors_is_suspect(plate, plate_readings, error):
     readings = dict(zip(plate.sensor_names, noisy(plate_readings, 1)[0]))
     nine = {
         name: readings[name] for name in (f"TC{n}" for n in (12, 15, 18, 42, 45, 48, 72, 75, 78))
     }
     assert moldfem.Estimator(plate).estimate(nine).suspect == ()
-    assert moldfem.Estimator(plate).estimate(nine | {"TC45": nine["TC45"] + miss}).suspect == (
+    assert moldfem.Estimator(plate).estimate(nine | {"TC45": nine["TC45"] + error}).suspect == (
         "TC45",
     )
 
 
-def test_the_wrong_temperature_unit_is_warned_of(plate, plate_readings, small_file):
-    with pytest.warns(UserWarning, match="--log-unit C|implausible") as told:
+def test_the_wrong_temperature_unit_gives_a_warning(plate, plate_readings, small_file):
+    with pytest.warns(UserWarning, match="--log-unit C|implausible") as caught:
         moldfem.Estimator(plate).estimate(plate_readings - 273.15)
-    assert "--log-unit C" in str(told[0].message)
+    assert "--log-unit C" in str(caught[0].message)
     with pytest.warns(UserWarning, match="--log-unit K"):
         moldfem.Estimator(moldfem.load_model(small_file)).estimate([424, 436, 422])
 
@@ -124,13 +124,13 @@ def test_water_in_the_log_overrides_the_case_and_is_held(plate, plate_readings, 
 
 
 @pytest.mark.parametrize("measured", [0, 1328])
-def test_a_wild_total_heat_is_warned_of_and_left_out(plate, plate_readings, measured):
+def test_an_implausible_total_heat_gives_a_warning_and_is_left_out(plate, plate_readings, measured):
     with pytest.warns(UserWarning, match="measured total heat"):
         frame = moldfem.Estimator(plate).estimate(plate_readings, total_heat=measured)
     assert frame.total_heat == pytest.approx(1.328e6, rel=0.001)
 
 
-def test_typed_water_follows_the_log_too(tmp_path):
+def test_the_log_also_overrides_a_water_temperature_given_as_an_expression(tmp_path):
     ends = "inlet = { z = 1.2, temperature = 303.0 }\noutlet = { z = 0.0, temperature = 312.6 }"
     model = moldfem.build(
         moldfem.load_case(
