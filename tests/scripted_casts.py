@@ -1,4 +1,4 @@
-"""Hand-made casts of the `caster` mold."""
+"""Scripted logs for the `caster` mold: a steady cast, and pulses that travel down it."""
 
 import numpy as np
 
@@ -14,9 +14,10 @@ WALLS = [_WIDE, _NARROW, _WIDE, _NARROW]
 
 
 def calm_cast(model, seconds):
-    under = np.concatenate([own.under for own in WALLS])
+    """Return the columns of a log of steady casting, with a row each second."""
+    depth = np.concatenate([wall.under for wall in WALLS])
     readings = np.random.default_rng(0).normal(
-        30 + 140 / np.sqrt(1 + under / 0.15), 0.3, (seconds, len(under))
+        30 + 140 / np.sqrt(1 + depth / 0.15), 0.3, (seconds, len(depth))
     )
     channels = {"speed": SPEED, "level": 0.8, "width": 1.6}
     return dict(zip(model.sensor_names, readings.T)) | {
@@ -24,17 +25,19 @@ def calm_cast(model, seconds):
     }
 
 
-def passing(columns, plate, places, kelvins, pace, start=100):
-    """Adds a pulse of some seconds that passes the rows of these columns of a plate."""
+def passing(columns, plate, sensor_columns, kelvins, speed_ratio, start=100):
+    """Add a pulse that travels down some sensor columns of a plate, and return the log."""
     times, count = np.arange(len(columns["speed"])), len(WALLS[NAMES.index(plate)].under) // 3
-    for row, under in enumerate(ROWS):
-        pulse = kelvins * np.exp(-(((times - start - under / (pace * SPEED / 60)) / 6) ** 2))
-        for place in places:
-            columns[f"{plate}{row * count + place}"] += pulse
+    for row, depth in enumerate(ROWS):
+        pulse = kelvins * np.exp(-(((times - start - depth / (speed_ratio * SPEED / 60)) / 6) ** 2))
+        for column in sensor_columns:
+            columns[f"{plate}{row * count + column}"] += pulse
     return columns
 
 
 def written(folder, columns, times=None):
     times = np.arange(len(columns["speed"])) if times is None else times
-    write_table(folder / "log.csv", times, {name: own.round(3) for name, own in columns.items()})
+    write_table(
+        folder / "log.csv", times, {name: values.round(3) for name, values in columns.items()}
+    )
     return folder / "log.csv"

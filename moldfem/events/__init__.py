@@ -1,1 +1,1 @@
-"""What happened in a cast: stickers, cold streaks, boiling, limits and stalls."""
+"""The detection of events in a cast: stickers, cold streaks, boiling, limits and stalls."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from operator import itemgetter
 
 from moldfem.arrays import Flags
 from moldfem.derived.plate_results import PlateResults
@@ -28,25 +27,26 @@ class AlarmStage:
 
     def __init__(self, plates: Mapping[str, Model], limits: Mapping[str, float]) -> None:
         self._limits, self._reported = limits, set[tuple[object, ...]]()
-        self._detectors = (StickerDetector(plates), LimitDetector(limits))
+        self._stickers, self._limit_detector = StickerDetector(plates), LimitDetector(limits)
 
     def skip(self, events: Iterable[Event]) -> None:
         """Do not report these events again: an earlier run has reported them."""
         self._reported = {event.identity for event in events}
 
     def process(self, plates: Mapping[str, PlateResults]) -> Alarms:
-        stickers, limits = self._detectors
         over_limit = {
             name: {key: getattr(plate.face, key) > limit for key, limit in self._limits.items()}
             for name, plate in plates.items()
         }
-        frames = [plate.frames for plate in plates.values()]
-        detections = [*stickers.process(frames), *limits.process(plates, over_limit)]
-        detections.sort(key=itemgetter(0))
+        detections = [
+            *self._stickers.process([plate.frames for plate in plates.values()]),
+            *self._limit_detector.process(plates, over_limit),
+        ]
+        detections.sort(key=lambda detection: detection[0])
         return Alarms(
             events=[event for _, event in detections if event.identity not in self._reported],
             detections=detections,
             over_limit=over_limit,
-            active=stickers.active | limits.active,
-            detects_stickers=stickers.has_speed,
+            active=self._stickers.active | self._limit_detector.active,
+            detects_stickers=self._stickers.has_speed,
         )

@@ -1,4 +1,4 @@
-"""The sensors of all plates, as rows and columns."""
+"""Arranges the sensors of all plates in rows and columns."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,64 +6,62 @@ from functools import cached_property
 import numpy as np
 
 from moldfem.arrays import Floats, Integers
-
-# m. Closer sensors see the same heat at the same time, and further ones need not see the same tear.
-_NEAREST_ABOVE, _FURTHEST_ABOVE, _FURTHEST_ASIDE = 0.055, 0.45, 0.13
-_NARROW_FACE = 0.45  # m, at most
-_ROW = 0.03  # m: the height of one row
-_COLUMN = 0.025  # m: the width of one column
+from moldfem.events import tuning
 
 
 @dataclass(frozen=True, eq=False)
 class SensorGrid:
+    """The positions of a mold's sensors, and their neighbours."""
+
     plate: Integers  # (sensors,)
     projections: Floats  # (sensors, 3), m: on the hot face, in that plate's coordinates
     depth: Floats  # (sensors,), m under the case's level
 
     @cached_property
     def row(self) -> Integers:
-        """(sensors,): a row runs through all plates."""
+        """The row of each sensor. A row runs through all plates."""
         tops = [self.depth.min()]
-        for depth in np.sort(self.depth):
-            tops += [depth] * bool(depth > tops[-1] + _ROW)
+        while len(deeper := self.depth[self.depth > tops[-1] + tuning.ROW_HEIGHT]):
+            tops.append(deeper.min())
         return np.searchsorted(tops, self.depth, "right") - 1
 
     @cached_property
     def rows(self) -> Integers:
-        """(rows, most sensors in one), filled up with -1."""
+        """The sensors of each row, (rows, length of the longest row), padded with -1."""
         counts = np.bincount(self.row)
         table = np.full((len(counts), counts.max()), -1)
         table[np.arange(counts.max()) < counts[:, None]] = np.argsort(self.row, kind="stable")
         return table
 
-    def aside(self, sensor: int) -> Floats:
-        """(sensors,): the level distance to each, and infinity for those of other plates."""
+    def horizontal_distances(self, sensor: int) -> Floats:
+        """Return the distance to every sensor. It is infinite for those of other plates."""
         distances = np.linalg.norm(self.projections[:, :2] - self.projections[sensor, :2], axis=1)
         return np.where(self.plate == self.plate[sensor], distances, np.inf)
 
     def above(self, sensor: int) -> list[int]:
-        """The next two up its column, or as near to that as there are."""
-        aside, higher = self.aside(sensor), self.depth[sensor] - self.depth
-        cost = np.where(
-            (aside < _FURTHEST_ASIDE) & (higher < _FURTHEST_ABOVE), higher + 4 * aside, np.inf
+        """Return up to two sensors above this one, in its column or as near to it as possible."""
+        offset, height = self.horizontal_distances(sensor), self.depth[sensor] - self.depth
+        min_spacing, max_spacing = tuning.VERTICAL_SPACING_RANGE
+        sensors: list[int] = []
+        allowed = (
+            (offset < tuning.MAX_HORIZONTAL_OFFSET)
+            & (height >= min_spacing)
+            & (height < max_spacing)
         )
-        found, least = [], _NEAREST_ABOVE
-        for _ in range(2):
-            allowed = np.where(higher >= least, cost, np.inf)
-            if np.isfinite(allowed.min()):
-                found.append(int(allowed.argmin()))
-                least = higher[found[-1]] + _NEAREST_ABOVE
-        return found
+        while allowed.any() and len(sensors) < 2:
+            sensors.append(int(np.where(allowed, height + 4 * offset, np.inf).argmin()))
+            allowed &= height >= height[sensors[-1]] + min_spacing
+        return sensors
 
     def beside(self, sensor: int) -> Integers:
-        """Its neighbours in its row, a hand's breadth away or more."""
-        aside = self.aside(sensor)
-        others = (self.row == self.row[sensor]) & (aside > 3 * _COLUMN) & np.isfinite(aside)
-        return np.flatnonzero(others & (aside < 1.5 * aside[others].min(initial=np.inf)))
+        """Return the nearest sensors in the same row that are in other columns."""
+        distance = self.horizontal_distances(sensor)
+        others = (self.row == self.row[sensor]) & (distance > tuning.MIN_NEIGHBOUR_DISTANCE)
+        return np.flatnonzero(others & (distance < 1.5 * distance[others].min(initial=np.inf)))
 
     def is_outermost(self, sensor: int) -> bool:
-        """Whether it ends a row that is too long for a narrow face."""
-        aside = self.aside(sensor)
-        arms = self.projections[self.beside(sensor), :2] - self.projections[sensor, :2]
-        is_long = aside[np.isfinite(aside)].max() > _NARROW_FACE
-        return bool(is_long and (arms @ arms.T > 0).all())
+        """Return whether a sensor is at the end of a row on a wide face."""
+        distance = self.horizontal_distances(sensor)
+        to_neighbours = self.projections[self.beside(sensor), :2] - self.projections[sensor, :2]
+        is_wide_face = distance[np.isfinite(distance)].max() > tuning.MAX_NARROW_FACE
+        return bool(is_wide_face and (to_neighbours @ to_neighbours.T > 0).all())

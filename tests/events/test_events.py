@@ -1,4 +1,4 @@
-"""Events in simulated casts of a mold of four plates, whose sensors stand in three rows."""
+"""Events in simulated casts of a mold of four plates, whose sensors are in three rows."""
 
 import dataclasses
 import re
@@ -13,34 +13,37 @@ from support import cli, read_table, succeeds, with_settings
 from truth.casts import random_operation, simulate_cast
 from truth.walls import logged
 
-QUICKEST = moldfem.Settings(method="rbf", rank=3)
+FASTEST = moldfem.Settings(method="rbf", rank=3)
 
 
 @pytest.fixture(scope="module")
-def bare(caster):
-    """Stickers need no [steel]."""
-    plates = {name: with_settings(own, grade=None) for name, own in caster.plates.items()}
+def caster_without_steel(caster):
+    """The mold without a [steel] table, which sticker detection does not need."""
+    plates = {name: with_settings(plate, grade=None) for name, plate in caster.plates.items()}
     return dataclasses.replace(caster, plates=plates)
 
 
-def events_of(model, columns, folder, settings=QUICKEST, times=None, kinds=None):
+def events_of(model, columns, folder, settings=FASTEST, times=None, kinds=None):
     moldfem.estimate_log(model, written(folder, columns, times), folder, settings)
     return [row for row in read_table(folder / "events.csv") if not kinds or row["kind"] in kinds]
 
 
-def test_a_restless_cast(bare, tmp_path):
+def test_all_stickers_are_found_in_an_unsteady_cast(caster_without_steel, tmp_path):
     rng, starts = np.random.default_rng(11), np.arange(150, 5000, 550)
     cast = simulate_cast(rng, WALLS, random_operation(rng, 5400, WALLS[0].width), starts)
-    found = events_of(
-        bare, logged(cast, bare.sensor_names), tmp_path, kinds=("sticker", "cold_streak")
+    events = events_of(
+        caster_without_steel,
+        logged(cast, caster_without_steel.sensor_names),
+        tmp_path,
+        kinds=("sticker", "cold_streak"),
     )
-    assert [row["kind"] for row in found] == ["sticker"] * len(starts)
-    for row, sticker in zip(found, cast.defects):
+    assert [row["kind"] for row in events] == ["sticker"] * len(starts)
+    for row, sticker in zip(events, cast.defects):
         assert sticker.seconds.start < float(row["time"]) < sticker.late
 
 
 @pytest.mark.parametrize(
-    ("kelvins", "pace", "kinds"),
+    ("kelvins", "speed_ratio", "kinds"),
     [
         (20, 0.3, ["sticker"]),
         (20, 1.6, ["sticker"]),
@@ -51,48 +54,60 @@ def test_a_restless_cast(bare, tmp_path):
         (-20, 0.35, []),
     ],
 )
-def test_they_are_known_by_how_they_travel(bare, tmp_path, kelvins, pace, kinds):
-    found = events_of(bare, passing(calm_cast(bare, 220), "fixed", [4], kelvins, pace), tmp_path)
-    assert [row["kind"] for row in found] == kinds
-    for row in found:
+def test_stickers_and_streaks_are_recognized_by_their_speed(
+    caster_without_steel, tmp_path, kelvins, speed_ratio, kinds
+):
+    events = events_of(
+        caster_without_steel,
+        passing(calm_cast(caster_without_steel, 220), "fixed", [4], kelvins, speed_ratio),
+        tmp_path,
+    )
+    assert [row["kind"] for row in events] == kinds
+    for row in events:
         assert (row["plate"], float(row["x"])) == ("fixed", pytest.approx(0.9 + WALLS[0].across[4]))
         assert re.match(r"fixed(4 .* later fixed13|13 .* later fixed22), 0.135 m", row["detail"])
 
 
-def test_a_dead_sensor_a_corner_and_a_wide_dip(bare, tmp_path):
-    columns = passing(calm_cast(bare, 500), "loose", [7, 8], 25, 0.8)
+def test_a_dead_sensor_a_corner_and_a_wide_dip(caster_without_steel, tmp_path):
+    columns = passing(calm_cast(caster_without_steel, 500), "loose", [7, 8], 25, 0.8)
     columns = passing(columns, "right", [0, 1], 25, 0.8, start=106)
     columns = passing(columns, "fixed", [3], 25, 0.8, start=240)
     columns = passing(columns, "loose", [2, 3, 4], -10, 1, start=400)
     columns["fixed12"][:] = np.nan
-    found = events_of(bare, columns, tmp_path)
-    assert [(row["kind"], row["plate"]) for row in found] == [
+    events = events_of(caster_without_steel, columns, tmp_path)
+    assert [(row["kind"], row["plate"]) for row in events] == [
         ("sticker", "loose"),
         ("sticker", "fixed"),
     ]
 
 
 @pytest.mark.parametrize("interval", [0.2, 3])
-def test_other_rates_of_logging(bare, tmp_path, interval):
+def test_a_sticker_is_found_at_other_logging_rates(caster_without_steel, tmp_path, interval):
     columns, times = (
-        passing(calm_cast(bare, 160), "loose", [4], 25, 0.6),
+        passing(calm_cast(caster_without_steel, 160), "loose", [4], 25, 0.6),
         np.arange(0, 159, interval),
     )
     noise = np.random.default_rng(0).normal(0, 0.1, len(times))
     columns = {
-        n: np.interp(times, range(160), own) + noise * n[-1].isdigit() for n, own in columns.items()
+        name: np.interp(times, range(160), values) + noise * name[-1].isdigit()
+        for name, values in columns.items()
     }
-    assert [row["kind"] for row in events_of(bare, columns, tmp_path, times=times)] == ["sticker"]
+    assert [
+        row["kind"] for row in events_of(caster_without_steel, columns, tmp_path, times=times)
+    ] == ["sticker"]
 
 
-def test_no_speed_no_stickers(bare, tmp_path):
-    columns = passing(calm_cast(bare, 160), "loose", [4], 25, 0.8)
-    assert events_of(bare, columns | {"speed": np.zeros(160)}, tmp_path) == []
+def test_no_stickers_are_reported_at_zero_speed(caster_without_steel, tmp_path):
+    columns = passing(calm_cast(caster_without_steel, 160), "loose", [4], 25, 0.8)
+    assert events_of(caster_without_steel, columns | {"speed": np.zeros(160)}, tmp_path) == []
 
 
 @pytest.fixture(scope="module")
 def eventful(caster):
-    """A sticker; a spike; a hot plate, twice within a minute and once later; then a hung logger."""
+    """Return a log with a sticker, a spike, a plate that overheats three times, and a stall.
+
+    The first two overheatings are within one minute.
+    """
     columns = passing(calm_cast(caster, 330), "loose", [4], 25, 0.8, start=40)
     columns["fixed2"][90:92] += 90
     for name in caster.plates["left"].sensor_names:
@@ -105,12 +120,12 @@ def eventful(caster):
 
 def test_each_kind_is_one_row_whatever_the_command(caster_file, eventful, tmp_path):
     log, limit = written(tmp_path, eventful), ("--max-surface-temperature", 600)
-    said = succeeds(cli("estimate", caster_file, log, "-o", tmp_path / "whole", *limit)).stderr
-    found = read_table(tmp_path / "whole/events.csv")
-    told = [
-        (row["kind"], row["plate"], int(row["time"])) for row in found if row["plate"] != "fixed"
+    stderr = succeeds(cli("estimate", caster_file, log, "-o", tmp_path / "whole", *limit)).stderr
+    events = read_table(tmp_path / "whole/events.csv")
+    reported = [
+        (row["kind"], row["plate"], int(row["time"])) for row in events if row["plate"] != "fixed"
     ]
-    assert told == [
+    assert reported == [
         ("sticker", "loose", pytest.approx(52, abs=4)),
         ("limit", "left", 110),
         ("boiling", "left", 114),
@@ -118,14 +133,14 @@ def test_each_kind_is_one_row_whatever_the_command(caster_file, eventful, tmp_pa
         ("boiling", "left", 234),
         ("stalled", "", pytest.approx(303, abs=3)),
     ]
-    assert "1 sticker" in said and all(
-        row["kind"] == "limit" for row in found if row["plate"] == "fixed"
+    assert "1 sticker" in stderr and all(
+        row["kind"] == "limit" for row in events if row["plate"] == "fixed"
     )
 
-    # Stopped just before and after the sticker is known, and killed between an event and its frame.
+    # Stop just before and just after the sticker is detected, and between an event and its frame.
     header, *lines = log.read_text().splitlines(True)
-    known, live = told[0][2], tmp_path / "live"
-    for end in (known, known + 1, 115, None):
+    detected_at, live = reported[0][2], tmp_path / "live"
+    for end in (detected_at, detected_at + 1, 115, None):
         succeeds(
             cli("watch", caster_file, "-", "-o", live, *limit, input=header + "".join(lines[:end]))
         )
@@ -136,14 +151,17 @@ def test_each_kind_is_one_row_whatever_the_command(caster_file, eventful, tmp_pa
     assert (live / "events.csv").read_text() == (tmp_path / "whole/events.csv").read_text()
 
 
-def test_stickers_do_not_depend_on_the_method(bare, eventful, tmp_path):
-    columns = {name: own[:80] for name, own in eventful.items()}
-    steady = events_of(bare, columns, tmp_path)
+def test_stickers_do_not_depend_on_the_method(caster_without_steel, eventful, tmp_path):
+    columns = {name: values[:80] for name, values in eventful.items()}
+    steady = events_of(caster_without_steel, columns, tmp_path)
     assert len(steady) == 1
-    assert events_of(bare, columns, tmp_path, moldfem.Settings(transient=True)) == steady
+    assert (
+        events_of(caster_without_steel, columns, tmp_path, moldfem.Settings(transient=True))
+        == steady
+    )
 
 
-def test_the_report_leads_with_them(caster, eventful, tmp_path, page):
+def test_the_report_starts_with_the_events(caster, eventful, tmp_path, page):
     columns = eventful | {"right3": np.full(330, np.nan)}
     sticker = events_of(caster, columns, tmp_path, moldfem.Settings())[0]
     page.goto((tmp_path / "report.html").as_uri())
@@ -163,13 +181,13 @@ def test_the_report_leads_with_them(caster, eventful, tmp_path, page):
     assert page.is_visible("#shell-map image >> nth=0")
 
 
-def test_stickers_do_not_hide_the_next_ones(bare, tmp_path):
-    columns, starts = calm_cast(bare, 1300), range(60, 1200, 150)
+def test_stickers_do_not_hide_the_next_ones(caster_without_steel, tmp_path):
+    columns, starts = calm_cast(caster_without_steel, 1300), range(60, 1200, 150)
     for start in starts:
         passing(columns, "loose", range(1, 6), 40 if start < 1100 else 15, 0.8, start)
         passing(columns, "loose", range(1, 6), -30, 0.8, start + 14)
-    found = [float(row["time"]) for row in events_of(bare, columns, tmp_path)]
-    assert found == pytest.approx([start + 12 for start in starts], abs=6)
+    times = [float(row["time"]) for row in events_of(caster_without_steel, columns, tmp_path)]
+    assert times == pytest.approx([start + 12 for start in starts], abs=6)
 
 
 def test_a_limit_after_the_loggers_clock_has_started_again(small_file, tmp_path):
