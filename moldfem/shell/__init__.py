@@ -1,1 +1,1 @@
-"""The steel's shell, from the flux that it has met."""
+"""The thickness of the solidified steel shell, from the history of the estimated flux."""

@@ -1,9 +1,9 @@
-"""Slices of steel that freeze from their surface, x = 0:
+"""The enthalpy method for slices of steel that solidify from their surface, x = 0:
 
-    ∂H/∂t = k ∂²T/∂x²,        k ∂T/∂x = q at x = 0,        H = ρ c T + ρ L f,
+    ∂H/∂t = k ∂²T/∂x²,        k ∂T/∂x = q at x = 0,        H = ρ c T + ρ L f.
 
-with T counted from the solidus, and the liquid share f linear in T up to the liquidus. Finite
-volumes that grow with x take implicit steps of the second order (BDF2), which keep the heat.
+T is measured from the solidus, and the liquid fraction f is linear in T up to the liquidus. The
+finite volumes grow with x. The time steps are implicit, of second order (BDF2), and conserve heat.
 """
 
 import numpy as np
@@ -12,86 +12,97 @@ from scipy.linalg.lapack import dptsv
 from moldfem.arrays import Floats, Integers
 from moldfem.grade import Grade
 
-_FINE = 1.5e-4 * 1.065 ** np.arange(42)  # m, down to 30 mm
-_CELLS = np.concatenate([_FINE, _FINE[-1] * 1.35 ** np.arange(1, 10)])  # and on to 140 mm
-_CENTRES = _CELLS.cumsum() - _CELLS / 2
-THICKEST = 0.07  # m: beyond, the far end of the cells would tell
-_NARROWEST_RANGE = 0.01  # K
-_MOST_ITERATIONS, _TOLERANCE = 30, 3.0  # K
+_FINE_WIDTHS = 1.5e-4 * 1.065 ** np.arange(42)  # m; these cells reach a depth of 30 mm
+_WIDTHS = np.concatenate([_FINE_WIDTHS, _FINE_WIDTHS[-1] * 1.35 ** np.arange(1, 10)])  # to 140 mm
+_CENTRES = _WIDTHS.cumsum() - _WIDTHS / 2
+_MIN_FREEZING_RANGE = 0.01  # K: keeps the heat capacity of a pure metal's mushy zone finite
+_MAX_ITERATIONS = 30
+_TOLERANCE = 3.0  # K, for Newton's method
 
 
-class Freezing:
-    """Enthalpies are (slices, cells), in J/m³."""
+class Solidification:
+    """The discrete problem for one steel grade. Enthalpies are (slices, cells), in J/m³."""
 
     def __init__(self, grade: Grade) -> None:
-        self._range = max(grade.liquidus - grade.solidus, _NARROWEST_RANGE)
-        self._sensible = grade.density * grade.specific_heat
-        self._latent = grade.density * grade.latent_heat
-        self._liquid = self._sensible * self._range + self._latent  # H at the liquidus
+        self._freezing_range = max(grade.liquidus - grade.solidus, _MIN_FREEZING_RANGE)
+        self._rho_c = grade.density * grade.specific_heat
+        self._rho_l = grade.density * grade.latent_heat
+        self._at_liquidus = self._rho_c * self._freezing_range + self._rho_l  # H
         self._conductances = grade.conductivity / np.diff(_CENTRES)
         self._solidus = grade.solidus
-        self.poured = np.full(len(_CELLS), self._liquid + self._sensible * grade.superheat)
+        self.initial = np.full(len(_WIDTHS), self._at_liquidus + self._rho_c * grade.superheat)
 
-    def _liquid_share(self, enthalpy: Floats) -> Floats:
-        return np.minimum(np.maximum(enthalpy * (1 / self._liquid), 0), 1)
+    def _liquid_fraction(self, enthalpy: Floats) -> Floats:
+        return np.minimum(np.maximum(enthalpy * (1 / self._at_liquidus), 0), 1)
 
     def _temperature(self, enthalpy: Floats) -> Floats:
-        return (enthalpy - self._latent * self._liquid_share(enthalpy)) / self._sensible
+        return (enthalpy - self._rho_l * self._liquid_fraction(enthalpy)) / self._rho_c
 
     def solve(self, start: Floats, guess: Floats, heat: Floats, seconds: float) -> Floats:
-        """H - start = seconds × k ∂²T/∂x², less the `heat` in J/m² that leaves at the surface.
-        By Newton's method, each of whose iterates keeps the heat."""
-        enthalpy, own, unsettled = np.empty_like(guess), guess, np.arange(len(guess))
-        links, target = seconds * self._conductances, _CELLS * start
-        target[:, 0] -= heat
-        diagonal, beside = np.convolve(links, [1, 1]), np.tile(np.append(-links, 0), len(guess))
-        for _ in range(_MOST_ITERATIONS):
+        """Return the H that solves H - start = seconds × k ∂²T/∂x², by Newton's method.
+
+        `heat`, in J/m², leaves at the surface during the step. Every iterate conserves heat.
+        """
+        enthalpy, iterate, unconverged = np.empty_like(guess), guess, np.arange(len(guess))
+        coupling, load = seconds * self._conductances, _WIDTHS * start
+        load[:, 0] -= heat
+        diagonal = np.convolve(coupling, [1, 1])
+        off_diagonal = np.tile(np.append(-coupling, 0), len(guess))
+        for _ in range(_MAX_ITERATIONS):
             # In its present phase a cell has H = H₀ + C T, which makes the step linear in T.
-            is_liquid = own > self._liquid
-            is_mushy = (own > 0) ^ is_liquid
-            capacity = self._sensible + is_mushy * (self._latent / self._range)
-            latent = is_liquid * self._latent
-            matrix = ((_CELLS * capacity + diagonal).ravel(), beside[: own.size - 1].copy())
-            linear = dptsv(*matrix, (target - _CELLS * latent).ravel(), 1, 1, 1)[2].reshape(
-                own.shape
-            )
-            enthalpy[unsettled] = own = latent + capacity * linear
-            off = (np.abs(self._temperature(own) - linear) > _TOLERANCE).any(axis=1)
-            if not off.any():
+            is_liquid = iterate > self._at_liquidus
+            is_mushy = (iterate > 0) ^ is_liquid
+            capacity = self._rho_c + is_mushy * (self._rho_l / self._freezing_range)
+            latent = is_liquid * self._rho_l
+            temperature = dptsv(
+                (_WIDTHS * capacity + diagonal).ravel(),
+                off_diagonal[: iterate.size - 1].copy(),
+                (load - _WIDTHS * latent).ravel(),
+                overwrite_d=True,
+                overwrite_e=True,
+                overwrite_b=True,
+            )[2].reshape(iterate.shape)
+            enthalpy[unconverged] = iterate = latent + capacity * temperature
+            repeat = (np.abs(self._temperature(iterate) - temperature) > _TOLERANCE).any(axis=1)
+            if not repeat.any():
                 break
-            own, target, unsettled = own[off], target[off], unsettled[off]
+            iterate, load, unconverged = iterate[repeat], load[repeat], unconverged[repeat]
         return enthalpy
 
     def surface_temperature(self, enthalpy: Floats) -> Floats:
-        """(slices,), K"""
+        """Return the temperature at x = 0, (slices,), in K."""
         return self._solidus + self._temperature(enthalpy[:, 0])
 
     def thickness(self, enthalpy: Floats) -> Floats:
-        """(slices,): the depth of the solidus, m.
+        """Return the depth of the solidus, (slices,), in m.
 
-        Where the mushy zone spans many cells, that is read off T. A thin one would make it jump
-        from cell to cell, so there it is ∫(1 - f) dx less the mush's part. For a mush that travels
-        steadily, with ∂T/∂x = G at the solidus and r G at the liquidus, that part is
+        If the mushy zone spans many cells, the depth is interpolated from T. With a thin mushy zone
+        that would jump from cell to cell, so the depth is then ∫(1 - f) dx minus the mushy zone's
+        part. For a zone that travels steadily, with ∂T/∂x = G at the solidus and r G at the
+        liquidus, that part is
 
-            (range / G) (1 - r + r ln r) / (1 - r)².
+            (freezing range / G) (1 - r + r ln r) / (1 - r)².
         """
-        each, solid = np.arange(len(enthalpy)), (enthalpy <= 0).sum(axis=1)
-        mushy = (enthalpy < 0.999 * self._liquid).sum(axis=1) - solid
-        last = np.clip(solid - 1, 1, len(_CELLS) - 2)
+        slices, solid_cells = np.arange(len(enthalpy)), (enthalpy <= 0).sum(axis=1)
+        mushy_cells = (enthalpy < 0.999 * self._at_liquidus).sum(axis=1) - solid_cells
+        last = np.clip(solid_cells - 1, 1, len(_WIDTHS) - 2)  # the last solid cell
 
-        def slope(face: Integers) -> Floats:
-            near, far = self._temperature(enthalpy[each, [face, face + 1]])
-            return np.maximum(far - near, 1e-9) / (_CENTRES[face + 1] - _CENTRES[face])
+        def gradient(cell: Integers) -> Floats:
+            near, far = self._temperature(enthalpy[slices, [cell, cell + 1]])
+            return np.maximum(far - near, 1e-9) / (_CENTRES[cell + 1] - _CENTRES[cell])
 
-        behind = slope(last - 1)
-        ahead = np.maximum(slope(last), 0.9 * behind)
-        below = -enthalpy[each, last] / self._sensible
+        behind = gradient(last - 1)
+        ahead = np.maximum(gradient(last), 0.9 * behind)
+        below_solidus = -enthalpy[slices, last] / self._rho_c
         by_temperature = np.minimum(
-            _CENTRES[last] + 2 * below / (behind + ahead), _CENTRES[last + 1]
+            _CENTRES[last] + 2 * below_solidus / (behind + ahead), _CENTRES[last + 1]
         )
-        ratio = np.clip(slope(np.minimum(solid + mushy, len(_CELLS) - 2)) / behind, 1e-6, 0.999)
-        mush = self._range / behind * (1 - ratio + ratio * np.log(ratio)) / (1 - ratio) ** 2
-        by_mass = (1 - self._liquid_share(enthalpy)) @ _CELLS - mush
-        resolved = np.clip((mushy - 2) / 4, 0, 1)
-        found = by_mass + resolved * (by_temperature - by_mass)
-        return np.where(solid > 1, np.maximum(found, _CENTRES[last]), solid * _CELLS[0])
+        r = np.clip(
+            gradient(np.minimum(solid_cells + mushy_cells, len(_WIDTHS) - 2)) / behind, 1e-6, 0.999
+        )
+        mushy_part = self._freezing_range / behind * (1 - r + r * np.log(r)) / (1 - r) ** 2
+        by_mass = (1 - self._liquid_fraction(enthalpy)) @ _WIDTHS - mushy_part
+        depth = by_mass + np.clip((mushy_cells - 2) / 4, 0, 1) * (by_temperature - by_mass)
+        return np.where(
+            solid_cells > 1, np.maximum(depth, _CENTRES[last]), solid_cells * _WIDTHS[0]
+        )

@@ -10,16 +10,14 @@ from moldfem.model.contact import distance_from_steel
 from moldfem.model.face_points import FacePoints
 from moldfem.model.model import Model
 from moldfem.observations import Observations
+from moldfem.shell import tuning
 from moldfem.shell.lanes import Lanes
 from moldfem.shell.slices import Strand
 
-_STEP = 1.9  # s: the shell is brought up to date after so long
-_LONGEST_GAP = 12.0  # s that are bridged
-_LEAST_FLUX = 1e5  # W/m², as a lane's mean: with less, it has no steel
 _NO_SPEED = "the shell needs the casting speed. Name it in [log], or give [steel] speed."
 _TOO_SLOW = (
-    f"frames are over {_LONGEST_GAP:.0f} s apart, which is too coarse to follow the shell, so it "
-    "is left empty. Log more often."
+    f"frames are over {tuning.LONGEST_GAP:.0f} s apart, which is too coarse to follow the "
+    "shell, so it is left empty. Log more often."
 )
 _NOT_UPRIGHT = "the hot face is not upright, so no shell is computed. Set [mesh] up."
 
@@ -38,7 +36,7 @@ class ShellValues:
         if not self.lanes or (profile := self.profiles[row]) is None:
             return np.full(len(model.weights), np.nan) if self.lanes else None
         in_contact = distance_from_steel(model.surface.nodes, contact_region) == 0
-        thickness = self.lanes.at(profile, self.lanes.nodes) / model.units.metres
+        thickness = self.lanes.interpolate(profile, self.lanes.nodes) / model.units.metres
         return np.where(in_contact, thickness, np.nan)
 
 
@@ -59,7 +57,7 @@ class ShellStage:
 
     def sample_lanes(self, flux: Floats) -> Floats:
         """Return the part of a flux, (frames, nodes), that `process` needs."""
-        return self._lanes.rows_of(flux) if self._lanes else flux[:, :0, None]
+        return self._lanes.sample(flux) if self._lanes else flux[:, :0, None]
 
     def process(self, frames: Observations, lane_flux: Floats, trusted: Flags) -> ShellValues:
         """`lane_flux` is (frames, rows, lanes), in W/m². Only the `trusted` frames are used."""
@@ -74,7 +72,7 @@ class ShellStage:
         inputs = np.column_stack([np.maximum(speed, 0), level, lane_flux.reshape(count, -1)])
         for row in np.flatnonzero(trusted & np.isfinite(speed) & lanes.upright):
             self._accumulate(float(frames.seconds[row]), inputs[row])
-            if self._seconds >= _STEP:
+            if self._seconds >= tuning.TIME_STEP:
                 self._latest = self._step(lanes, frames.contact_region[row])
             if self._latest:
                 values.profiles[row], at_points[row] = self._latest
@@ -84,14 +82,14 @@ class ShellStage:
     def _accumulate(self, seconds: float, inputs: Floats) -> None:
         """Add a frame to the time integrals of the speed, the level and the flux."""
         (before, earlier_inputs), self._previous = self._previous, (seconds, inputs)
-        if 0 <= seconds - before <= _LONGEST_GAP:
+        if 0 <= seconds - before <= tuning.LONGEST_GAP:
             self._integrals = self._integrals + (seconds - before) / 2 * (earlier_inputs + inputs)
             self._seconds, self._gaps = self._seconds + seconds - before, 0
             return
-        self._strand.forget()
+        self._strand.reset()
         self._integrals, self._seconds, self._latest = np.zeros(1), 0.0, None
         self._gaps += 1
-        self._warnings.add(_TOO_SLOW if self._gaps > 5 else None)
+        self._warnings.add(_TOO_SLOW if self._gaps > tuning.GAPS_BEFORE_WARNING else None)
 
     def _step(self, lanes: Lanes, contact_region: Floats) -> tuple[Floats, Floats]:
         """Advance the strand by one time step, under the mean inputs of that step."""
@@ -99,10 +97,10 @@ class ShellStage:
         (speed, level), flux = means[:2], means[2:].reshape(lanes.shape)
         below_level = flux[min(np.searchsorted(lanes.depths, level), len(flux) - 1) :]
         has_steel = lanes.on_face & (lanes.x >= contact_region[1]) & (lanes.x <= contact_region[2])
-        has_steel &= below_level.mean(axis=0) > _LEAST_FLUX
+        has_steel &= below_level.mean(axis=0) > tuning.MIN_MEAN_FLUX
         self._strand.advance(flux, has_steel, level, speed * self._seconds, self._seconds)
         self._integrals, self._seconds = np.zeros(1), 0.0
         profile = self._strand.thickness(lanes.depths)
         in_contact = distance_from_steel(self._positions, contact_region) == 0
-        thickness = lanes.at(profile, self._flat_positions) / self._metres
+        thickness = lanes.interpolate(profile, self._flat_positions) / self._metres
         return profile, np.where(in_contact, thickness, np.nan)

@@ -1,83 +1,100 @@
-"""The strand in the mold: slices that ride down from the level, in lanes side by side."""
+"""The strand in the mold, as slices that move down from the level in parallel lanes."""
 
 import numpy as np
 
 from moldfem.arrays import Flags, Floats
 from moldfem.grade import Grade
-from moldfem.shell.enthalpy import THICKEST, Freezing
+from moldfem.shell import tuning
+from moldfem.shell.enthalpy import Solidification
 
-_PITCH = 0.035  # m between slices
-_COLDEST = 500.0  # K: no steel's surface is colder, so such a flux was not its own
-_POWER = 1.5  # of the thickness: that is nearly linear in the depth
+_POWER = 1.5  # this power of the thickness is nearly linear in the depth, so it is interpolated
 
 
 class Strand:
-    """Depths are from the top of the face, m. A slice is known only if all of its past is."""
+    """The slices of all lanes. A slice is known only if its whole history is.
+
+    Depths are in m from the top of the face.
+    """
 
     def __init__(self, grade: Grade, height: float, rows: int, lanes: int) -> None:
-        self._freezing, self._row_height = Freezing(grade), height / rows
-        # Slices that have left come in again above the top. One is always past the exit.
-        count = int(height / _PITCH) + 3
-        self._depths = _PITCH * (np.arange(count) - 1.0)
-        self._enthalpy = np.tile(self._freezing.poured, (count, lanes, 1))
-        self._change = np.zeros_like(self._enthalpy)  # in the last step, as are the next two
-        self._heat, self._seconds = np.zeros((count, lanes)), np.inf
+        self._steel, self._row_height = Solidification(grade), height / rows
+        # A slice that has left the mold is reused above the top. One is always past the exit.
+        count = int(height / tuning.SLICE_SPACING) + 3
+        self._depths = tuning.SLICE_SPACING * (np.arange(count) - 1.0)
+        self._enthalpy = np.tile(self._steel.initial, (count, lanes, 1))
+        self._last_change = np.zeros_like(self._enthalpy)  # BDF2 needs the last step
+        self._last_heat, self._last_seconds = np.zeros((count, lanes)), np.inf
         self._known, self._level = np.zeros((count, lanes), bool), 0.0
 
-    def forget(self) -> None:
+    def reset(self) -> None:
+        """Mark all slices as unknown."""
         self._known[:] = False
 
-    def _heat_met(self, flux: Floats, level: float, advance: float, seconds: float) -> Floats:
-        """(slices, lanes): ∫ q dt along each one's way, in J/m². Past the exit, q is the last."""
-        advance, pitch = max(advance, 1e-6), self._row_height
-        ends = np.maximum([self._depths, self._depths + advance], level)
-        row = np.clip(ends // pitch, 0, len(flux) - 1).astype(int)
-        above = (flux.cumsum(axis=0) - flux) * pitch
-        first, last = above[row] + flux[row] * (ends - row * pitch)[..., None]
-        return (last - first) * seconds / advance
+    def _heat_removed(self, flux: Floats, level: float, distance: float, seconds: float) -> Floats:
+        """Return ∫ q dt along each slice's path, (slices, lanes), in J/m².
+
+        Past the exit, q is that of the last row.
+        """
+        distance, row_height = max(distance, 1e-6), self._row_height
+        ends = np.maximum([self._depths, self._depths + distance], level)
+        row = np.clip(ends // row_height, 0, len(flux) - 1).astype(int)
+        integral_above = (flux.cumsum(axis=0) - flux) * row_height
+        start, end = integral_above[row] + flux[row] * (ends - row * row_height)[..., None]
+        return (end - start) * seconds / distance
 
     def advance(
-        self, flux: Floats, wet: Flags, level: float, advance: float, seconds: float
+        self, flux: Floats, has_steel: Flags, level: float, distance: float, seconds: float
     ) -> None:
-        """By one step. `flux` is its mean, (rows, lanes) in W/m², and `wet` tells for each lane
-        whether it has steel. `level` is a depth."""
-        pieces = int(advance / _PITCH / 1.5) + 1
-        for _ in range(pieces):
-            self._step(flux, wet, level, advance / pieces, seconds / pieces)
+        """Move the strand down by `distance` in the given time.
 
-    def _step(self, flux: Floats, wet: Flags, level: float, advance: float, seconds: float) -> None:
-        ring = _PITCH * len(self._depths)
-        self._depths[self._depths + advance >= ring - _PITCH] -= ring
+        `flux` is the mean over that time, (rows, lanes) in W/m². `has_steel` has a flag for each
+        lane, and `level` is a depth.
+        """
+        steps = int(distance / tuning.SLICE_SPACING / 1.5) + 1
+        for _ in range(steps):
+            self._step(flux, has_steel, level, distance / steps, seconds / steps)
+
+    def _step(
+        self, flux: Floats, has_steel: Flags, level: float, distance: float, seconds: float
+    ) -> None:
+        length = tuning.SLICE_SPACING * len(self._depths)
+        self._depths[self._depths + distance >= length - tuning.SLICE_SPACING] -= length
         liquid = self._depths <= level
-        self._enthalpy[liquid], self._known[liquid] = self._freezing.poured, True
-        self._change[liquid] = self._heat[liquid] = 0
-        self._known &= wet
-        heat = self._heat_met(flux, level, advance, seconds)
-        self._depths += advance
-        own = self._known & (self._depths > level)[:, None]
-        ratio = min(seconds / self._seconds, 2)
-        memory, share = ratio**2 / (1 + 2 * ratio), (1 + ratio) / (1 + 2 * ratio)
-        if own.any():
-            before, change = self._enthalpy[own], self._change[own]
-            # Less what the memory of the last step takes out already.
-            taken = heat[own] - memory * self._heat[own]
-            start, guess = before + memory * change, before + ratio * change
-            after = self._freezing.solve(start, guess, taken, share * seconds)
-            self._enthalpy[own], self._change[own] = after, after - before
-            self._known[own] = self._freezing.surface_temperature(after) > _COLDEST
-        self._heat, self._seconds, self._level = heat, seconds, level
+        self._enthalpy[liquid], self._known[liquid] = self._steel.initial, True
+        self._last_change[liquid] = self._last_heat[liquid] = 0
+        self._known &= has_steel
+        heat = self._heat_removed(flux, level, distance, seconds)
+        self._depths += distance
+        active = self._known & (self._depths > level)[:, None]
+        # The coefficients of BDF2 with a variable step.
+        ratio = min(seconds / self._last_seconds, 2)
+        alpha, beta = ratio**2 / (1 + 2 * ratio), (1 + ratio) / (1 + 2 * ratio)
+        if active.any():
+            before, change = self._enthalpy[active], self._last_change[active]
+            after = self._steel.solve(
+                start=before + alpha * change,
+                guess=before + ratio * change,
+                # The start value already removes a part of the last step's heat again.
+                heat=heat[active] - alpha * self._last_heat[active],
+                seconds=beta * seconds,
+            )
+            self._enthalpy[active], self._last_change[active] = after, after - before
+            self._known[active] = (
+                self._steel.surface_temperature(after) > tuning.MIN_SURFACE_TEMPERATURE
+            )
+        self._last_heat, self._last_seconds, self._level = heat, seconds, level
 
     def thickness(self, depths: Floats) -> Floats:
-        """(depths, lanes), m. It is NaN above the level, and where the past is not known."""
-        under = self._depths > self._level
-        own = self._known & under[:, None]
-        found = np.full(own.shape, np.nan)
-        found[own] = self._freezing.thickness(self._enthalpy[own])
-        found[found > THICKEST] = np.nan
-        order = np.argsort(self._depths)[-np.count_nonzero(under) :]
-        places = np.append(self._level, self._depths[order])
-        powers = np.vstack([np.zeros(own.shape[1]), found[order] ** _POWER])
-        after = np.clip(np.searchsorted(places, depths), 1, len(order))
-        share = ((depths - places[after - 1]) / (places[after] - places[after - 1]))[:, None]
-        between = powers[after - 1] + share * (powers[after] - powers[after - 1])
-        return np.where(share >= 0, np.abs(between) ** (1 / _POWER), np.nan)
+        """Return the shell, (depths, lanes), in m. It is NaN above the level and where unknown."""
+        below_level = self._depths > self._level
+        active = self._known & below_level[:, None]
+        shell = np.full(active.shape, np.nan)
+        shell[active] = self._steel.thickness(self._enthalpy[active])
+        shell[shell > tuning.MAX_THICKNESS] = np.nan
+        order = np.argsort(self._depths)[-np.count_nonzero(below_level) :]
+        knots = np.append(self._level, self._depths[order])
+        powers = np.vstack([np.zeros(active.shape[1]), shell[order] ** _POWER])
+        after = np.clip(np.searchsorted(knots, depths), 1, len(order))
+        weight = ((depths - knots[after - 1]) / (knots[after] - knots[after - 1]))[:, None]
+        interpolated = powers[after - 1] + weight * (powers[after] - powers[after - 1])
+        return np.where(weight >= 0, np.abs(interpolated) ** (1 / _POWER), np.nan)

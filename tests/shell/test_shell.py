@@ -44,15 +44,15 @@ def rows_of(count, *channels, flux=FLUX):
     )
 
 
-def exits(summary):
+def exit_shells(summary):
     return np.array([float(row["exit_shell"] or "nan") for row in summary])
 
 
 @pytest.mark.parametrize("settings", [{}, {"transient": True}])
 def test_the_shell_at_the_exit_and_at_the_points(model, truth, tmp_path, settings):
-    found = exits(summary_of(model, rows_of(50, SPEED), tmp_path, ["V"], **settings))
-    assert np.isnan(found[:32]).all()  # until the first slice has come down
-    assert found[38:] == pytest.approx(truth[-1].min(), rel=0.04)
+    at_exit = exit_shells(summary_of(model, rows_of(50, SPEED), tmp_path, ["V"], **settings))
+    assert np.isnan(at_exit[:32]).all()  # until the first slice has reached the exit
+    assert at_exit[38:] == pytest.approx(truth[-1].min(), rel=0.04)
     shell = read_numbers(tmp_path / "shell.csv")
     assert shell.shape == read_numbers(tmp_path / "flux.csv").shape
     assert shell[-1] == pytest.approx(truth[:-1].ravel(), abs=5e-4)
@@ -62,35 +62,35 @@ def test_a_gap_an_empty_mold_and_a_start(model, truth, tmp_path):
     rows, times = rows_of(200, SPEED), np.arange(200) + 300 * (np.arange(200) >= 50)
     rows[100:150] = rows_of(50, 0, flux=lambda x, z: 0 * x)
     rows[[44, 45, 46], :-1] = np.nan
-    found = exits(summary_of(model, rows, tmp_path, ["V"], times))
-    known = np.isfinite(found)
+    at_exit = exit_shells(summary_of(model, rows, tmp_path, ["V"], times))
+    known = np.isfinite(at_exit)
     assert known[[43, 48, 99, 199]].all()
     assert not (known[50:82].any() or known[104:182].any())
     known[100:104] = False
-    assert found[known] == pytest.approx(truth[-1].min(), rel=0.04)
+    assert at_exit[known] == pytest.approx(truth[-1].min(), rel=0.04)
 
 
 def test_only_the_cast_width_counts(model, truth, tmp_path):
     rows = rows_of(45, SPEED, 1.3, flux=LAW.flux(MOLD.level, (0.35, 1.65)))
-    assert exits(summary_of(model, rows, tmp_path, ["V", "W"]))[-1] == pytest.approx(
+    assert exit_shells(summary_of(model, rows, tmp_path, ["V", "W"]))[-1] == pytest.approx(
         truth[-1, 2:-2].min(), rel=0.04
     )
     known = np.isfinite(read_numbers(tmp_path / "shell.csv")[-1].reshape(8, 10))
     assert (known == [False] * 2 + [True] * 6 + [False] * 2).all()
 
 
-def test_watch_gives_the_same_rows_and_carries_on(model, tmp_path):
+def test_watch_gives_the_same_rows_across_a_restart(model, tmp_path):
     model.save(tmp_path / "m.npz")
-    whole = exits(summary_of(model, rows_of(70, SPEED), tmp_path, ["V"]))
+    whole = exit_shells(summary_of(model, rows_of(70, SPEED), tmp_path, ["V"]))
     header, *lines = (tmp_path / "log.csv").read_text().splitlines(True)
     for part in (lines[:45], lines[45:]):
         text = header + "".join(part)
         succeeds(cli("watch", tmp_path / "m.npz", "-", "-o", tmp_path / "live", input=text))
-    found = exits(read_table(tmp_path / "live/summary.csv"))
-    assert found == pytest.approx(whole, rel=1e-5, nan_ok=True)
+    at_exit = exit_shells(read_table(tmp_path / "live/summary.csv"))
+    assert at_exit == pytest.approx(whole, rel=1e-5, nan_ok=True)
 
 
-def test_the_cases_speed_stands_in_and_its_lack_is_told(model, truth, tmp_path):
+def test_the_cases_speed_is_the_default_and_a_missing_speed_gives_a_warning(model, truth, tmp_path):
     estimator = moldfem.Estimator(with_settings(model, grade=Grade(speed=SPEED / 60)))
     *_, frame = map(estimator.estimate, rows_of(40))
     assert frame.exit_shell == pytest.approx(truth[-1].min(), rel=0.04)
@@ -106,7 +106,7 @@ def test_the_cases_speed_stands_in_and_its_lack_is_told(model, truth, tmp_path):
 
 
 def test_around_a_tube_in_millimetres(billet_file):
-    """The readings only have to be even: the shell is held against the estimate's own flux."""
+    """The reference shell uses the estimated flux, so the readings only have to be uniform."""
     tube = with_settings(moldfem.load_model(billet_file), grade=Grade(speed=2 / 60))
     estimator = moldfem.Estimator(tube)
     readings = tube.reading_background.nominal - 273.15 + 80 * (tube.sensors.positions[:, 2] < 0.7)
@@ -131,7 +131,7 @@ def test_around_a_tube_in_millimetres(billet_file):
         ("super_heat = 20", "unknown key.*superheat"),
     ],
 )
-def test_slips_in_the_table(tmp_path, table, cause):
+def test_input_errors_in_the_steel_table(tmp_path, table, cause):
     case = shipped("billet", tmp_path)
     case.write_text(f"{case.read_text()}[steel]\n{table}\n")
     with pytest.raises(moldfem.InputError, match=cause):
