@@ -13,7 +13,7 @@ from moldfem.model.model import Model
 from moldfem.model.systematic import film_fraction
 from moldfem.observations import Observations
 
-_VALUES_AT_ONCE = 400_000  # frames × nodes: so many stay in the processor's cache
+_VALUES_AT_ONCE = 400_000  # frames × nodes: this many fit in the processor's cache
 _LOWEST_FILM_CHANGE = -0.9  # δ = -1 would be an infinite heat transfer coefficient
 
 

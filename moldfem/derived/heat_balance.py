@@ -1,142 +1,151 @@
-"""Compares the heat that the sensors tell of with the heat that the water carries off."""
+"""Compares the total heat from the thermocouples with the heat that the cooling water removes."""
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from moldfem.arrays import Floats
+from moldfem.derived import tuning
 from moldfem.errors import Warnings
 from moldfem.inverse.bayes.steady import BayesEstimator
 from moldfem.observations import Observations
 
-_WINDOW, _FULL = 10.0, 1000  # the seconds over which frames are averaged, and the most frames
-_FEWEST, _MOST = 3, 30  # windows
-_DEVIATIONS = 2.5
-_METERS_BIAS = 0.025  # of the heat: meters that are noisier than this are not further off for good
-_STORAGE = 120.0  # s by which the water may trail the sensors
-_GROSS = 0.2
-_FAINT = 2e4  # W/m²: the mold is not casting
-
 _GROSS_WARNING = (
-    f"the measured total heat and the estimated one differ by more than {_GROSS:.0%}. "
-    "Check the units of the flow or the heat, that inlet and outlet are not swapped, that they "
-    "belong to this face alone, and h and k."
+    "the measured total heat and the estimated one differ by more than "
+    f"{tuning.GROSS_IMBALANCE:.0%}. Check the units of the flow or the heat, that inlet and outlet "
+    "are not swapped, that they belong to this face alone, and h and k."
 )
 
 
-@dataclass(frozen=True)
-class Window:
-    """Means over some seconds, in W."""
+class Window(NamedTuple):
+    """The mean heats over some seconds, in W."""
 
-    seconds: float
+    start: float  # s
     frames: int
     measured: float
     noise: float  # of one frame's measurement
     estimated: float
-    std: float
+    std: float  # of the estimate
 
 
-def _lasting_warning(miss: float, seconds: float) -> str:
-    more, high, depth = ("more", "high", "further from") if miss > 0 else ("less", "low", "nearer")
+def _imbalance_warning(imbalance: float, seconds: float) -> str:
+    more, htc, depth = (
+        ("more", "too high (for example, because of scale in the channels)", "further from")
+        if imbalance > 0
+        else ("less", "too low", "nearer to")
+    )
     return (
-        f"the heat balance misses by {abs(miss):.0%}: for {seconds:.0f} s the sensors have given "
-        f"{more} heat than the measured total heat, past what its noise explains. The case's h or "
-        f"k may be too {high}{' (scale in the channels)' * (miss > 0)}, the sensors {depth} the "
-        "water than listed, or a water meter off; or the water may not belong to this face alone. "
-        "If the meters are sound, `moldfem calibrate` mends it."
+        f"the heat balance misses by {abs(imbalance):.0%}: for {seconds:.0f} s the sensors have "
+        f"given {more} heat than the measured total heat, and noise does not explain that. The "
+        f"case's h or k may be {htc}, or the sensors may be {depth} the water than listed. A water "
+        "meter may also be wrong, or the water may not belong to this face alone. If the meters "
+        "are correct, run `moldfem calibrate`."
     )
 
 
 class HeatBalance:
-    """Frames must come in order. The sensors are asked alone, and by one method whatever the run's,
-    since a measured total draws an estimate toward itself."""
+    """Warns if the two values of the total heat disagree. Frames must come in order.
+
+    The estimate uses the sensors alone, because a measured total heat would pull it toward itself.
+    It always comes from the `reference` estimator, whichever method the run uses.
+    """
 
     def __init__(
-        self,
-        method: Callable[[], BayesEstimator],
-        area: float,
-        settled: bool,
-        warnings: Warnings,
+        self, reference: Callable[[], BayesEstimator], area: float, steady: bool, warnings: Warnings
     ) -> None:
-        """If the mold is taken as `settled`, the first frames are enough to show a gross miss."""
-        self._method, self._area, self._settled, self._warnings = method, area, settled, warnings
-        self._waiting: list[Observations] = []  # the window that is still open
-        self._windows: deque[Window] = deque(maxlen=_MOST)
-        self._told: set[bool] = set()
+        """In a `steady` run, the first frames are enough to show a gross imbalance."""
+        self._reference, self._steady, self._warnings = reference, steady, warnings
+        self._min_heat = tuning.MIN_CASTING_FLUX * area
+        self._open_window: list[Observations] = []
+        self._windows: deque[Window] = deque(maxlen=tuning.WINDOW_COUNT_RANGE[1])
+        self._warned: set[bool] = set()  # True for too much estimated heat, False for too little
         self._sums = np.zeros(2)  # of the estimated and the measured heat, while casting
 
     def outcome(self) -> dict[str, float | bool] | None:
-        """Over the whole run: by what share the sensors give more heat than was measured."""
+        """Return the whole run's balance. "miss" is the estimated / measured heat, minus 1."""
         estimated, measured = self._sums.tolist()
-        return {"miss": estimated / measured - 1, "warned": bool(self._told)} if measured else None
+        return (
+            {"miss": estimated / measured - 1, "warned": bool(self._warned)} if measured else None
+        )
 
     def process(self, frames: Observations) -> None:
         usable = np.isfinite(frames.measured_heat) & frames.valid.any(axis=1) & ~frames.stalled
         if not usable.any():
             return
-        if self._settled and not self._waiting:
-            self._judge_alone(self._means([frames[usable][:10]])[0])
-        self._waiting.append(frames[usable])
-        slots = np.concatenate([part.seconds for part in self._waiting]) // _WINDOW
-        slots += np.arange(len(slots)) // _FULL  # the clock may stand still
+        if self._steady and not self._open_window:
+            self._check_first_frames(self._average([frames[usable][:10]])[0])
+        self._open_window.append(frames[usable])
+        slots = (
+            np.concatenate([part.seconds for part in self._open_window]) // tuning.BALANCE_WINDOW
+        )
+        slots += np.arange(len(slots)) // tuning.MAX_WINDOW_FRAMES
         if ends := (np.flatnonzero(np.diff(slots)) + 1).tolist():
-            joined = Observations.joined(self._waiting)
-            self._waiting = [joined[ends[-1] :]]
-            for window in self._means([joined[a:b] for a, b in pairwise([0, *ends])]):
+            joined = Observations.joined(self._open_window)
+            self._open_window = [joined[ends[-1] :]]
+            for window in self._average([joined[start:end] for start, end in pairwise([0, *ends])]):
                 self._windows.append(window)
-                if min(window.estimated, window.measured) > _FAINT * self._area:
+                if min(window.estimated, window.measured) > self._min_heat:
                     self._sums += window.estimated, window.measured
-                self._judge()
+                if len(self._windows) >= tuning.WINDOW_COUNT_RANGE[0]:
+                    self._check_windows()
 
-    def _means(self, parts: list[Observations]) -> list[Window]:
+    def _average(self, parts: list[Observations]) -> list[Window]:
+        """Return a window for each group of frames, with the estimate for its mean rises."""
         counts = np.array([part.valid.sum(axis=0) for part in parts])
         sums = np.array([part.rises.sum(axis=0) for part in parts])
-        means = Observations.of_rises(sums / np.where(counts, counts, np.nan))
         means = replace(
-            means, contact_region=np.array([part.contact_region.mean(axis=0) for part in parts])
+            Observations.of_rises(sums / np.where(counts, counts, np.nan)),
+            contact_region=np.array([part.contact_region.mean(axis=0) for part in parts]),
         )
-        totals = np.full((2, len(parts)), np.nan)
-        method = self._method()
-        for fit in method.fit(means):
+        totals, estimator = np.full((2, len(parts)), np.nan), self._reference()
+        for fit in estimator.fit(means):
             assert fit.variance is not None
             heat = fit.flux.sum(lambda modes: modes.totals)
-            # A miss that a doubtful h explains is worth telling of all the same.
-            variance = fit.variance.total - (method.prior.model.systematic_errors.scale * heat) ** 2
-            totals[:, fit.rows] = heat, np.sqrt(np.maximum(variance, 0))
+            # An imbalance that an uncertain h explains should still be reported.
+            from_scale = estimator.prior.model.systematic_errors.scale * heat
+            totals[:, fit.rows] = heat, np.sqrt(np.maximum(fit.variance.total - from_scale**2, 0))
         return [
             Window(
-                part.seconds[0],
-                len(part),
-                part.measured_heat.mean(),
-                part.measured_heat_noise.mean(),
-                *own,
+                start=part.seconds[0],
+                frames=len(part),
+                measured=part.measured_heat.mean(),
+                noise=part.measured_heat_noise.mean(),
+                estimated=heat,
+                std=std,
             )
-            for part, own in zip(parts, totals.T.tolist())
+            for part, (heat, std) in zip(parts, totals.T.tolist())
         ]
 
-    def _judge_alone(self, window: Window) -> None:
-        allowed = max(_GROSS * abs(window.estimated), 4 * np.hypot(window.noise, window.std))
+    def _check_first_frames(self, window: Window) -> None:
+        allowed = max(
+            tuning.GROSS_IMBALANCE * abs(window.estimated),
+            tuning.GROSS_SIGMAS * np.hypot(window.noise, window.std),
+        )
         if abs(window.estimated - window.measured) > allowed:
             self._warnings.add(_GROSS_WARNING)
 
-    def _judge(self) -> None:
-        if len(self._windows) < _FEWEST:
-            return
-        table: Floats = np.array([list(vars(window).values()) for window in self._windows])
-        seconds, frames, measured, noise, estimated, std = table.T
-        gaps, heat = estimated - measured, max(abs(measured.mean()), abs(estimated.mean()))
-        bias, scatter = min(noise.mean(), _METERS_BIAS * heat), noise.mean() / frames.sum() ** 0.5
-        span = max(float(np.ptp(seconds)), _WINDOW)
-        stored = _STORAGE * abs(estimated[-1] - estimated[0]) / span
-        allowed = _DEVIATIONS * np.linalg.norm([bias, scatter, std.mean()]) + stored
-        over = bool(gaps.mean() > 0)
-        lasts = abs(gaps.mean()) > allowed and ((gaps > 0) == over).mean() >= 0.8
-        if lasts and heat > _FAINT * self._area and over not in self._told:
-            self._told.add(over)
-            miss = float(gaps.mean() / max(measured.mean(), 1e-9))
+    def _check_windows(self) -> None:
+        """Warn of a persistent imbalance, once for each sign."""
+        starts, frames, measured, noise, estimated, std = np.array(self._windows).T
+        excess, heat = estimated - measured, max(abs(measured.mean()), abs(estimated.mean()))
+        bias = min(noise.mean(), tuning.MAX_METER_BIAS * heat)
+        sigma = np.linalg.norm([bias, noise.mean() / frames.sum() ** 0.5, std.mean()])
+        span = max(float(np.ptp(starts)), tuning.BALANCE_WINDOW)
+        stored = tuning.STORAGE_TIME * abs(estimated[-1] - estimated[0]) / span
+        too_high = bool(excess.mean() > 0)
+        if (
+            abs(excess.mean()) > tuning.BALANCE_SIGMAS * sigma + stored
+            and ((excess > 0) == too_high).mean() >= tuning.SAME_SIGN_FRACTION
+            and heat > self._min_heat
+            and too_high not in self._warned
+        ):
+            self._warned.add(too_high)
+            imbalance = float(excess.mean() / max(measured.mean(), 1e-9))
             self._warnings.add(
-                _lasting_warning(miss, span + _WINDOW) if abs(miss) < 0.6 else _GROSS_WARNING
+                _imbalance_warning(imbalance, span + tuning.BALANCE_WINDOW)
+                if abs(imbalance) < tuning.MAX_EXPLAINED_IMBALANCE
+                else _GROSS_WARNING
             )

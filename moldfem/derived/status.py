@@ -1,8 +1,9 @@
-"""A frame's status. docs/commands.md says what to do about each."""
+"""Decides each frame's status. docs/commands.md says what to do about each status."""
 
 import numpy as np
 
 from moldfem.arrays import Flags
+from moldfem.derived import tuning
 from moldfem.derived.forward_stage import FaceValues
 from moldfem.model.model import Model
 from moldfem.observations import Observations
@@ -21,10 +22,7 @@ WARNINGS = {
     ),
 }
 
-_MELTS = 1358.0  # K, copper
-# W/m². The fastest thin-slab casters reach about half of the highest peak.
-_HIGHEST_MEAN, _HIGHEST_PEAK = 10e6, 25e6
-_LOWEST_MEAN, _DEEPEST_DIP = -0.1e6, -1e6
+_COPPER_MELTING_POINT = 1358.0  # K
 
 
 def _implausible(model: Model, face: FaceValues) -> Flags:
@@ -34,15 +32,19 @@ def _implausible(model: Model, face: FaceValues) -> Flags:
     comparable to the peak.
     """
     mean, mean_std = face.total_heat / model.area, face.total_heat_std / model.area
-    lowest, peak = face.lowest_flux, face.peak_flux
-    sound = (mean + 3 * np.nan_to_num(mean_std) > _LOWEST_MEAN) & (mean < _HIGHEST_MEAN)
-    sound &= (lowest > np.minimum(_DEEPEST_DIP, -peak / 2)) & (peak < _HIGHEST_PEAK)
-    return ~(sound & (face.peak_surface_temperature + model.units.zero < _MELTS))
+    (min_mean, max_mean), (min_local, max_local) = tuning.MEAN_FLUX_RANGE, tuning.LOCAL_FLUX_RANGE
+    return ~(
+        (mean + 3 * np.nan_to_num(mean_std) > min_mean)
+        & (mean < max_mean)
+        & (face.lowest_flux > np.minimum(min_local, -face.peak_flux / 2))
+        & (face.peak_flux < max_local)
+        & (face.peak_surface_temperature + model.units.zero < _COPPER_MELTING_POINT)
+    )
 
 
 def frame_statuses(model: Model, frames: Observations, face: FaceValues) -> list[str]:
-    """The first that applies."""
-    kinds = {
+    """Return for each frame the first status whose condition holds."""
+    conditions = {
         "no readings": ~np.isfinite(frames.readings).any(axis=1),
         "every reading is impossible or frozen": ~frames.valid.any(axis=1),
         STALLED: frames.stalled,
@@ -50,5 +52,5 @@ def frame_statuses(model: Model, frames: Observations, face: FaceValues) -> list
         IMPLAUSIBLE: _implausible(model, face),
         OK: np.ones(len(frames), bool),
     }
-    words = list(kinds)
-    return [words[kind] for kind in np.argmax(list(kinds.values()), axis=0).tolist()]
+    words = list(conditions)
+    return [words[index] for index in np.argmax(list(conditions.values()), axis=0).tolist()]

@@ -16,8 +16,8 @@ TOTAL = 1.328e6  # W
 
 def warnings_for(model, rows, totals, folder, **options):
     log = write_log(folder / "log.csv", [*model.sensor_names, "total_heat"], np.c_[rows, totals])
-    told = moldfem.estimate_log(model, log, folder, moldfem.Settings(**options))
-    return [text for text in told if "measured total heat" in text]
+    warnings = moldfem.estimate_log(model, log, folder, moldfem.Settings(**options))
+    return [text for text in warnings if "measured total heat" in text]
 
 
 def metered(totals, seed=1):
@@ -28,25 +28,27 @@ def metered(totals, seed=1):
     "options", [{}, {"transient": True}, {"method": "rbf", "total_heat_weight": 1.0}]
 )
 @pytest.mark.parametrize(("h", "k", "words"), [(2.5e4, 300, "too high"), (7e4, 335, "too low")])
-def test_a_lasting_miss_is_told_with_its_size(plate, tmp_path, options, h, k, words):
+def test_a_persistent_imbalance_is_reported_with_its_size(plate, tmp_path, options, h, k, words):
     """The sensors' rise is q (1/h + L/k), with L their distance from the water."""
     distance = 0.1 - plate.sensors.positions[0, 1]
-    miss = (1 / h + distance / k) / (1 / 5.66e4 + distance / 300) - 1
+    imbalance = (1 / h + distance / k) / (1 / 5.66e4 + distance / 300) - 1
     true = Plate(heat_transfer_coefficient=h, conductivity=k)
     rows = noisy(true.temperature(paper_flux, plate.sensors.positions), 60)
-    (told,) = warnings_for(plate, rows, metered(np.full(60, TOTAL)), tmp_path, **options)
-    assert float(re.search(r"by (\d+)%", told)[1]) == pytest.approx(100 * abs(miss), abs=1.5)
-    assert words in told
+    (warning,) = warnings_for(plate, rows, metered(np.full(60, TOTAL)), tmp_path, **options)
+    assert float(re.search(r"by (\d+)%", warning)[1]) == pytest.approx(
+        100 * abs(imbalance), abs=1.5
+    )
+    assert words in warning
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_sound_case_with_a_noisy_meter_stays_quiet(plate, plate_readings, tmp_path, seed):
+def test_a_correct_case_with_a_noisy_meter_gives_no_warning(plate, plate_readings, tmp_path, seed):
     totals = metered(np.full(900, (0.98 + 0.02 * seed) * TOTAL), seed)
     assert warnings_for(plate, noisy(plate_readings, 900, seed=seed), totals, tmp_path) == []
 
 
-def test_stored_heat_is_no_miss(plate, tmp_path):
-    """The water gets what reaches the cooled wall, h (T - T_water), and that trails the flux."""
+def test_stored_heat_is_not_an_imbalance(plate, tmp_path):
+    """The water receives h (T - T_water) at the cooled wall, which lags behind the flux."""
     times, grid = np.arange(240.0), (np.arange(6) + 0.5) / 6
     wall = np.array([(2 * x, 0.1, 1.2 * z) for x in grid for z in grid])
     points = np.vstack([plate.sensors.positions, wall])

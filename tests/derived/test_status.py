@@ -15,18 +15,18 @@ def statuses(model, rows, folder, **options):
     return [row["status"] for row in summary_of(model, rows, folder, **options)]
 
 
-@pytest.mark.parametrize(("share", "rounding"), [(1, 0.01), (1, 1.0), (0.4, 0.1), (0.8, 0.1)])
+@pytest.mark.parametrize(("fraction", "rounding"), [(1, 0.01), (1, 1.0), (0.4, 0.1), (0.8, 0.1)])
 @pytest.mark.parametrize("options", [{"method": "rbf"}, {"transient": True}])
-def test_a_source_that_stops_is_marked_until_it_goes_on(
-    plate, plate_readings, tmp_path, share, rounding, options
+def test_a_source_that_stops_is_marked_stalled_until_it_resumes(
+    plate, plate_readings, tmp_path, fraction, rounding, options
 ):
     rows = (noisy(plate_readings, 130) / rounding).round() * rounding
-    stopped = np.random.default_rng(1).permutation(100) < 100 * share
+    stopped = np.random.default_rng(1).permutation(100) < 100 * fraction
     rows[60:120, stopped] = rows[59, stopped]
     summary = summary_of(plate, rows, tmp_path, **options)
-    marks = [row["status"] for row in summary]
-    assert set(marks[:60] + marks[123:]) == {"ok"}
-    assert set(marks[89:120]) == {"stalled"}
+    status = [row["status"] for row in summary]
+    assert set(status[:60] + status[123:]) == {"ok"}
+    assert set(status[89:120]) == {"stalled"}
     assert float(summary[100]["total_heat"]) == pytest.approx(1.328e6, rel=0.01)
 
 
@@ -34,8 +34,8 @@ def test_whole_degrees_that_stop_just_after_a_ramp(plate, plate_readings, tmp_pa
     ramp = 2.0 * np.clip(np.arange(100) - 40, 0, 20)
     rows = (noisy(plate_readings, 100, 0.4) + ramp[:, None]).round()
     rows[61:] = rows[60]
-    marks = statuses(plate, rows, tmp_path, method="rbf", rank=1)
-    assert (set(marks[:61]), set(marks[90:])) == ({"ok"}, {"stalled"})
+    status = statuses(plate, rows, tmp_path, method="rbf", rank=1)
+    assert (set(status[:61]), set(status[90:])) == ({"ok"}, {"stalled"})
 
 
 def test_a_hung_logger_may_repeat_its_time_too(plate, plate_readings, tmp_path):
@@ -43,36 +43,38 @@ def test_a_hung_logger_may_repeat_its_time_too(plate, plate_readings, tmp_path):
     rows[30:] = rows[29]
     estimator = moldfem.Estimator(plate)
     with pytest.warns(UserWarning, match="stopped changing"):
-        found = [estimator.estimate(row, time=time).status for time, row in zip(times, rows)]
-    assert (found[29], found[59]) == ("ok", "stalled")
+        status = [estimator.estimate(row, time=time).status for time, row in zip(times, rows)]
+    assert (status[29], status[59]) == ("ok", "stalled")
 
 
 def test_three_sensors_can_stall(small_file, tmp_path):
     rows = noisy([150.0, 160.0, 170.0], 90).round(1)
     rows[50:] = rows[49]
-    marks = statuses(moldfem.load_model(small_file), rows, tmp_path)
-    assert (set(marks[:50]), set(marks[79:])) == ({"ok"}, {"stalled"})
+    status = statuses(moldfem.load_model(small_file), rows, tmp_path)
+    assert (set(status[:50]), set(status[79:])) == ({"ok"}, {"stalled"})
 
 
 @pytest.mark.parametrize(
-    "course",
+    "signal",
     [
         lambda t: 0 * t,
         lambda t: 20 * np.clip((t - 30) / 20, 0, 1),
         lambda t: 5 * np.sin(np.minimum(t, 100) / 5),
         lambda t: 10.0 * (t // 50),
     ],
-    ids=["constant", "ramp", "swing that ends", "steps"],
+    ids=["constant", "ramp", "oscillation that ends", "steps"],
 )
-def test_a_log_with_no_noise_stays_ok(plate, plate_readings, tmp_path, course):
-    rows = (plate_readings + course(np.arange(200.0))[:, None]).round(3)
+def test_a_log_with_no_noise_stays_ok(plate, plate_readings, tmp_path, signal):
+    rows = (plate_readings + signal(np.arange(200.0))[:, None]).round(3)
     summary = summary_of(plate, rows, tmp_path, method="rbf")
     assert {(row["status"], row["excluded"]) for row in summary} == {("ok", "")}
 
 
 @pytest.mark.parametrize("noise", [0.02, 0.1, 0.2, 0.5])
 @pytest.mark.parametrize("sensors", [3, 12, 100])
-def test_whole_degrees_on_a_calm_mold_are_no_fault(plate, plate_readings, tmp_path, noise, sensors):
+def test_whole_degrees_on_a_steady_mold_are_not_a_fault(
+    plate, plate_readings, tmp_path, noise, sensors
+):
     rows = noisy(plate_readings, 600, noise).round()
     rows[:, np.random.default_rng(0).permutation(100) >= sensors] = np.nan
     summary = summary_of(plate, rows, tmp_path, method="rbf", rank=1)
@@ -84,13 +86,18 @@ def test_an_impossible_result_is_marked_and_kept(plate, plate_readings, tmp_path
     water = plate.reading_background.nominal
     rises = plate_readings - water
     summary = summary_of(
-        plate, [water + share * rises for share in (1, -0.3, 0, 5.6, 3)], tmp_path, method=method
+        plate,
+        [water + fraction * rises for fraction in (1, -0.3, 0, 5.6, 3)],
+        tmp_path,
+        method=method,
     )
     assert [row["status"] for row in summary] == ["ok", "implausible", "ok", "implausible", "ok"]
     assert float(summary[1]["total_heat"]) == pytest.approx(-0.3 * 1.328e6, rel=0.01)
 
 
-def test_the_command_and_the_report_count_them(plate, plate_file, plate_readings, tmp_path, page):
+def test_the_command_and_the_report_count_the_stalled_frames(
+    plate, plate_file, plate_readings, tmp_path, page
+):
     rows = noisy(plate_readings, 80).round(2)
     rows[30:] = rows[29]
     log = write_log(tmp_path / "log.csv", plate.sensor_names, rows)
