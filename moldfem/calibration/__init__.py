@@ -1,1 +1,1 @@
-"""Offsets, noise, gains and h, from an ordinary production log."""
+"""Finds h and the sensors' offsets, noise and gains from an ordinary production log."""

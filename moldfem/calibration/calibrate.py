@@ -1,18 +1,19 @@
-"""The steps of a calibration in a row.
+"""Runs the steps of a calibration: offsets, noise, gains, and then h.
 
-Each step starts from the case as typed, so no log counts twice. What a log cannot settle stays as
-it was, with its doubt.
+Each step starts from the values in the case, so no log counts twice. A value that the log cannot
+determine stays as it was, and keeps its uncertainty.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from moldfem.arrays import Flags, Floats
-from moldfem.calibration import instruments
-from moldfem.calibration.fit_htc import Balance, find_coefficient
-from moldfem.calibration.gains import Gains, find_gains, independent_points
-from moldfem.calibration.windows import Windows, operating_points, settled
+from moldfem.arrays import Flags, Floats, first_known
+from moldfem.calibration import tuning
+from moldfem.calibration.fit_htc import HtcFit, fit_htc
+from moldfem.calibration.gains import Gains, fit_gains, independent_points
+from moldfem.calibration.offsets_and_noise import fit_noise, fit_offsets, is_idle
+from moldfem.calibration.windows import Windows, is_steady, operating_points
 from moldfem.errors import InputError
 from moldfem.inverse.bayes.prior import Prior
 from moldfem.inverse.bayes.steady import BayesEstimator
@@ -25,29 +26,30 @@ from moldfem.observations import Observations
 from moldfem.uncertainty import Uncertainty
 from moldfem.validation.linearization import Linearization
 
-USUAL = Uncertainty(heat_transfer=0.25, sensor_gain=0.04, heat_balance=0.02)  # if the case has 0
-_CASTING = 30.0  # times the noise: the least rise at which gains show
-_UNKNOWN_OFFSET = 1.0  # K
+# The prior standard deviations where the case's [uncertainty] table gives none.
+USUAL = Uncertainty(heat_transfer=0.25, sensor_gain=0.04, heat_balance=0.02)
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """None, or NaN for a sensor, where the log could not tell."""
+    """What the log has shown. What it could not determine is None, or NaN for a single sensor."""
 
     idle_seconds: float
     casting_seconds: float
     operating_points: int
-    offset_deviations: Floats
-    water_known: bool
-    noise: Floats
+    offset_std: Floats  # K
+    water_known: bool  # whether the log gives the water's temperature while the mold is idle
+    noise: Floats  # K
     gains: Gains | None
-    balance: Balance | None
-    coefficient_deviation: float  # relative
+    htc: HtcFit | None
+    htc_std: float  # as a fraction of h
 
 
-def _with(model: Model, errors: SystematicErrors, values: Floats, factor: float = 1.0) -> Model:
+def _calibrated(
+    model: Model, errors: SystematicErrors, values: Floats, htc_factor: float = 1.0
+) -> Model:
     """Return the model with a calibration. `values` are as in `Calibration.sensor_values`."""
-    return replace(model, calibration=Calibration(values, factor, errors))
+    return replace(model, calibration=Calibration(values, htc_factor, errors))
 
 
 def sensor_values(sensors: Sensors) -> Floats:
@@ -55,121 +57,133 @@ def sensor_values(sensors: Sensors) -> Floats:
     return np.array([sensors.noise, sensors.offset, sensors.rise_factor])
 
 
-def _method(model: Model) -> BayesEstimator:
+def as_built(model: Model) -> Model:
+    """Return the model with the case's sensor values and h. Its systematic errors stay."""
+    return _calibrated(model, model.systematic_errors, sensor_values(model.settings.sensors))
+
+
+def _estimator(model: Model) -> BayesEstimator:
     return BayesEstimator(Prior(model), model.sensors.noise, FacePoints.of_node(0), Cache())
 
 
-def _observed(model: Model, points: Windows, factor: float) -> Observations:
-    idle, film_change = (
-        model.reading_background(points.water),
-        (1 + points.film_change) / factor - 1,
-    )
+def _observations(model: Model, points: Windows, htc_factor: float = 1.0) -> Observations:
+    """Return the linear model's rises at the operating points, if h is multiplied by a factor."""
+    unheated = model.reading_background(points.water)
     rises = Linearization(model)(
-        points.readings - model.sensors.offset - idle, idle, film_change, points.contact_region
+        rises=points.readings - model.sensors.offset - unheated,
+        unheated=unheated,
+        film_change=(1 + points.film_change) / htc_factor - 1,
+        contact_region=points.contact_region,
     )
     return replace(Observations.of_rises(rises), contact_region=points.contact_region)
 
 
-def _with_agreeing_steel(method: BayesEstimator, model: Model, points: Windows) -> Windows:
+def _consistent_points(estimator: BayesEstimator, model: Model, points: Windows) -> Windows:
+    """Return the operating points whose readings agree with their contact region."""
     agrees = np.zeros(len(points), bool)
-    for _, rows, contradicted in method.groups(_observed(model, points, 1.0)):
+    for _, rows, contradicted in estimator.groups(_observations(model, points)):
         agrees[rows] = ~contradicted
     if not agrees.any():
         raise InputError(
-            "sensors above the level or outside the slab are too hot for that, so their gains "
-            "would come out wrong. Check meniscus and cast_span, and the log's level and width."
+            "sensors that should be above the level or outside the slab are too hot to be there, "
+            "so their gains would be wrong. Check meniscus and cast_span, and the log's level and "
+            "width."
         )
     return points[agrees]
 
 
-def _balance(model: Model, points: Windows, scale_doubt: float, meter_doubt: float) -> Balance:
-    method = _method(model)
+def _htc_from_water(model: Model, points: Windows, scale_std: float, meter_std: float) -> HtcFit:
+    """Fit h to the measured total heat of the operating points."""
+    estimator = _estimator(model)
 
-    def estimated(factor: float) -> tuple[Floats, Floats]:
-        found = np.zeros((2, len(points)))
-        for fit in method.fit(_observed(model, points, factor)):
+    def estimate_heat(htc_factor: float) -> tuple[Floats, Floats]:
+        heat, std = np.zeros((2, len(points)))
+        for fit in estimator.fit(_observations(model, points, htc_factor)):
             assert fit.variance is not None
-            found[:, fit.rows] = fit.flux.sum(lambda own: own.totals), np.sqrt(fit.variance.total)
-        return found[0], found[1]
+            heat[fit.rows] = fit.flux.sum(lambda modes: modes.totals)
+            std[fit.rows] = np.sqrt(fit.variance.total)
+        return heat, std
 
-    independent = independent_points(_observed(model, points, 1.0).rises)
-    return find_coefficient(estimated, points.total, scale_doubt, meter_doubt, independent)
-
-
-def _is_casting(model: Model, windows: Windows) -> Flags:
-    rises = windows.readings - model.sensors.offset - model.reading_background(windows.water)
-    return np.nanpercentile(rises, 75, axis=1) > _CASTING * np.median(model.sensors.noise)
+    independent = independent_points(_observations(model, points).rises)
+    return fit_htc(estimate_heat, points.measured_heat, scale_std, meter_std, independent)
 
 
-def _steady_windows(model: Model, windows: Windows, follows: Flags) -> tuple[Windows, Windows]:
-    """The idle ones, and those of casting."""
-    steady = windows[settled(model, windows, follows)]
-    if len(steady):
-        idle = instruments.is_idle(model, steady)
-        if (casting := _is_casting(model, steady) & ~idle).any() or idle.any():
+def _steady_windows(model: Model, windows: Windows, contiguous: Flags) -> tuple[Windows, Windows]:
+    """Return the steady windows in which the mold is idle, and those in which it is casting."""
+    if len(steady := windows[is_steady(model, windows, contiguous)]):
+        idle = is_idle(model, steady)
+        rises = steady.readings - model.sensors.offset - model.reading_background(steady.water)
+        min_rise = tuning.MIN_CASTING_RISE * np.median(model.sensors.noise)
+        casting = (np.nanpercentile(rises, 75, axis=1) > min_rise) & ~idle
+        if casting.any() or idle.any():
             return steady[idle], steady[casting]
     raise InputError(
-        f"the mold is nowhere settled for {2 * windows.seconds[0]:.0f} s, idle or casting. Give a "
-        "longer log: half an hour, with some minutes before the cast, is enough."
+        f"the mold is never steady for {2 * windows.seconds[0]:.0f} s, either idle or casting. "
+        "Give a longer log: half an hour, with some minutes before the cast, is enough."
     )
 
 
-def as_built(model: Model) -> Model:
-    """Return the model with the case's sensor values and h. Its systematic errors stay."""
-    return _with(model, model.systematic_errors, sensor_values(model.settings.sensors))
+def calibrate_plate(model: Model, windows: Windows, contiguous: Flags) -> tuple[Model, Findings]:
+    """Return the calibrated model and the findings.
 
+    `windows` and `contiguous` must come from a `WindowReader` for the model `as_built`.
+    """
+    count, uncertainty = len(model.sensor_names), vars(model.settings.uncertainty)
+    stated = replace(USUAL, **{key: std for key, std in uncertainty.items() if std})
+    prior = stated_errors(stated, model.resistances, count)
+    errors, htc_factor = model.systematic_errors if model.calibration else prior, model.htc_factor
+    case_values = sensor_values(model.settings.sensors)
+    trial = _calibrated(model, prior, case_values)
+    idle, casting = _steady_windows(trial, windows, contiguous)
 
-def calibrate_plate(model: Model, windows: Windows, follows: Flags) -> tuple[Model, Findings]:
-    """The windows are those of the model `as_built`."""
-    earlier, count, resistances = model.calibration, len(model.sensor_names), model.resistances
-    stated = Uncertainty(
-        *(a or b for a, b in zip(vars(model.settings.uncertainty).values(), vars(USUAL).values()))
+    unknown = np.full(count, np.nan)
+    offset, offset_std, water_known = (
+        fit_offsets(trial, idle) if len(idle) else (unknown, unknown, False)
     )
-    prior = stated_errors(stated, resistances, count)
-    systematic_errors, factor = (
-        (earlier.systematic_errors, earlier.htc_factor) if earlier else (prior, 1.0)
-    )
-    typed = sensor_values(model.settings.sensors)
-    built = _with(model, prior, typed)
-    idle, casting = _steady_windows(built, windows, follows)
+    noise = fit_noise(casting if len(casting) >= 3 or not len(idle) else idle)
+    values = first_known([np.array([noise, offset, unknown]), sensor_values(model.sensors)])
 
-    offset, deviations, known = np.full(count, np.nan), np.full(count, np.nan), False
-    if len(idle):
-        offset, deviations, known = instruments.offsets(built, idle)
-    noise = instruments.noise(casting if len(casting) >= 3 or not len(idle) else idle)
-    values = np.array([noise, offset, np.full(count, np.nan)])
-    values = np.where(np.isnan(values), sensor_values(model.sensors), values)
-
-    gains, balance, points = None, None, casting
+    gains, htc, points = None, None, casting
     if len(casting):
-        built = _with(built, prior, np.array([*values[:2], typed[2]]))
-        method = _method(built)
-        points = _with_agreeing_steel(method, built, operating_points(built, casting))
-        floor = np.where(np.isnan(offset) | (not known), _UNKNOWN_OFFSET, deviations)
-        gains = find_gains(method, _observed(built, points, 1.0), stated.sensor_gain, floor)
-        values[2] = typed[2] / np.clip(1 - gains.errors, 0.5, 5)
-        doubt = float(np.hypot(prior.scale, gains.common))
-        scale = systematic_errors.scale if systematic_errors.scale_from_water else doubt
-        systematic_errors = SystematicErrors(
-            scale, gains.own, gains.patterns, systematic_errors.scale_from_water
+        trial = _calibrated(model, prior, np.array([*values[:2], case_values[2]]))
+        estimator = _estimator(trial)
+        points = _consistent_points(estimator, trial, operating_points(trial, casting))
+        gains = fit_gains(
+            estimator,
+            _observations(trial, points),
+            prior_std=stated.sensor_gain,
+            offset_std=np.where(
+                np.isnan(offset) | (not water_known), tuning.UNKNOWN_OFFSET_STD, offset_std
+            ),
         )
-        if resistances and len(metered := points[points.total > 0]):
-            trial = _with(built, replace(systematic_errors, scale=0.0), values)
-            balance = _balance(trial, metered, doubt, stated.heat_balance)
-            if balance.factor:
-                factor, systematic_errors = (
-                    balance.factor,
-                    replace(systematic_errors, scale=balance.deviation, scale_from_water=True),
-                )
+        values[2] = case_values[2] / np.clip(1 - gains.errors, *tuning.GAIN_CORRECTION_RANGE)
+        scale_std = float(np.hypot(prior.scale, gains.common_std))
+        errors = replace(
+            errors,
+            scale=errors.scale if errors.scale_from_water else scale_std,
+            gains=gains.independent_std,
+            patterns=gains.patterns,
+        )
+        if model.resistances and len(metered := points[points.measured_heat > 0]):
+            trial = _calibrated(model, replace(errors, scale=0.0), values)
+            htc = _htc_from_water(trial, metered, scale_std, stated.heat_balance)
+            if htc.factor:
+                htc_factor = htc.factor
+                errors = replace(errors, scale=htc.scale_std, scale_from_water=True)
 
-    found = _with(built, systematic_errors, values, factor)
-    film = film_fraction(resistances) or np.nan
-    others = np.hypot((1 - film) * stated.conductivity, gains.common if gains else 0)
-    of_h = (
-        float(np.hypot(systematic_errors.scale, others) / film)
-        if systematic_errors.scale_from_water
-        else stated.heat_transfer
+    # The fitted h also absorbs the errors of k and of the common gain.
+    film = film_fraction(model.resistances) or np.nan
+    absorbed = np.hypot((1 - film) * stated.conductivity, gains.common_std if gains else 0)
+    return _calibrated(model, errors, values, htc_factor), Findings(
+        idle_seconds=float(idle.seconds.sum()),
+        casting_seconds=float(casting.seconds.sum()),
+        operating_points=len(points),
+        offset_std=offset_std,
+        water_known=water_known,
+        noise=noise,
+        gains=gains,
+        htc=htc,
+        htc_std=float(np.hypot(errors.scale, absorbed) / film)
+        if errors.scale_from_water
+        else stated.heat_transfer,
     )
-    times = (float(idle.seconds.sum()), float(casting.seconds.sum()))
-    findings = Findings(*times, len(points), deviations, known, noise, gains, balance, of_h)
-    return found, findings

@@ -1,9 +1,9 @@
-"""h, from the heat that the water carries off.
+"""Fits the heat transfer coefficient h to the heat that the cooling water removes.
 
-The miss m = mean log(estimated / measured) is an error of the flux's scale, whose variance V comes
-from h, k and the sensors' common gain; plus one of variance v, from the meters and from the part of
-the face that no sensor sees. So h is set to take V / (V + v) of the miss away, and V v / (V + v) is
-left.
+The imbalance m = mean ln(estimated / measured) is the sum of two errors. One is in the flux's
+scale; its variance V comes from h, k and the sensors' common gain. The other has the variance v,
+and comes from the meters and from the part of the face that no sensor sees. So h is chosen to
+remove the fraction V / (V + v) of the imbalance, and the scale keeps the variance V v / (V + v).
 """
 
 from collections.abc import Callable
@@ -12,36 +12,43 @@ from dataclasses import dataclass
 import numpy as np
 
 from moldfem.arrays import Floats
-
-_RANGE = (1 / 3, 3.0)  # of h, over the case's
-_DEVIATIONS = 4.0
+from moldfem.calibration import tuning
 
 
 @dataclass(frozen=True)
-class Balance:
-    miss: float  # estimated over measured, less 1, at the case's h
-    factor: float | None  # h over the case's; None if no likely one explains the miss
-    deviation: float  # of the flux's scale
+class HtcFit:
+    imbalance: float  # estimated / measured - 1, at the case's h
+    factor: float | None  # h divided by the case's; None if no likely h explains the imbalance
+    scale_std: float  # the relative uncertainty that remains in the flux's scale
 
 
-def find_coefficient(
-    estimated: Callable[[float], tuple[Floats, Floats]],
+def fit_htc(
+    estimate_heat: Callable[[float], tuple[Floats, Floats]],
     measured: Floats,
-    scale_doubt: float,
-    meter_doubt: float,
-    independent: float,
-) -> Balance:
-    """`estimated` gives each operating point's total heat and its deviation, for a factor on h."""
+    scale_std: float,
+    meter_std: float,
+    independent_points: float,
+) -> HtcFit:
+    """Return the most probable h.
+
+    For a factor on h, `estimate_heat` returns each operating point's total heat and its standard
+    deviation. `scale_std` is √V, and `meter_std` is the meters' relative uncertainty.
+    """
     from scipy.optimize import brentq
 
-    def miss(factor: float) -> float:
-        return float(np.log(np.maximum(estimated(factor)[0] / measured, 1e-9)).mean())
+    def imbalance(factor: float) -> float:
+        return float(np.log(np.maximum(estimate_heat(factor)[0] / measured, 1e-9)).mean())
 
-    (heat, deviations), before = estimated(1.0), miss(1.0)
-    noise = meter_doubt**2 + float(np.mean((deviations / heat) ** 2)) / independent
-    spread = scale_doubt**2 + noise
-    left = before * noise / spread
-    if before**2 > _DEVIATIONS**2 * spread or not miss(_RANGE[0]) < left < miss(_RANGE[1]):
-        return Balance(np.expm1(before), None, scale_doubt)
-    factor = brentq(lambda own: miss(own) - left, *_RANGE, xtol=1e-4)
-    return Balance(np.expm1(before), factor, scale_doubt * (noise / spread) ** 0.5)
+    (heat, std), m = estimate_heat(1.0), imbalance(1.0)
+    v = meter_std**2 + float(np.mean((std / heat) ** 2)) / independent_points
+    variance, (low, high) = scale_std**2 + v, tuning.HTC_FACTOR_RANGE
+    target = m * v / variance
+    if m**2 > tuning.MAX_IMBALANCE_SIGMAS**2 * variance or not imbalance(low) < target < imbalance(
+        high
+    ):
+        return HtcFit(imbalance=np.expm1(m), factor=None, scale_std=scale_std)
+    return HtcFit(
+        imbalance=np.expm1(m),
+        factor=brentq(lambda factor: imbalance(factor) - target, low, high, xtol=1e-4),
+        scale_std=scale_std * (v / variance) ** 0.5,
+    )

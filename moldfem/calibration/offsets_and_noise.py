@@ -1,50 +1,55 @@
-"""Each sensor's offset, from the idle mold, and its noise."""
+"""Finds each sensor's offset from the idle mold, and its noise from successive readings."""
 
 import numpy as np
 
 from moldfem.arrays import Flags, Floats
-from moldfem.calibration.windows import Windows, mean_of
+from moldfem.calibration import tuning
+from moldfem.calibration.windows import Windows, nanmean
 from moldfem.model.model import Model
 
-_WARM, _WARMER_THAN_TYPED, _UNEVEN = 3.0, 15.0, 3.0  # K
-EVEN_WATER = 0.1  # K: an idle mold is no nearer to its water's thermometer
-_FAINTEST_NOISE = 0.005  # K: a simulated log has none
 
+def _rises_above_idle(model: Model, windows: Windows) -> tuple[Floats, Flags]:
+    """Return the readings minus those of an idle mold, whose water does not warm up.
 
-def _over_the_water(model: Model, windows: Windows) -> tuple[Floats, Flags]:
-    """The readings less those of an idle mold, whose water does not warm; and whether the log tells
-    how warm that is. It does not if the pumps stand still."""
+    Also return in which windows the log gives that temperature. It does not if the pumps are off.
+    """
     logged = np.isfinite(windows.logged_water[:, :2]) & (windows.water[:, 2:] == 0)
-    ends = np.where(logged, windows.water[:, :2], np.nan)
-    ends = np.where(logged, ends, ends[:, ::-1])
-    known = np.isfinite(ends[:, 0]) & ~(windows.logged_water[:, 2] <= 0)
-    water = np.column_stack([np.nan_to_num(ends, nan=model.nominal_water[0]), np.zeros(len(ends))])
+    in_out = np.where(logged, windows.water[:, :2], np.nan)
+    in_out = np.where(logged, in_out, in_out[:, ::-1])
+    known = np.isfinite(in_out[:, 0]) & ~(windows.logged_water[:, 2] <= 0)
+    water = np.column_stack(
+        [np.nan_to_num(in_out, nan=model.nominal_water[0]), np.zeros(len(in_out))]
+    )
     return windows.readings - model.sensors.offset - model.reading_background(water), known
 
 
 def is_idle(model: Model, windows: Windows) -> Flags:
-    """Every window must have a reading."""
-    rises, known = _over_the_water(model, windows)
-    low, middle, high = np.nanpercentile(rises, [15, 50, 85], axis=1)
-    return (np.abs(middle) < np.where(known, _WARM, _WARMER_THAN_TYPED)) & (
-        high - low < 2 * _UNEVEN
-    )
+    """Return the windows in which the mold is as cold as its water. Each must have a reading."""
+    rises, water_known = _rises_above_idle(model, windows)
+    low, median, high = np.nanpercentile(rises, [15, 50, 85], axis=1)
+    max_rise = np.where(water_known, tuning.MAX_IDLE_RISE, tuning.MAX_IDLE_RISE_UNKNOWN_WATER)
+    return (np.abs(median) < max_rise) & (high - low < tuning.MAX_IDLE_SPREAD)
 
 
-def offsets(model: Model, idle: Windows) -> tuple[Floats, Floats, bool]:
-    """Those and their deviations, NaN for a sensor that has no reading; and whether the water was
-    known. If it was not, their mean stays as it is."""
-    rises, known = _over_the_water(model, idle)
-    rises = rises[known] if known.any() else rises - mean_of(rises.T)[:, None]
+def fit_offsets(model: Model, idle: Windows) -> tuple[Floats, Floats, bool]:
+    """Return the offsets, their standard deviations, and whether the water was known.
+
+    The values are NaN for a sensor without readings. If the water's temperature was not known, the
+    mean of the offsets stays as it is.
+    """
+    rises, water_known = _rises_above_idle(model, idle)
+    rises = rises[water_known] if water_known.any() else rises - nanmean(rises.T)[:, None]
     counts = np.maximum(np.isfinite(rises).sum(axis=0) - 1, 1)
-    deviations = np.sqrt(mean_of((rises - mean_of(rises)) ** 2) / counts + EVEN_WATER**2)
-    return model.sensors.offset + mean_of(rises), deviations, bool(known.any())
+    std = np.sqrt(nanmean((rises - nanmean(rises)) ** 2) / counts + tuning.IDLE_WATER_STD**2)
+    return model.sensors.offset + nanmean(rises), std, bool(water_known.any())
 
 
-def noise(windows: Windows) -> Floats:
-    """From the changes between one reading and the next, without the windows that have a spike.
-    Held values are no changes. NaN where there are too few."""
-    steps, enough = windows.steps, np.isfinite(windows.steps).sum(axis=0) >= 3
-    usual = np.nanmedian(np.where(enough, steps, 0), axis=0)
-    found = np.sqrt(mean_of(np.where(steps <= 4 * usual, steps, np.nan)) / 2)
-    return np.where(enough & (found > _FAINTEST_NOISE), found, np.nan)
+def fit_noise(windows: Windows) -> Floats:
+    """Return each sensor's noise, or NaN if it has too few changes.
+
+    Windows with a spike are left out, and a repeated value does not count as a change.
+    """
+    squares, enough = windows.squared_steps, np.isfinite(windows.squared_steps).sum(axis=0) >= 3
+    median = np.nanmedian(np.where(enough, squares, 0), axis=0)
+    noise = np.sqrt(nanmean(np.where(squares <= 4 * median, squares, np.nan)) / 2)
+    return np.where(enough & (noise > tuning.MIN_NOISE), noise, np.nan)

@@ -1,4 +1,4 @@
-"""A mold that is not as typed: its band, and `moldfem calibrate`."""
+"""A mold that differs from its case: its credible interval, and `moldfem calibrate`."""
 
 import dataclasses
 import json
@@ -15,9 +15,9 @@ from truth.laws import random_law
 from truth.slabs import SlabMold, score
 from truth.systematic_errors import UNCERTAINTY, random_imperfect_mold
 
-TYPED = SlabMold(cells=(12, 45))
+NOMINAL = SlabMold(cells=(12, 45))
 MOLD = dataclasses.replace(
-    random_imperfect_mold(np.random.default_rng(16), TYPED), coefficient=0.75
+    random_imperfect_mold(np.random.default_rng(16), NOMINAL), coefficient=0.75
 )
 WATER = ("water_in", "water_out", "water_flow")
 
@@ -25,7 +25,7 @@ WATER = ("water_in", "water_out", "water_flow")
 @pytest.fixture(scope="module")
 def model_file(built):
     return built(
-        "doubted", lambda at: TYPED.overwrite_case(shipped("industrial", at), UNCERTAINTY), True
+        "doubted", lambda at: NOMINAL.overwrite_case(shipped("industrial", at), UNCERTAINTY), True
     )
 
 
@@ -40,27 +40,27 @@ def columns():
 
 
 @pytest.fixture(scope="module")
-def others():
-    """Fluxes that no log has, each with its readings and water."""
+def unseen_fluxes():
+    """Fluxes that are not in the log, each with its readings and water channels."""
     fluxes = [random_law(np.random.default_rng(seed)).flux(0.8) for seed in (21, 22, 23)]
     return [(flux, MOLD.state(flux)) for flux in fluxes]
 
 
 def logged(folder, columns, rows=slice(None), without=()):
-    kept = {name: own[rows] for name, own in columns.items() if name not in without}
-    write_table(folder / "log.csv", np.arange(1800.0)[rows], kept)
+    selected = {name: values[rows] for name, values in columns.items() if name not in without}
+    write_table(folder / "log.csv", np.arange(1800.0)[rows], selected)
     return folder / "log.csv"
 
 
 def calibrated(model, log):
-    found = moldfem.calibrate(model, log)
-    return found, dict(found.calibration.summary)
+    result = moldfem.calibrate(model, log)
+    return result, dict(result.calibration.summary)
 
 
-def judged(model, others, channels=WATER[:2], frames=1, **settings):
-    """The mean error, deviation and share in the band, after so many frames."""
+def mean_scores(model, unseen_fluxes, channels=WATER[:2], frames=1, **settings):
+    """Return the mean error, standard deviation and coverage of the credible interval."""
     rng, scores = np.random.default_rng(0), []
-    for flux, state in others:
+    for flux, state in unseen_fluxes:
         estimator = moldfem.Estimator(model, moldfem.Settings(**settings))
         for time in range(frames):
             water = dict(zip(channels, state[-3:]))
@@ -70,29 +70,33 @@ def judged(model, others, channels=WATER[:2], frames=1, **settings):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_stated_doubts_are_in_the_band_and_do_not_average_away(model, others):
-    assert judged(with_settings(model, uncertainty=Uncertainty()), others)[2] < 0.5
-    error, deviation, in_band = judged(model, others)
-    assert in_band > 0.85 and deviation < 2 * error
-    _, filtered, in_band = judged(model, others, frames=40, transient=True)
-    assert in_band > 0.85 and filtered > 0.95 * deviation
+def test_stated_uncertainties_are_in_the_interval_and_do_not_average_away(model, unseen_fluxes):
+    assert mean_scores(with_settings(model, uncertainty=Uncertainty()), unseen_fluxes)[2] < 0.5
+    error, deviation, coverage = mean_scores(model, unseen_fluxes)
+    assert coverage > 0.85 and deviation < 2 * error
+    _, filtered, coverage = mean_scores(model, unseen_fluxes, frames=40, transient=True)
+    assert coverage > 0.85 and filtered > 0.95 * deviation
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_gain_is_not_drawn_as_a_spot(model):
-    readings = TYPED.readings(random_law(np.random.default_rng(3)).flux(0.8))
+def test_a_gain_error_is_not_estimated_as_a_spot(model):
+    readings = NOMINAL.readings(random_law(np.random.default_rng(3)).flux(0.8))
     low = readings - 0.08 * (readings - 307) * (np.arange(80) == 44)
-    plain, spoilt = (moldfem.Estimator(model).flux(own) for own in (readings, low))
-    assert abs(spoilt[44] / plain[44] - 1) < 0.025
+    plain, faulty = (moldfem.Estimator(model).flux(row) for row in (readings, low))
+    assert abs(faulty[44] / plain[44] - 1) < 0.025
 
 
 @pytest.mark.filterwarnings("ignore:the heat balance")
-def test_a_measured_total_mends_the_scale_and_keeps_the_sensors_temperatures(model, others):
-    error, deviation, in_band = judged(model, others, WATER)
-    assert error < 0.5 * judged(model, others)[0] and 0.02 < deviation < 0.08 and in_band > 0.85
-    flux, state = others[0]
+def test_a_measured_total_corrects_the_scale_and_keeps_the_temperatures(model, unseen_fluxes):
+    error, deviation, coverage = mean_scores(model, unseen_fluxes, WATER)
+    assert (
+        error < 0.5 * mean_scores(model, unseen_fluxes)[0]
+        and 0.02 < deviation < 0.08
+        and coverage > 0.85
+    )
+    flux, state = unseen_fluxes[0]
     frame = moldfem.Estimator(model).estimate(state[:-3], **dict(zip(WATER, state[-3:])))
-    real = dataclasses.replace(TYPED.plate, heat_transfer_coefficient=3e4, water=state[-3:-1])
+    real = dataclasses.replace(NOMINAL.plate, heat_transfer_coefficient=3e4, water=state[-3:-1])
     assert (
         abs(
             (frame.surface_temperature - real.temperature(flux, model.projections.positions)).mean()
@@ -101,10 +105,10 @@ def test_a_measured_total_mends_the_scale_and_keeps_the_sensors_temperatures(mod
     )
 
 
-def test_a_doubtful_level_widens_the_band_there(model, others):
+def test_an_uncertain_level_widens_the_interval_near_the_level(model, unseen_fluxes):
     stds = [
         moldfem.Estimator(with_settings(model, uncertainty=Uncertainty(level=level)))
-        .estimate(TYPED.readings(others[0][0]))
+        .estimate(NOMINAL.readings(unseen_fluxes[0][0]))
         .hot_face()
         .flux_std[np.abs(model.surface.nodes[:, 2] - 0.8) < 0.005]
         for level in (0, 0.01)
@@ -112,32 +116,32 @@ def test_a_doubtful_level_widens_the_band_there(model, others):
     assert stds[1].mean() > 1.1 * stds[0].mean()
 
 
-def test_a_calibrated_models_matrices_are_the_real_molds(model, columns, others, tmp_path):
-    """Given the true values, so that the calibration's own error stays out."""
-    found, flux = calibrated(model, logged(tmp_path, columns))[0], others[0][0]
-    values = np.array([found.sensors.noise, found.sensors.offset, MOLD.gains])
+def test_a_calibrated_models_matrices_are_the_real_molds(model, columns, unseen_fluxes, tmp_path):
+    """The model gets the true values, so that the error of the calibration does not count."""
+    result, flux = calibrated(model, logged(tmp_path, columns))[0], unseen_fluxes[0][0]
+    values = np.array([result.sensors.noise, result.sensors.offset, MOLD.gains])
     exact = dataclasses.replace(
-        found.calibration, sensor_values=values, htc_factor=MOLD.coefficient
+        result.calibration, sensor_values=values, htc_factor=MOLD.coefficient
     )
-    true = dataclasses.replace(found, calibration=exact)
-    plate = dataclasses.replace(TYPED.plate, heat_transfer_coefficient=3e4, water=(0, 0))
+    true = dataclasses.replace(result, calibration=exact)
+    plate = dataclasses.replace(NOMINAL.plate, heat_transfer_coefficient=3e4, water=(0, 0))
     after, q = moldfem.Matrices(true), on_face(model, flux)
-    real = MOLD.gains * plate.temperature(flux, TYPED.positions)
+    real = MOLD.gains * plate.temperature(flux, NOMINAL.positions)
     assert after.sensitivity @ q == pytest.approx(real, rel=0.01)
     assert after.background + after.sensitivity @ q == pytest.approx(after.readings(q), abs=1e-3)
 
 
-def test_the_command(model_file, columns, others, tmp_path):
+def test_the_command(model_file, columns, unseen_fluxes, tmp_path):
     log, path = logged(tmp_path, columns), tmp_path / "model.npz"
-    said = succeeds(cli("calibrate", model_file, log, "-o", path)).stdout
+    stdout = succeeds(cli("calibrate", model_file, log, "-o", path)).stdout
     once = moldfem.load_model(path)
-    assert "TC80" in said and "40000 before" in said
+    assert "TC80" in stdout and "40000 before" in stdout
     assert once.htc_factor == pytest.approx(0.75, rel=0.08)
     assert once.sensors.offset == pytest.approx(MOLD.offsets, abs=0.15)
     assert once.sensors.noise == pytest.approx(0.5, rel=0.15)
     assert np.std(once.sensors.rise_factor - MOLD.gains) < 0.025
-    error, deviation, in_band = judged(once, others)
-    assert error < 0.04 and deviation < 0.08 and in_band > 0.85
+    error, deviation, coverage = mean_scores(once, unseen_fluxes)
+    assert error < 0.04 and deviation < 0.08 and coverage > 0.85
 
     succeeds(cli("calibrate", path, log, "-o", path))
     assert (
@@ -146,16 +150,21 @@ def test_the_command(model_file, columns, others, tmp_path):
         != moldfem.load_model(model_file).fingerprint
     )
     assert "Calibrated h:" in succeeds(cli("info", path)).stdout
-    summary_of(once, others[0][1], tmp_path, WATER)
+    summary_of(once, unseen_fluxes[0][1], tmp_path, WATER)
     record = json.loads((tmp_path / "run.json").read_text())
     assert record["calibration"]["heat_transfer_factor"] == once.htc_factor
     assert not record["warnings"]
 
 
-def test_what_a_log_cannot_settle_stays_as_it_was_and_in_the_band(model, columns, others, tmp_path):
-    poor, said = calibrated(model, logged(tmp_path, columns, slice(400, None), WATER[2:]))
-    assert said["Offsets"].startswith("not settled") and "no heat balance" in said["Calibrated h"]
-    assert poor.htc_factor == 1 and judged(poor, others)[2] > 0.85
+def test_undetermined_values_stay_unchanged_and_in_the_interval(
+    model, columns, unseen_fluxes, tmp_path
+):
+    poor, summary = calibrated(model, logged(tmp_path, columns, slice(400, None), WATER[2:]))
+    assert (
+        summary["Offsets"].startswith("not determined")
+        and "no heat balance" in summary["Calibrated h"]
+    )
+    assert poor.htc_factor == 1 and mean_scores(poor, unseen_fluxes)[2] > 0.85
     whole = calibrated(model, logged(tmp_path, columns))[0]
     for rows in (slice(400, None), slice(280)):
         later = calibrated(whole, logged(tmp_path, columns, rows, WATER[2:]))[0]
@@ -164,39 +173,45 @@ def test_what_a_log_cannot_settle_stays_as_it_was_and_in_the_band(model, columns
         assert later.systematic_errors.scale == whole.systematic_errors.scale
 
 
-def test_a_plants_faults(model, columns, tmp_path):
-    """A meter in the wrong unit, a dead sensor, a loose one, and a logger that renews every 3 s."""
-    spoilt = {name: own[::3].repeat(3) for name, own in columns.items()}
-    spoilt |= {"water_flow": 60 * spoilt["water_flow"], "TC12": np.full(1800, np.nan)}
-    spoilt["TC45"] = 303 + 0.7 * (spoilt["TC45"] - 303)
-    found, said = calibrated(model, logged(tmp_path, spoilt))
-    assert "no likely h explains" in said["Calibrated h"] and found.htc_factor == 1
-    assert "not settled for TC12; check the contact of TC45" in said["Rise factors"]
-    assert found.sensors.rise_factor[44] == pytest.approx(0.7 * MOLD.gains[44], abs=0.05)
-    assert np.median(found.sensors.noise) == pytest.approx(0.5, rel=0.1)
+def test_a_log_with_typical_plant_faults(model, columns, tmp_path):
+    """A meter in the wrong unit, a dead sensor, a loose one, and updates only every 3 s."""
+    faulty = {name: values[::3].repeat(3) for name, values in columns.items()}
+    faulty |= {"water_flow": 60 * faulty["water_flow"], "TC12": np.full(1800, np.nan)}
+    faulty["TC45"] = 303 + 0.7 * (faulty["TC45"] - 303)
+    result, summary = calibrated(model, logged(tmp_path, faulty))
+    assert "no likely h explains" in summary["Calibrated h"] and result.htc_factor == 1
+    assert "not determined for TC12; check the contact of TC45" in summary["Rise factors"]
+    assert result.sensors.rise_factor[44] == pytest.approx(0.7 * MOLD.gains[44], abs=0.05)
+    assert np.median(result.sensors.noise) == pytest.approx(0.5, rel=0.1)
 
 
 def test_offsets_without_the_waters_temperature(model, columns, tmp_path):
-    warmer = {name: own + 6 for name, own in columns.items()}
-    found, said = calibrated(model, logged(tmp_path, warmer, slice(280), WATER))
-    assert found.sensors.offset == pytest.approx(MOLD.offsets - MOLD.offsets.mean(), abs=0.15)
-    assert "their mean is not settled" in said["Offsets"]
+    warmer = {name: values + 6 for name, values in columns.items()}
+    result, summary = calibrated(model, logged(tmp_path, warmer, slice(280), WATER))
+    assert result.sensors.offset == pytest.approx(MOLD.offsets - MOLD.offsets.mean(), abs=0.15)
+    assert "their mean is not determined" in summary["Offsets"]
 
 
-def test_refusals_lose_nothing(model_file, columns, tmp_path):
+def test_a_refused_calibration_overwrites_no_file(model_file, columns, tmp_path):
     log, path = logged(tmp_path, columns, slice(10)), tmp_path / "model.npz"
     path.write_text("earlier")
-    refused(cli("calibrate", model_file, log, "-o", path), "nowhere settled", "longer log")
+    refused(cli("calibrate", model_file, log, "-o", path), "never steady", "longer log")
     refused(cli("calibrate", model_file, log, "-o", log), "destroy an input")
     assert path.read_text() == "earlier"
 
 
-def test_the_report_names_the_largest_doubt(model, plate, plate_readings, others, tmp_path, page):
-    for own, readings, text in (
-        (model, others[0][1][:-3], "flux: h 9.3%, the sensors' gains 4.0%. For the largest, run"),
+def test_the_report_names_the_largest_uncertainty(
+    model, plate, plate_readings, unseen_fluxes, tmp_path, page
+):
+    for plate_model, readings, text in (
+        (
+            model,
+            unseen_fluxes[0][1][:-3],
+            "flux: h 9.3%, the sensors' gains 4.0%. For the largest, run",
+        ),
         (plate, plate_readings, "noise and the gaps between them only"),
     ):
-        summary_of(own, readings, tmp_path)
+        summary_of(plate_model, readings, tmp_path)
         page.goto((tmp_path / "report.html").as_uri())
         page.wait_for_selector("#health tr")
         assert text in page.text_content("#band")
@@ -204,13 +219,13 @@ def test_the_report_names_the_largest_doubt(model, plate, plate_readings, others
 
 @pytest.mark.parametrize("is_calibrated", [False, True])
 def test_a_measured_total_is_weighed_as_one_more_reading(model, columns, tmp_path, is_calibrated):
-    """Modes too faint to fit, as beside a narrow slab, and what is left of the gains hold heat."""
+    """Modes too weak to fit, as beside a narrow slab, and remaining gain errors also hold heat."""
     if is_calibrated:
         model = moldfem.calibrate(model, logged(tmp_path, columns, without=["water_flow"]))
-    plate, middle = moldfem.Matrices(model), TYPED.plate.width / 2
+    plate, middle = moldfem.Matrices(model), NOMINAL.plate.width / 2
     readings = plate.readings(lambda x, y, z: 1.5e6 * (z < 0.8) * (np.abs(x - middle) < 0.5))
     alone = moldfem.Estimator(model).estimate(readings, width=1.0)
     measured = 0.9 * alone.total_heat
     frame = moldfem.Estimator(model).estimate(readings, total_heat=measured, width=1.0)
-    left = (frame.total_heat - measured) / (alone.total_heat - measured)
-    assert left == pytest.approx((frame.total_heat_std / alone.total_heat_std) ** 2, rel=1e-3)
+    remaining = (frame.total_heat - measured) / (alone.total_heat - measured)
+    assert remaining == pytest.approx((frame.total_heat_std / alone.total_heat_std) ** 2, rel=1e-3)
