@@ -1,1 +1,1 @@
-"""Estimators: arrays in, arrays out. No files and no printing."""
+"""The flux estimators. They take arrays and return arrays, and use no files and no printing."""

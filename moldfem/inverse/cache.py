@@ -1,4 +1,4 @@
-"""Keeps the factorizations that the latest frames needed, within a bound on memory."""
+"""A least-recently-used cache for factorizations, with a limit on its memory."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -8,12 +8,12 @@ import numpy as np
 
 Value = TypeVar("Value")
 
-_BUDGET = 300e6  # bytes
-_USES_BETWEEN_COUNTS = 200
+_BUDGET = 300e6  # bytes that the entries may take together
+_USES_BETWEEN_MEASUREMENTS = 200  # measuring the entries at every use would slow each frame
 
 
 def bytes_of(item: Any) -> int:
-    """Of the arrays that an object holds. One with an `nbytes` answers for itself."""
+    """Return an object's `nbytes` if it has one, or else the size of the arrays that it holds."""
     if hasattr(item, "nbytes"):
         return int(item.nbytes)
     parts = item.values() if isinstance(item, dict) else vars(item).values()
@@ -21,28 +21,33 @@ def bytes_of(item: Any) -> int:
 
 
 class Cache:
-    """Entries may grow with use, so those used lately are measured now and then, and when one is
-    added. The budget gives way where it would hold fewer than `least` of the largest."""
+    """Drops the least recently used entries when all entries exceed the `budget`, in bytes.
 
-    def __init__(self, budget: float = _BUDGET, least: int = 3) -> None:
-        self._budget, self.least = budget, least
-        self._kept: OrderedDict[Hashable, Any] = OrderedDict()
+    Entries may grow with use, so the recently used ones are measured again at intervals, and
+    whenever an entry is added. The budget is raised to `min_entries` times the largest entry if
+    that is more.
+    """
+
+    def __init__(self, budget: float = _BUDGET, min_entries: int = 3) -> None:
+        self._budget, self.min_entries = budget, min_entries
+        self._entries: OrderedDict[Hashable, Any] = OrderedDict()
         self._sizes: dict[Hashable, int] = {}
-        self._used: list[Hashable] = []
+        self._recent_keys: list[Hashable] = []
 
     @property
     def nbytes(self) -> int:
         return sum(self._sizes.values())
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        known = key in self._kept
-        value: Value = self._kept[key] if known else make()
-        self._kept[key] = value
-        self._kept.move_to_end(key)
-        self._used.append(key)
-        if not known or len(self._used) >= _USES_BETWEEN_COUNTS:
-            self._sizes |= {own: bytes_of(self._kept[own]) for own in set(self._used)}
-            self._used = [key]  # it grows after this
-            while self.nbytes > max(self._budget, self.least * max(self._sizes.values())):
-                del self._sizes[self._kept.popitem(last=False)[0]]
+        """Return the entry for `key`, and create it with `make` if it is missing."""
+        is_cached = key in self._entries
+        value: Value = self._entries[key] if is_cached else make()
+        self._entries[key] = value
+        self._entries.move_to_end(key)
+        self._recent_keys.append(key)
+        if not is_cached or len(self._recent_keys) >= _USES_BETWEEN_MEASUREMENTS:
+            self._sizes |= {used: bytes_of(self._entries[used]) for used in set(self._recent_keys)}
+            self._recent_keys = [key]  # the caller may still enlarge this entry
+            while self.nbytes > max(self._budget, self.min_entries * max(self._sizes.values())):
+                del self._sizes[self._entries.popitem(last=False)[0]]
         return value

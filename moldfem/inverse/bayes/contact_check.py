@@ -1,4 +1,4 @@
-"""Notices when the readings contradict the level or the width.
+"""Detects frames whose readings contradict the level or the width.
 
 A prior that allows no flux under a hot sensor would explain that sensor by an absurd flux nearby.
 """
@@ -6,35 +6,42 @@ A prior that allows no flux under a hot sensor would explain that sensor by an a
 import numpy as np
 
 from moldfem.arrays import Flags, Floats
+from moldfem.inverse.bayes import tuning
 from moldfem.model.contact import ContactRegion, contact, distance_from_steel
 from moldfem.model.model import Model
 
-WARNING = (
-    "sensors above the level or outside the slab are too hot for that, so the steady estimate "
-    "ignores both in such frames and is less exact. Check meniscus and cast_span, and the log's "
-    "level and width: they are in the mesh's coordinates, and must follow the steel."
+CONTRADICTION_WARNING = (
+    "sensors above the level or outside the slab are too hot for that position, so the steady "
+    "estimate ignores the level and the width in such frames and is less accurate. Check meniscus "
+    "and cast_span, and the log's level and width: they are in the mesh's coordinates, and must "
+    "follow the steel."
 )
-_LONGEST_FADE = 0.04  # m, of an exponential; it also covers metal that the steel has just left
-_MARGIN = 1.15  # the flux at the steel's edge may exceed what any sensor under the steel sees
 
 
 class ContactCheck:
+    """Compares the sensors outside a contact region with the highest rises they could show."""
+
     def __init__(
-        self, model: Model, contact_region: ContactRegion, slack: float, noise: Floats
+        self, model: Model, region: ContactRegion, tolerance: float, noise: Floats
     ) -> None:
-        """The steel may reach further by `slack`."""
-        nodes, widest = model.surface.nodes, np.add(contact_region, [slack, -2 * slack, 2 * slack])
-        fading = np.exp(-distance_from_steel(nodes, widest) / _LONGEST_FADE)
-        fields = [np.ones(len(nodes)), contact(nodes, contact_region), fading]
-        everywhere, usual, most = model.rises(np.array(fields))
-        self._outside = usual < 0.5 * everywhere
-        self._usual = usual[~self._outside]
-        self._allowed = (_MARGIN * most + 0.03 * everywhere)[self._outside]
-        self._noise = noise[self._outside]
+        """The level may be higher by `tolerance`, in m, and each edge further out by twice that."""
+        nodes = model.surface.nodes
+        widest = np.add(region, [tolerance, -2 * tolerance, 2 * tolerance])
+        slowest_decay = np.exp(-distance_from_steel(nodes, widest) / tuning.LONGEST_DECAY)
+        # These rises are (sensors,), in K per W/m².
+        full_contact, expected, highest = model.rises(
+            np.array([np.ones(len(nodes)), contact(nodes, region), slowest_decay])
+        )
+        self._outside = outside = expected < 0.5 * full_contact
+        self._expected = expected[~outside]
+        self._limit = (tuning.EDGE_FLUX_MARGIN * highest + tuning.STRAY_RISE * full_contact)[
+            outside
+        ]
+        self._noise_margin = tuning.CONTRADICTION_STDS * noise[outside]
 
     def contradicted(self, rises: Floats) -> Flags:
-        """For each frame. Sensors that are not live have a rise of 0."""
+        """Return a flag for each frame. The rises are (frames, sensors), in K, and 0 if invalid."""
         if not self._outside.any():
             return np.zeros(len(rises), bool)
-        flux = (rises[:, ~self._outside] / self._usual).max(axis=1, initial=0, keepdims=True)
-        return (rises[:, self._outside] > flux * self._allowed + 5 * self._noise).any(axis=1)
+        flux = (rises[:, ~self._outside] / self._expected).max(axis=1, initial=0, keepdims=True)
+        return (rises[:, self._outside] > flux * self._limit + self._noise_margin).any(axis=1)

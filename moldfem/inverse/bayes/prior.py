@@ -1,10 +1,12 @@
-"""The prior: a Gaussian process in the depth under the level and the place along the slab.
+"""The prior: a Gaussian process in the depth under the level and the position along the slab.
 
     q = s Σ c_ab A_a(x, y) Z_b(z),        c_ab independent, of variance  fixed_ab + a² kernel_ab
 
-Most A and Z are waves times the mean shape of the steel's ends; the others are departures from
-those shapes. s is the frame's flux scale. `fixed` holds what is known of molds: the constant, a
-trend, and those departures. The amplitude a and the kernel of the rest are left to the evidence.
+Most A and Z are waves times the mean profile near the steel's ends. The others are deviations from
+that profile. s is the frame's flux scale. `fixed` holds what is known of molds: the constant, a
+trend, and those deviations. The evidence chooses the amplitude a and the kernel of what remains.
+
+"Across" is the horizontal axis, with the functions A. "Along" is the casting direction z, with Z.
 """
 
 import math
@@ -13,116 +15,138 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from moldfem.arrays import Floats, Integers, Sparse
-from moldfem.inverse.bayes.axis import Axis
-from moldfem.inverse.bayes.edge_profiles import Shape, inside_an_edge, under_the_level
-from moldfem.inverse.bayes.tensor import Tensor
+from moldfem.inverse.bayes import tuning
+from moldfem.inverse.bayes.axis import Axis, interpolation_matrix
+from moldfem.inverse.bayes.edge_profiles import ProfileFamily, level_profiles, slab_edge_profiles
+from moldfem.inverse.bayes.tensor import Stencil, TensorBasis
 from moldfem.model.contact import ContactRegion
-from moldfem.model.face_points import FacePoints
 from moldfem.model.model import Model
-from moldfem.model.nearest import farthest_points
+from moldfem.model.nearest import farthest_points, least_distances
 
-DENSE = 300  # sensors
-_OVERSAMPLING = 2.5  # waves for each row or column of sensors
-_MOST_TERMS = 1800
-_MOST_GRID_POINTS, _MOST_HEIGHTS = 20_000, 100
-# Standard deviations, as shares of the flux scale.
-_TREND, _SMOOTH, _ROUGH = 0.1, 0.035, 0.03
-_UNEVEN = 0.3  # of the meniscus's shape: how much it differs along the face
-_UNEVEN_LENGTH, _UNEVEN_TERMS = 0.3, 8  # m, and the most waves and departures for it
-_SLACK = 0.001  # m: the steel ends so near where it is said to
-_STEPS = np.array([1.0, 2.0, 2.0])  # an edge matters less than the level
+DENSE = 300  # sensors: with more, the contact region is rounded coarsely and spots are searched for
 
 
-class Kernel(NamedTuple):
-    order: float  # Matérn's ν; infinite for a Gaussian
-    across: float  # correlation lengths, m
-    along: float
+class SteelBoundary(NamedTuple):
+    """The level, or an edge of the slab."""
 
-
-class End(NamedTuple):
-    shape: Shape
-    place: float  # its coordinate, m
-    inward: int  # the direction in which the steel lies
+    profiles: ProfileFamily
+    position: float  # its coordinate, m
+    inward: int  # ±1: the direction in which the steel lies
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
-    """The prior's terms for one place of the steel."""
+class PriorTerms:
+    """The terms A_a Z_b for one contact region. Their variances are relative to s²."""
 
-    tensor: Tensor
+    basis: TensorBasis
     readings: Floats  # (sensors, terms), K per W/m²
-    totals: Floats  # (terms,), m²
+    totals: Floats  # (terms,), m²: the total heat per W/m²
     fixed: Floats  # (terms,)
     reference: Floats  # (terms,): the a² kernel that fills the gaps between sensors
-    kernels: Floats  # (kernels, terms), each of sum 1
+    kernels: Floats  # (kernels, terms): the candidates, each of sum 1
 
 
-def _pitches(projections: Floats, spacing: float) -> Floats:
-    """The usual distance from a sensor to the next beside it, and to the next above or below."""
+def _sensor_pitches(projections: Floats, spacing: float) -> Floats:
+    """Return the typical distance to the next sensor across and along, (2,), in m.
+
+    `spacing` is used for an axis on which the sensors have no neighbours.
+    """
     offsets = np.abs(projections[:: 1 + len(projections) // 200, None] - projections)
     across, along = np.hypot(offsets[..., 0], offsets[..., 1]), offsets[..., 2]
     nearest = [
-        np.min(own, axis=1, where=own > other + 1e-4, initial=np.inf)
-        for own, other in ((across, along), (along, across))
+        np.min(on_axis, axis=1, where=on_axis > off_axis + 1e-4, initial=np.inf)
+        for on_axis, off_axis in ((across, along), (along, across))
     ]
-    pitches = np.array([np.sort(own)[len(own) // 3] for own in nearest])
+    pitches = np.array([np.sort(distances)[len(distances) // 3] for distances in nearest])
     return np.where(np.isfinite(pitches), pitches, spacing)
 
 
-def _stencil(matrix: Sparse) -> FacePoints:
+def _stencil(matrix: Sparse) -> Stencil:
+    """Return the columns and the values of each row's entries, padded with zeros."""
     counts = np.diff(matrix.indptr)
     used = np.arange(counts.max()) < counts[:, None]
-    stencil = FacePoints(np.zeros(used.shape, int), np.zeros(used.shape))
-    stencil.nodes[used], stencil.weights[used] = matrix.indices, matrix.data
-    return stencil
+    columns, weights = np.zeros(used.shape, int), np.zeros(used.shape)
+    columns[used], weights[used] = matrix.indices, matrix.data
+    return columns, weights
 
 
-def _both(across: Sparse, along: Sparse) -> Sparse:
-    """From the two grids' product to some points, given each grid's interpolation to them."""
-    one, other = _stencil(across), _stencil(along)
-    columns = one.nodes[:, :, None] * along.shape[1] + other.nodes[:, None]
-    weights = one.weights[:, :, None] * other.weights[:, None]
-    entries = (weights.ravel(), columns.ravel(), np.arange(0, columns.size + 1, columns[0].size))
-    matrix = sparse.csr_array(entries, shape=(len(columns), across.shape[1] * along.shape[1]))
-    matrix.eliminate_zeros()
-    return matrix
+def _product_interpolation(across: Sparse, along: Sparse) -> Sparse:
+    """Return the interpolation from the product of two grids, given that from each grid."""
+    (across_columns, across_weights), (along_columns, along_weights) = map(
+        _stencil, (across, along)
+    )
+    return interpolation_matrix(
+        columns=across_columns[:, :, None] * along.shape[1] + along_columns[:, None],
+        weights=across_weights[:, :, None] * along_weights[:, None],
+        width=across.shape[1] * along.shape[1],
+    )
 
 
-def _functions(axis: Axis, ends: list[End]) -> tuple[Floats, Floats]:
-    """A or Z on the grid, as sampled and as projected."""
+def _axis_functions(axis: Axis, boundaries: list[SteelBoundary]) -> tuple[Floats, Floats]:
+    """Return A or Z, (grid, functions), first as point values and then as L² projections."""
 
-    def at(points: Floats, waves: Floats) -> Floats:
-        shapes = [shape((points[:, 0] - end) * inward) for shape, end, inward in ends]
-        mean = np.prod([own[:, :1] for own in shapes], axis=0)
-        return np.hstack([mean * waves, *(own[:, 1:] for own in shapes)])
+    def evaluate(points: Floats, waves: Floats) -> Floats:
+        tables = [
+            profiles((points[:, 0] - position) * inward)
+            for profiles, position, inward in boundaries
+        ]
+        mean = np.prod([table[:, :1] for table in tables], axis=0)
+        return np.hstack([mean * waves, *(table[:, 1:] for table in tables)])
 
-    sampled = at(axis.grid, axis.waves)
-    return sampled, axis.projected(sampled, at(axis.samples, axis.to_samples @ axis.waves))
+    on_grid = evaluate(axis.grid, axis.waves)
+    return on_grid, axis.project(on_grid, evaluate(axis.samples, axis.to_samples @ axis.waves))
+
+
+def _largest_terms(variances: Floats) -> Integers:
+    """Return the indices of the largest variances, in rising order so the constant is first."""
+    order = np.argsort(-variances, kind="stable")[: tuning.MAX_TERMS]
+    return np.sort(order[variances[order] > 0])
 
 
 class Prior:
+    """The part of one plate's prior that does not depend on the contact region.
+
+    Each row of `kernels` is a candidate: Matérn's order ν, which is infinite for a Gaussian kernel,
+    and the correlation lengths across and along, in m. `step` is that to which a level is rounded.
+    """
+
     def __init__(self, model: Model, spacing: float | None = None) -> None:
-        """Its lengths follow the sensors' spacing in m, which is the model's unless given."""
+        """The lengths follow the sensors' `spacing` in m, which is the model's unless given."""
         self.model, nodes, count = model, model.surface.nodes, len(model.sensor_names)
-        # Each step of the steel costs a factorization. Many sensors see for themselves where it is.
-        self.step = 0.012 if count > DENSE else 0.003
+        self.step = tuning.DENSE_LEVEL_STEP if count > DENSE else tuning.LEVEL_STEP  # m
         self._origin = np.nan_to_num(model.contact_region, posinf=0, neginf=0)
         pitches = (
-            np.full(2, spacing) if spacing else _pitches(model.projections.positions, model.spacing)
+            np.full(2, spacing)
+            if spacing
+            else _sensor_pitches(model.projections.positions, model.spacing)
         )
         rule, spacing = model.surface.quadrature(5), spacing or model.spacing
-        finest = _OVERSAMPLING * np.pi / np.minimum(pitches, spacing)
-        finest = np.minimum(finest, 3 * np.sqrt(_MOST_TERMS * np.pi / model.area))
-        self.along = Axis(nodes[:, 2:], rule.points[:, 2:], rule.weights, _MOST_HEIGHTS, finest[1])
-        most = min(600, _MOST_GRID_POINTS // len(self.along.grid))
-        self.across = Axis(nodes[:, :2], rule.points[:, :2], rule.weights, most, finest[0])
-        self._to_nodes = _both(self.across.to_nodes, self.along.to_nodes)
-        self._stencils = (_stencil(self.across.to_nodes), _stencil(self.along.to_nodes))
-        loads = (rule.values.T * rule.weights) @ _both(self.across.to_points, self.along.to_points)
-        # The readings, then the total heat, of a unit flux at each point of the grid.
+        wavenumber_across, wavenumber_along = np.minimum(
+            tuning.OVERSAMPLING * np.pi / np.minimum(pitches, spacing),
+            3 * np.sqrt(tuning.MAX_TERMS * np.pi / model.area),
+        )
+        self.along = along = Axis(
+            nodes[:, 2:],
+            rule.points[:, 2:],
+            rule.weights,
+            max_points=tuning.MAX_HEIGHTS,
+            max_wavenumber=wavenumber_along,
+        )
+        self.across = across = Axis(
+            nodes[:, :2],
+            rule.points[:, :2],
+            rule.weights,
+            max_points=min(tuning.MAX_COLUMNS, tuning.MAX_GRID_POINTS // len(along.grid)),
+            max_wavenumber=wavenumber_across,
+        )
+        self._to_nodes = _product_interpolation(across.to_nodes, along.to_nodes)
+        self._stencils = (_stencil(across.to_nodes), _stencil(along.to_nodes))
+        loads = (rule.values.T * rule.weights) @ _product_interpolation(
+            across.to_points, along.to_points
+        )
+        # (sensors + 1, grid): the readings, then the total heat, of a unit flux at each grid point.
         self._measurements = np.empty((count + 1, loads.shape[1]))
         self._measurements[-1] = loads.sum(axis=0)
         for rows in np.array_split(np.arange(count), 1 + count // 64):
@@ -130,97 +154,129 @@ class Prior:
 
         self.spread_nodes = farthest_points(nodes, 32)[0]
         gaps = np.maximum(pitches, spacing)
-        lengths = [np.geomspace(0.35 * gap, max(model.surface.extent, gap), 6) for gap in gaps]
-        self.kernels = np.array(list(product((np.inf, 1.5), *lengths)))  # each row a `Kernel`
-        self._spectra = np.array([self._spectrum(Kernel(*own)) for own in self.kernels])
-        # Smooth swells; and spots and streaks in either direction.
-        stretched = 1.5 * gaps * np.array([[1, 1], [1, 30], [30, 1]])
-        self._reference = _SMOOTH**2 * self._spectrum(Kernel(np.inf, *1.4 * gaps))
-        self._reference += _ROUGH**2 * sum(self._spectrum(Kernel(2, *own)) for own in stretched)
+        lengths = [
+            np.geomspace(
+                tuning.SHORTEST_LENGTH * gap,
+                max(model.surface.extent, gap),
+                tuning.LENGTHS_PER_AXIS,
+            )
+            for gap in gaps
+        ]
+        self.kernels = np.array(list(product((np.inf, 1.5), *lengths)))
+        self._spectra = np.array([self._spectral_density(*kernel) for kernel in self.kernels])
+        # The reference kernel has smooth variations, and also spots and streaks in either axis.
+        self._reference = tuning.SMOOTH_STD**2 * self._spectral_density(
+            np.inf, *tuning.SMOOTH_LENGTH * gaps
+        )
+        self._reference += tuning.ROUGH_STD**2 * sum(
+            self._spectral_density(2, *rough_lengths)
+            for rough_lengths in tuning.ROUGH_LENGTH * gaps * tuning.ROUGH_ELONGATIONS
+        )
 
-    def _spectrum(self, kernel: Kernel) -> Floats:
-        """(waves across, waves along)"""
-        across, along = self.across.wavenumbers, self.along.wavenumbers
-        squared = np.add.outer((across * kernel.across) ** 2, (along * kernel.along) ** 2)
-        if np.isinf(kernel.order):
+    def _spectral_density(self, order: float, length_across: float, length_along: float) -> Floats:
+        """Return a kernel's variances, (waves across, waves along), normalized to a sum of 1."""
+        squared = np.add.outer(
+            (self.across.wavenumbers * length_across) ** 2,
+            (self.along.wavenumbers * length_along) ** 2,
+        )
+        if np.isinf(order):
             density = np.exp(-np.minimum(squared / 2, 60))
         else:
-            density = (1 + squared / (2 * kernel.order)) ** -(kernel.order + 1)
+            density = (1 + squared / (2 * order)) ** -(order + 1)
         return density / density.sum()
 
-    def rounded(self, contact_region: Floats) -> Floats:
-        """(frames, 3), to whole steps from the case's."""
-        steps = self.step * _STEPS
-        return self._origin + np.rint((contact_region - self._origin) / steps) * steps
+    def round_regions(self, regions: Floats) -> Floats:
+        """Return contact regions, (frames, 3), rounded to whole steps from that of the case."""
+        steps = self.step * tuning.STEP_FACTORS
+        return self._origin + np.rint((regions - self._origin) / steps) * steps
 
-    def _fixed(self, shape: tuple[int, int]) -> Floats:
-        (across, along), fixed = self._reference.shape, np.zeros(shape)
+    def _fixed_variances(self, shape: tuple[int, int]) -> Floats:
+        """Return fixed_ab. On each axis the waves come first, and then the profiles' deviations."""
+        (across, along), fixed = self._reference.shape, np.zeros(shape)  # the numbers of waves
         degree = np.add.outer(self.across.degrees, self.along.degrees)
-        fixed[:across, :along] = _TREND**2 * 0.5 ** (degree - 1.0) * (degree <= 2)
-        if shape[1] > along:  # the meniscus's shapes take the place of a trend along z
+        fixed[:across, :along] = tuning.TREND_STD**2 * 0.5 ** (degree - 1.0) * (degree <= 2)
+        if shape[1] > along:  # the meniscus's profiles take the place of a trend along z
             fixed[:, 1:along] *= 0.1
-            uneven = (1 + (self.across.wavenumbers[:_UNEVEN_TERMS] * _UNEVEN_LENGTH) ** 2 / 5) ** -3
-            uneven *= _UNEVEN**2 / uneven.sum()
-            fixed[: len(uneven), along : along + _UNEVEN_TERMS] = uneven[:, None]
+            scaled = self.across.wavenumbers[: tuning.UNEVEN_TERMS] * tuning.UNEVEN_LENGTH
+            uneven = (1 + scaled**2 / 5) ** -3
+            uneven *= tuning.UNEVEN_STD**2 / uneven.sum()
+            fixed[: len(uneven), along : along + tuning.UNEVEN_TERMS] = uneven[:, None]
             fixed[0, along:] = 1
         fixed[across:, : min(along, 3)] = np.array([1, 0.1, 0.03])[:along]
         fixed[0, 0] = 1
         return fixed
 
-    def measure_locally(self, across: Floats, along: Floats) -> tuple[Floats, Floats]:
-        """The readings, (terms, sensors), and totals of every product of these functions, which
-        are 0 on most of their grids."""
-        a, b = (np.flatnonzero(own.any(axis=1)) for own in (across, along))
+    def measure_local_terms(self, across: Floats, along: Floats) -> tuple[Floats, Floats]:
+        """Return the readings, (terms, sensors), and total heats of all products A_a Z_b.
+
+        The functions are the columns of `across` and `along`, and are 0 on most of their grids.
+        """
+        a, b = (np.flatnonzero(functions.any(axis=1)) for functions in (across, along))
         points = np.add.outer(a * len(along), b).ravel()
         measured = np.kron(across[a], along[b]).T @ self._measurements.take(points, axis=1).T
         return measured[:, :-1], measured[:, -1]
 
-    def _ends(self, contact_region: ContactRegion) -> tuple[list[End], list[End]]:
-        """Along z, and across. An end that is not on the face may only say that it is covered."""
-        slack, nodes = self.step / 2 * _STEPS + _SLACK, self.model.surface.nodes
-        shape = under_the_level(
-            math.hypot(slack[0], 3**0.5 * self.model.settings.uncertainty.level)
-        )
-        if contact_region.level > nodes[:, 2].max() - 1e-6:
-            shape = shape.flattened()
-        level = [End(shape, contact_region.level, -1)] if contact_region.level < np.inf else []
-        edges = [
-            End(inside_an_edge(slack[1]), *own)
-            for own in ((contact_region.left, 1), (contact_region.right, -1))
-        ]
-        return level, [e for e in edges if ((nodes[:, 0] - e.place) * e.inward).min() < -1e-6]
+    def _boundaries(self, region: ContactRegion) -> tuple[list[SteelBoundary], list[SteelBoundary]]:
+        """Return the boundaries along and across.
 
-    def terms(self, contact_region: ContactRegion) -> Terms:
-        level, edges = self._ends(contact_region)
-        across, across_projected = _functions(self.across, edges)
-        along, along_projected = _functions(self.along, level)
-        fixed = self._fixed((across.shape[1], along.shape[1]))
+        A level or an edge that is not on the face may only mean that steel covers the face. Such
+        a level gets a flat mean profile, and such an edge is left out.
+        """
+        tolerances = self.step / 2 * tuning.STEP_FACTORS + tuning.POSITION_TOLERANCE
+        x, _, z = self.model.surface.nodes.T
+        profiles = level_profiles(
+            math.hypot(tolerances[0], 3**0.5 * self.model.settings.uncertainty.level)
+        )
+        if region.level > z.max() - 1e-6:
+            profiles = profiles.with_flat_mean()
+        level = [SteelBoundary(profiles, region.level, -1)] if region.level < np.inf else []
+        return level, [
+            SteelBoundary(slab_edge_profiles(tolerances[1]), position, inward)
+            for position, inward in ((region.left, 1), (region.right, -1))
+            if ((x - position) * inward).min() < -1e-6
+        ]
+
+    def terms(self, region: ContactRegion) -> PriorTerms:
+        """Return the most important terms for this contact region."""
+        level, edges = self._boundaries(region)
+        across, across_projected = _axis_functions(self.across, edges)
+        along, along_projected = _axis_functions(self.along, level)
+        fixed = self._fixed_variances((across.shape[1], along.shape[1]))
         a, b = self._reference.shape
         variances = np.zeros((1 + len(self.kernels), *fixed.shape))
         variances[0, :a, :b], variances[1:, :a, :b] = self._reference, self._spectra
         variances, fixed = variances.reshape(len(variances), -1), fixed.ravel()
-        kept = _largest(fixed + variances[0])
-        measured = np.empty((len(self._measurements), len(kept)))
-        for rows in range(0, len(measured), 256):
-            block = self._measurements[rows : rows + 256]
-            table = (block.reshape(-1, len(along)) @ along_projected).reshape(
-                len(block), len(across), -1
-            )
-            measured[rows : rows + 256] = (across_projected.T @ table).reshape(len(block), -1)[
-                :, kept
-            ]
-        tensor = Tensor(across, along, kept, self._to_nodes, self._stencils)
-        return Terms(
-            tensor,
-            measured[:-1],
-            measured[-1],
-            fixed[kept],
-            variances[0, kept],
-            variances[1:, kept],
+        used = _largest_terms(fixed + variances[0])
+        measured = np.empty((len(self._measurements), len(used)))
+        for start in range(0, len(measured), 256):  # in blocks, to save memory
+            block = self._measurements[start : start + 256]
+            table = block.reshape(-1, len(along)) @ along_projected
+            table = across_projected.T @ table.reshape(len(block), len(across), -1)
+            measured[start : start + 256] = table.reshape(len(block), -1)[:, used]
+        return PriorTerms(
+            basis=TensorBasis(across, along, used, self._to_nodes, self._stencils),
+            readings=measured[:-1],
+            totals=measured[-1],
+            fixed=fixed[used],
+            reference=variances[0, used],
+            kernels=variances[1:, used],
         )
 
+    def extrapolation_std(self, sensors: Integers, region: ContactRegion) -> Floats:
+        """Return the standard deviation far from these sensors, (nodes,), relative to the flux.
 
-def _largest(variances: Floats) -> Integers:
-    """In their own order, so the constant comes first."""
-    order = np.argsort(-variances, kind="stable")[:_MOST_TERMS]
-    return np.sort(order[variances[order] > 0])
+        A kernel that is fitted among the sensors says little about the flux far from all of them:
+        three rows near the top that agree do not make the flux uniform further down. So the prior
+        has one more term, with a random amplitude. It is 0 among the sensors, and grows with the
+        distance from them. It hardly changes the readings, but it does change the total heat.
+        """
+        model, distances = self.model, self.model.sensor_distances
+        if len(sensors) < len(model.sensor_names):
+            distances = least_distances(model.surface.nodes, model.projections.positions[sensors])
+        beyond = np.maximum(distances - tuning.EXTRAPOLATION_START * model.spacing, 0)
+        limit = (
+            tuning.EXTRAPOLATION_STD
+            if np.isinf(region.level)
+            else tuning.EXTRAPOLATION_STD_WITH_LEVEL
+        )
+        return limit * -np.expm1(-beyond / (tuning.EXTRAPOLATION_LENGTH * model.surface.extent))

@@ -1,147 +1,162 @@
-"""The one factorization that serves every frame with the same steel and much the same sensors.
+"""The factorization that serves all frames with one contact region and nearly the same sensors.
 
 With F the terms' readings in units of the noise, and P = fixed + reference their variances,
 
     F P Fᵀ = U Λ Uᵀ,        G = Uᵀ F,        Ψ = Λ⁻¹ G P.
 
-Mode i, the flux Ψ_i, reads as the unit vector U_i. So any flux c is Ψᵀ (G c), which the sensors
-see, plus a rest that they do not. A prior with variances p gives mode i the variance G_i² · p. The
-modes are taken as independent under each of them, as they are exactly under P.
+Mode i is the flux Ψ_i, and its readings are the unit vector U_i. So any flux c is the sum of
+Ψᵀ (G c), which the sensors see, and a part in the null space of F, which they do not see. A prior
+with variances p gives mode i the variance G_i² · p. The modes are exactly independent under P, and
+are taken as independent under every other prior too.
 
-The first term, the mean shape, has a flat prior. In that limit it is mode 0, and the other modes
-are those of the terms less as much of it as reads like them.
+The first term, the mean profile, has a flat prior. In that limit it is mode 0. The other modes come
+from the terms less the multiple of the mean profile that best matches their readings.
 """
 
 import numpy as np
 
 from moldfem.arrays import Floats, Integers
-from moldfem.inverse.bayes.extrapolation import extrapolation
+from moldfem.inverse.bayes import tuning
 from moldfem.inverse.bayes.noise import NoiseModel
-from moldfem.inverse.bayes.prior import Prior, Terms
+from moldfem.inverse.bayes.prior import Prior, PriorTerms
 from moldfem.inverse.bayes.tensor import TensorModes
 from moldfem.inverse.cache import bytes_of
-from moldfem.inverse.interface import Extent
+from moldfem.inverse.interface import ContactExtent
 from moldfem.inverse.modes import Modes
 from moldfem.model.contact import ContactRegion, distance_from_steel
 from moldfem.model.face_points import FacePoints
 from moldfem.model.model import Model
 from moldfem.model.nearest import squared_distances
 
-_ROUND_OFF = 1e-13  # of the largest eigenvalue
-_FLAT = 1e4
-_PEAK_DEPTHS = (0.0, 0.01, 0.025, 0.045)  # m
-_PEAK_COLUMNS = 12
+_ROUND_OFF = 1e-13  # fraction of the largest eigenvalue below which an eigenvalue counts as 0
+_FLAT_PRIOR = 1e4  # factor on the variance of mode 0 that makes its prior practically flat
 
 
-def _decompose(matrix: Floats, floor: float) -> tuple[Floats, Floats, Floats]:
-    """U, Λ and √Λ Vᵀ of a singular value decomposition, by way of the smaller Gram matrix."""
+def _gram_svd(matrix: Floats, floor: float) -> tuple[Floats, Floats, Floats]:
+    """Return U, Λ and √Λ Vᵀ of a singular value decomposition, from the smaller Gram matrix.
+
+    Round-off is judged against the largest eigenvalue, or against `floor` if that is larger.
+    """
     wide = matrix.shape[0] <= matrix.shape[1]
     values, vectors = np.linalg.eigh(matrix @ matrix.T if wide else matrix.T @ matrix)
-    kept = np.flatnonzero(values > _ROUND_OFF * max(values[-1], floor))[::-1]
-    values, vectors = values[kept], vectors.T[kept]
+    positive = np.flatnonzero(values > _ROUND_OFF * max(values[-1], floor))[::-1]
+    values, vectors = values[positive], vectors.T[positive]
     if wide:
         return vectors.T, values, vectors @ matrix
-    root = np.sqrt(values)[:, None]
-    return matrix @ (vectors / root).T, values, vectors * root
+    singular_values = np.sqrt(values)[:, None]
+    return matrix @ (vectors / singular_values).T, values, vectors * singular_values
 
 
-def _modes(readings: Floats, variances: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """U, Λ, G and Ψ, from F and P."""
-    size, root = np.linalg.norm(readings[:, 0]), np.sqrt(variances)
-    first = readings[:, 0] / size
-    alike = first @ readings
-    vectors, values, right = _decompose((readings - np.outer(first, alike)) * root, 1e-6 * size**2)
-    psi = np.vstack([np.eye(1, len(root)) / size, right * (root / values[:, None])])
-    psi[1:, 0] = -psi[1:, 1:] @ alike[1:] / size
-    vectors = np.column_stack([first, vectors - np.outer(first, first @ vectors)])
-    values = np.append(alike**2 @ variances, values)
-    return np.ascontiguousarray(vectors), values, np.vstack([alike, right / root]), psi
+def _factorize(readings: Floats, variances: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return U (sensors, modes), Λ (modes,), and G and Ψ (modes, terms), from F and P."""
+    norm, stds = np.linalg.norm(readings[:, 0]), np.sqrt(variances)
+    u_0 = readings[:, 0] / norm
+    g_0 = u_0 @ readings
+    vectors, values, right = _gram_svd((readings - np.outer(u_0, g_0)) * stds, 1e-6 * norm**2)
+    psi = np.vstack([np.eye(1, len(stds)) / norm, right * (stds / values[:, None])])
+    psi[1:, 0] = -psi[1:, 1:] @ g_0[1:] / norm
+    return (
+        np.ascontiguousarray(np.column_stack([u_0, vectors - np.outer(u_0, u_0 @ vectors)])),
+        np.append(g_0**2 @ variances, values),
+        np.vstack([g_0, right / stds]),
+        psi,
+    )
 
 
-class Unseen(TensorModes):
-    """What the sensors cannot see, of the fixed variances and of the reference kernel. The two
-    modes are each part's covariance with the total heat; `squares` is each part's variance."""
+class NullSpace(TensorModes):
+    """The flux that the sensors cannot see, in two parts: of `fixed`, and of the reference kernel.
+
+    Unlike ordinary modes, each of the two is a part's covariance with the total heat. `totals` is
+    the part's variance of the total heat, and `squares` is its variance of the flux.
+    """
 
     def __init__(
-        self, model: Model, terms: Terms, seen: Floats, modes: Modes, values: Floats, psi: Floats
-    ):
-        missed = terms.totals - modes.totals @ seen
-        parts = np.array([terms.fixed, terms.reference]) * missed
-        readings = np.zeros((2, len(model.sensor_names)))
-        super().__init__(
-            model, terms.tensor, parts - parts @ seen.T @ psi, readings, parts @ missed
-        )
-        self._modes, self._eigenvalues, self._seen, self._psi = modes, values, seen, psi
+        self, model: Model, terms: PriorTerms, modes: Modes, values: Floats, g: Floats, psi: Floats
+    ) -> None:
         self._parts = np.array([terms.fixed, terms.reference])
-        self._variances, self._fixed_rests = self._parts.sum(axis=0), self._rests(terms.fixed)
-        self._flat = 2 * (values[0] * psi[:1] - self._variances * seen[:1])  # as Ψ_0 ≠ G_0 P / Λ_0
+        unseen_totals = terms.totals - modes.totals @ g
+        weighted = self._parts * unseen_totals
+        super().__init__(
+            model,
+            terms.basis,
+            coefficients=weighted - weighted @ g.T @ psi,
+            readings=np.zeros((2, len(model.sensor_names))),
+            totals=weighted @ unseen_totals,
+        )
+        self._modes, self._eigenvalues, self._g, self._psi = modes, values, g, psi
+        self._variances, self._fixed_factor = self._parts.sum(axis=0), self._factor(terms.fixed)
+        # Because its prior is flat, Ψ_0 ≠ G_0 P / Λ_0, which needs this correction.
+        self._mode_0_correction = 2 * (values[0] * psi[:1] - self._variances * g[:1])
 
-    def _rests(self, variances: Floats) -> Floats:
-        """√p_j (e_j - Ψᵀ G_j), for each term j that has a variance."""
-        own = np.flatnonzero(variances)
-        rests = -self._seen[:, own].T @ self._psi
-        rests[np.arange(len(own)), own] += 1
-        return rests * np.sqrt(variances[own, None])
+    def _factor(self, variances: Floats) -> Floats:
+        """Return the rows √p_j (e_j - Ψᵀ G_j), for each term j whose variance p_j is not 0."""
+        nonzero = np.flatnonzero(variances)
+        unseen = -self._g[:, nonzero].T @ self._psi
+        unseen[np.arange(len(nonzero)), nonzero] += 1
+        return unseen * np.sqrt(variances[nonzero, None])
 
-    def deviations(self, variances: Floats) -> Floats:
-        return self.tensor.on_nodes(self._rests(variances @ self._parts))
+    def covariance_factor(self, variances: Floats) -> Floats:
+        return self.basis.on_nodes(self._factor(variances @ self._parts))
 
-    def _square(self, face_points: FacePoints) -> Floats:
-        fixed = (self.tensor.at(self._fixed_rests, face_points) ** 2).sum(axis=0)
-        both = self.tensor.variance(self._variances, face_points)
-        both -= self._eigenvalues @ self._modes.squares(face_points)
-        both += self._modes.at(face_points)[0] * self.tensor.at(self._flat, face_points)[0]
-        return np.array([fixed, np.maximum(both - fixed, 0)])
+    def _square(self, points: FacePoints) -> Floats:
+        fixed = (self.basis.at(self._fixed_factor, points) ** 2).sum(axis=0)
+        total = self.basis.variance(self._variances, points)
+        total -= self._eigenvalues @ self._modes.squares(points)
+        total += self._modes.at(points)[0] * self.basis.at(self._mode_0_correction, points)[0]
+        return np.array([fixed, np.maximum(total - fixed, 0)])
 
 
 class Spectrum:
+    """The factorization for one contact region and the `sensors` with these indices.
+
+    `vectors` is U, `values` is Λ and `modes` is Ψ. `noise` is the unit of the readings, in K.
+    `usual` holds the readings of the mean profile at a flux scale of 1 W/m², in that unit. `fixed`,
+    (modes,), and `kernels`, (kernels, modes), are the prior's variances for each mode.
+    """
+
     def __init__(
-        self, prior: Prior, contact_region: ContactRegion, noise: Floats, sensors: Integers
+        self, prior: Prior, region: ContactRegion, noise: Floats, sensors: Integers
     ) -> None:
-        model, terms = prior.model, prior.terms(contact_region)
-        self.noise_model = NoiseModel(model, contact_region, noise, sensors, terms.readings[:, 0])
-        self.sensors, self.noise = sensors, self.noise_model.usual
+        model, terms = prior.model, prior.terms(region)
+        self.noise_model = NoiseModel(model, region, noise, sensors, terms.readings[:, 0])
+        self.sensors, self.noise = sensors, self.noise_model.nominal
         whitened = terms.readings[sensors] / self.noise[:, None]
-        self.usual = whitened[:, 0].copy()  # the readings of the mean shape at unit scale
-        self.vectors, self.values, seen, psi = _modes(whitened, terms.fixed + terms.reference)
+        self.usual = whitened[:, 0].copy()
+        self.vectors, self.values, g, psi = _factorize(whitened, terms.fixed + terms.reference)
         readings = np.zeros((len(psi), len(noise)))
         readings[:, sensors] = self.vectors.T * self.noise
-        self.modes = TensorModes(model, terms.tensor, psi, readings, psi @ terms.totals)
-        self.modes.is_long_lived = contact_region == model.contact_region and len(sensors) == len(
-            noise
-        )
-        self.unseen = Unseen(model, terms, seen, self.modes, self.values, psi)
+        self.modes = TensorModes(model, terms.basis, psi, readings, totals=psi @ terms.totals)
+        self.modes.is_long_lived = region == model.contact_region and len(sensors) == len(noise)
+        self.null_space = NullSpace(model, terms, self.modes, self.values, g, psi)
 
-        squares = seen**2
-        self.fixed, self.kernels = squares @ terms.fixed, terms.kernels @ squares.T  # by mode
-        self.fixed[0] *= _FLAT
-        # What a calibration has left of the gains reads as these variances, at unit scale.
-        left_over = model.systematic_errors.patterns[:, sensors] * self.usual @ self.vectors
-        self.gain_variances = (left_over**2).sum(axis=0)
-        # How much each kernel leaves unseen, against the reference: Σ p_j |e_j - Ψᵀ G_j|².
-        left = np.maximum(1 + ((psi @ psi.T @ seen - 2 * psi) * seen).sum(axis=0), 1e-12)
-        self.unseen_ratios = terms.kernels @ left / (terms.reference @ left)
+        g_squared = g**2
+        self.fixed, self.kernels = g_squared @ terms.fixed, terms.kernels @ g_squared.T
+        self.fixed[0] *= _FLAT_PRIOR
+        # The modal variances, at unit flux scale, of the gain errors that a calibration has left.
+        gain_errors = model.systematic_errors.patterns[:, sensors] * self.usual @ self.vectors
+        self.gain_variances = (gain_errors**2).sum(axis=0)
+        # Each kernel's variance in the null space, Σ p_j |e_j - Ψᵀ G_j|², over the reference's.
+        unseen = np.maximum(1 + ((psi @ psi.T @ g - 2 * psi) * g).sum(axis=0), 1e-12)
+        self.null_space_ratios = terms.kernels @ unseen / (terms.reference @ unseen)
 
-        shape = terms.tensor.on_nodes(np.eye(1, len(terms.totals)))
-        self.extrapolated = Modes(model, shape * extrapolation(prior, sensors, contact_region))
-        self.extent = Extent(
-            distance_from_steel(model.surface.nodes, contact_region) > 0,
-            _candidates(prior, contact_region),
+        mean_profile = terms.basis.on_nodes(np.eye(1, len(terms.totals)))
+        self.extrapolated = Modes(model, mean_profile * prior.extrapolation_std(sensors, region))
+        self.extent = ContactExtent(
+            without_steel=distance_from_steel(model.surface.nodes, region) > 0,
+            peak_candidates=_peak_candidates(prior, region.level),
         )
 
     @property
     def nbytes(self) -> int:
-        return sum(map(bytes_of, (vars(self), self.modes, self.unseen, self.extrapolated)))
+        return sum(map(bytes_of, (vars(self), self.modes, self.null_space, self.extrapolated)))
 
 
-def _candidates(prior: Prior, contact_region: ContactRegion) -> FacePoints:
-    """Nodes where the peak may hide: some all over the face, and more just under the level."""
-    nodes, found = prior.model.surface.nodes, [prior.spread_nodes]
-    if contact_region.level < np.inf:
-        near = np.flatnonzero(np.abs(nodes[:, 2] - contact_region.level) < 0.1)
-        columns = prior.across.grid[:_PEAK_COLUMNS]
-        wanted = np.array(
-            [(*xy, contact_region.level - depth) for xy in columns for depth in _PEAK_DEPTHS]
-        )
-        found += [near[squared_distances(wanted, nodes[near]).argmin(axis=1)]] if len(near) else []
-    return FacePoints.of_nodes(np.unique(np.concatenate(found)))
+def _peak_candidates(prior: Prior, level: float) -> FacePoints:
+    """Return nodes where the peak may be: some all over the face, and more just under the level."""
+    nodes, candidates = prior.model.surface.nodes, [prior.spread_nodes]
+    near_level = np.flatnonzero(np.abs(nodes[:, 2] - level) < 0.1)
+    if len(near_level):
+        columns = prior.across.grid[: tuning.PEAK_COLUMNS]
+        targets = np.array([(*xy, level - depth) for xy in columns for depth in tuning.PEAK_DEPTHS])
+        candidates.append(near_level[squared_distances(targets, nodes[near_level]).argmin(axis=1)])
+    return FacePoints.of_nodes(np.unique(np.concatenate(candidates)))

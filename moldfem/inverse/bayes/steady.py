@@ -1,4 +1,4 @@
-"""Sorts frames by the factorization that serves them."""
+"""The steady Bayesian estimator. It groups the frames by the factorization that serves them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from moldfem.arrays import Flags, Floats, Integers, group_rows, members
-from moldfem.inverse.bayes.contact_check import WARNING, ContactCheck
+from moldfem.inverse.bayes import tuning
+from moldfem.inverse.bayes.contact_check import CONTRADICTION_WARNING, ContactCheck
 from moldfem.inverse.bayes.evidence import Evidence
-from moldfem.inverse.bayes.noise import most_dropouts
-from moldfem.inverse.bayes.posterior import given_total, posterior, with_scale_error
+from moldfem.inverse.bayes.noise import max_dropouts
+from moldfem.inverse.bayes.posterior import condition_on_total_heat, posterior, with_scale_error
 from moldfem.inverse.bayes.prior import DENSE, Prior
 from moldfem.inverse.bayes.spectrum import Spectrum
-from moldfem.inverse.bayes.spots import SpotSearch
+from moldfem.inverse.bayes.spots import Spot, SpotSearch
 from moldfem.inverse.cache import Cache
 from moldfem.inverse.interface import Fit, FluxEstimator
 from moldfem.inverse.modes import Expansion
@@ -22,155 +23,187 @@ from moldfem.model.contact import ContactRegion
 from moldfem.model.face_points import FacePoints
 from moldfem.observations import Observations
 
-_VALUES_AT_ONCE = 1_000_000
+_VALUES_AT_ONCE = 1_000_000  # limits the memory of the temporary arrays for one group of frames
 
 
-class Setting(NamedTuple):
-    """All that a factorization depends on."""
+class SpectrumKey(NamedTuple):
+    """Everything that a factorization depends on."""
 
-    contact_region: ContactRegion
-    sensors: bytes  # a flag for each
+    region: ContactRegion
+    sensors: bytes  # a flag for each sensor: whether it is included
 
 
-class Group(NamedTuple):
-    setting: Setting
-    rows: Integers  # of the frames that it serves
-    contradicted: Flags  # which of them contradict their steel
+class FrameGroup(NamedTuple):
+    """Frames that share one factorization."""
+
+    setting: SpectrumKey
+    rows: Integers
+    contradicted: Flags  # for each row: whether its readings contradict its contact region
 
 
 def whitened(
     spectrum: Spectrum, frames: Observations, rows: Integers
 ) -> tuple[Floats, Flags, Floats, Floats]:
-    """The rises in units of each frame's noise, and which are live; that noise over the spectrum's;
-    and in the same units the flux scale s, at which the prior's mean shape reads as high."""
+    """Return the data, their valid flags, the noise factors and the flux scales of these rows.
+
+    The data, (rows, the spectrum's sensors), are the rises in units of each frame's noise. A noise
+    factor is that noise divided by the spectrum's. At the flux scale s, the readings of the prior's
+    mean profile have the same norm as the data.
+    """
     rises, valid = frames.rises[rows][:, spectrum.sensors], frames.valid[rows][:, spectrum.sensors]
     factors = spectrum.noise_model.factors(rises, valid, frames.noise_factor[rows])
     data = rises / spectrum.noise / factors[:, None]
-    usual = np.maximum(valid @ spectrum.usual**2, 1e-6 * spectrum.usual @ spectrum.usual)
-    return data, valid, factors, np.sqrt(((data * data).sum(axis=1) + valid.sum(axis=1)) / usual)
+    at_unit_scale = np.maximum(valid @ spectrum.usual**2, 1e-6 * spectrum.usual @ spectrum.usual)
+    scales = np.sqrt(((data * data).sum(axis=1) + valid.sum(axis=1)) / at_unit_scale)
+    return data, valid, factors, scales
 
 
 class BayesEstimator(FluxEstimator):
+    """Estimates the flux and its variance from each frame alone, as if the mold were steady."""
+
     def __init__(self, prior: Prior, noise: Floats, face_points: FacePoints, cache: Cache) -> None:
         self.prior, self.noise, self.face_points, self.cache = prior, noise, face_points, cache
         self.parameters = {
             "transient": False,
             "total_heat_noise": prior.model.settings.total_heat_noise,
         }
-        self._everyone = np.ones(len(noise), bool)
-        self._survivors = ~self._everyone
-        self._sorted: tuple[Observations, list[Group]] | None = None
-        self._dense = len(noise) > DENSE
-        cache.least += 5 * self._dense  # a level that swings needs several factorizations
+        self._working_sensors = np.zeros(len(noise), bool)
+        self._last_groups: tuple[Observations, list[FrameGroup]] | None = None
+        self._is_dense = len(noise) > DENSE
+        cache.min_entries += tuning.DENSE_EXTRA_FACTORIZATIONS if self._is_dense else 0
 
-    def spectrum(self, setting: Setting) -> Spectrum:
-        sensors = np.flatnonzero(np.frombuffer(setting.sensors, bool))
-        make = partial(Spectrum, self.prior, setting.contact_region, self.noise, sensors)
-        return self.cache.get(setting, make)
+    def spectrum(self, key: SpectrumKey) -> Spectrum:
+        """Return the factorization for this key, from the cache if it is there."""
+        sensors = np.flatnonzero(np.frombuffer(key.sensors, bool))
+        return self.cache.get(key, partial(Spectrum, self.prior, key.region, self.noise, sensors))
 
-    def whole_face(self) -> Spectrum:
-        return self.spectrum(Setting(ContactRegion(), self._everyone.tobytes()))
+    def whole_face_spectrum(self) -> Spectrum:
+        """Return the factorization for all sensors and steel on the whole face."""
+        return self.spectrum(SpectrumKey(ContactRegion(), np.ones(len(self.noise), bool).tobytes()))
 
-    def _steel(self, frames: Observations) -> tuple[Floats, Flags]:
-        """Each frame's, rounded; or the whole face, where the readings contradict it."""
+    def _spot(self, key: SpectrumKey, spectrum: Spectrum, sensor: int, width: float) -> Spot:
+        return self.cache.get(
+            (key, sensor, width), partial(Spot, self.prior, spectrum, sensor, width)
+        )
+
+    def _contact_regions(self, frames: Observations) -> tuple[Floats, Flags]:
+        """Return each frame's rounded contact region, and whether the readings contradict it.
+
+        A contradicted region is replaced by the whole face.
+        """
         model = self.prior.model
-        contact_region = self.prior.rounded(
+        regions = self.prior.round_regions(
             np.where(np.isnan(frames.contact_region), model.contact_region, frames.contact_region)
         )
-        contradicted = np.zeros(len(contact_region), bool)
-        for rows in members(group_rows(contact_region)[1]):
-            own = ContactRegion(*contact_region[rows[0]].tolist())
-            slack = self.prior.step / 2 + 2 * model.settings.uncertainty.level
-            make = partial(ContactCheck, model, own, slack, self.noise)
-            check = self.cache.get((ContactCheck, own), make)
+        tolerance = self.prior.step / 2 + 2 * model.settings.uncertainty.level
+        contradicted = np.zeros(len(regions), bool)
+        for rows in members(group_rows(regions)[1]):
+            region = ContactRegion(*regions[rows[0]].tolist())
+            check = self.cache.get(
+                (ContactCheck, region), partial(ContactCheck, model, region, tolerance, self.noise)
+            )
             contradicted[rows] = check.contradicted(
                 frames.rises[rows] / frames.noise_factor[rows, None]
             )
-        contact_region[contradicted] = ContactRegion()
-        return contact_region, contradicted
+        regions[contradicted] = ContactRegion()
+        return regions, contradicted
 
-    def _sensors(self, valid: Flags) -> Flags:
-        """Those to factor for. Where many are dead, the set settles on all that live now and then,
-        so that dropouts among the survivors cost no factorization either."""
+    def _sensors_to_factorize(self, valid: Flags) -> Flags:
+        """Return which sensors each frame's factorization includes, (frames, sensors).
+
+        Usually that is all of them. If many have failed, the set grows to include all that work
+        at times, so that dropouts among those need no new factorization either.
+        """
         if valid.all():
             return valid
         sensors, counts = np.ones(valid.shape, bool), valid.sum(axis=1)
-        for row in np.flatnonzero(len(self.noise) - counts > most_dropouts(len(self.noise))):
-            if counts[row]:
-                wider = self._survivors | valid[row]
-                near = wider.sum() - counts[row] <= most_dropouts(int(wider.sum()))
-                sensors[row] = self._survivors = wider if near else valid[row].copy()
+        many_missing = len(self.noise) - counts > max_dropouts(len(self.noise))
+        for row in np.flatnonzero(many_missing & (counts > 0)):
+            union = self._working_sensors | valid[row]
+            few_missing = union.sum() - counts[row] <= max_dropouts(int(union.sum()))
+            sensors[row] = self._working_sensors = union if few_missing else valid[row].copy()
         return sensors
 
-    def groups(self, frames: Observations) -> list[Group]:
-        """The search for suspects asks for those of the same frames again."""
-        if not self._sorted or self._sorted[0] is not frames:
-            self._sorted = frames, list(self._groups(frames))
-        return self._sorted[1]
+    def groups(self, frames: Observations) -> list[FrameGroup]:
+        """Return the groups of all frames that have a valid reading.
 
-    def _groups(self, frames: Observations) -> Iterator[Group]:
-        (contact_region, contradicted), sensors = self._steel(frames), self._sensors(frames.valid)
+        The last result is remembered, because the search for suspect sensors asks for it again.
+        """
+        if not self._last_groups or self._last_groups[0] is not frames:
+            self._last_groups = frames, list(self._find_groups(frames))
+        return self._last_groups[1]
+
+    def _find_groups(self, frames: Observations) -> Iterator[FrameGroup]:
+        regions, contradicted = self._contact_regions(frames)
+        sensors = self._sensors_to_factorize(frames.valid)
         used = np.flatnonzero(frames.valid.any(axis=1))
-        keys = np.hstack([contact_region.view(np.uint8), np.packbits(sensors, axis=1)])[used]
-        for same in members(group_rows(keys)[1]):
-            rows = used[same]
-            setting = Setting(
-                ContactRegion(*contact_region[rows[0]].tolist()), sensors[rows[0]].tobytes()
-            )
+        packed_keys = np.hstack([regions.view(np.uint8), np.packbits(sensors, axis=1)])[used]
+        for indices in members(group_rows(packed_keys)[1]):
+            rows = used[indices]
+            key = SpectrumKey(ContactRegion(*regions[rows[0]].tolist()), sensors[rows[0]].tobytes())
             dropouts = int(sensors[rows[0]].sum() - frames.valid[rows].sum(axis=1).min())
             step = max(1, _VALUES_AT_ONCE // (len(self.noise) * (dropouts + 8)))
-            for some in (rows[start : start + step] for start in range(0, len(rows), step)):
-                yield Group(setting, some, contradicted[some])
+            for chunk in (rows[start : start + step] for start in range(0, len(rows), step)):
+                yield FrameGroup(key, chunk, contradicted[chunk])
 
     def fit(self, frames: Observations) -> Iterator[Fit]:
-        for setting, rows, contradicted in self.groups(frames):
-            spectrum = self.spectrum(setting)
-            data, valid, factors, scales = whitened(spectrum, frames, rows)
+        for key, group, contradicted in self.groups(frames):
+            spectrum = self.spectrum(key)
+            data, valid, noise_factors, scales = whitened(spectrum, frames, group)
+            # Frames whose flux scales round to the same power of 2 share one `Evidence`. The search
+            # for spots takes one frame at a time.
             octaves = np.round(np.log2(scales))
-            for same in np.arange(len(rows))[:, None] if self._dense else members(octaves):
-                scale, own, spots = 2 ** octaves[same[0]], rows[same], None
-                evidence = self.cache.get((setting, scale), partial(Evidence, spectrum, scale))
-                if self._dense:
-                    search = SpotSearch(spectrum, evidence, data[same[0]], valid[same[0]])
-                    spots, rest = search.run(self.prior, self.cache, setting)
+            for batch in np.arange(len(group))[:, None] if self._is_dense else members(octaves):
+                rows, factors, scale = group[batch], noise_factors[batch], 2 ** octaves[batch[0]]
+                evidence = self.cache.get((key, scale), partial(Evidence, spectrum, scale))
+                if self._is_dense:
+                    search = SpotSearch(spectrum, evidence, data[batch[0]], valid[batch[0]])
+                    spots, components = search.run(partial(self._spot, key, spectrum))
                 else:
-                    rest = data[same] @ spectrum.vectors
-                fit, with_total = posterior(
-                    spectrum, evidence, own, np.atleast_2d(rest), valid[same], scales[same]
+                    spots, components = None, data[batch] @ spectrum.vectors
+                fit, heat_covariance = posterior(
+                    spectrum, evidence, rows, np.atleast_2d(components), valid[batch], scales[batch]
                 )
                 if spots:
-                    fit, with_total = spots.added_to(fit, with_total)
-                total, noise = (
-                    each[own] / factors[same]
-                    for each in (frames.measured_heat, frames.measured_heat_noise)
+                    fit, heat_covariance = spots.add_to(fit, heat_covariance)
+                fit = self._with_total_heat_and_scale_error(
+                    fit,
+                    heat_covariance,
+                    measured=frames.measured_heat[rows] / factors,
+                    noise=frames.measured_heat_noise[rows] / factors,
                 )
-                fit = self._with_total(fit, with_total, total, noise)
-                if fit.variance and (factors != 1).any():
-                    variance = fit.variance.times(factors[same] ** 2)
-                    fit = replace(fit, flux=fit.flux.times(factors[same]), variance=variance)
+                if fit.variance and (factors != 1).any():  # the data were divided by the factors
+                    fit = replace(
+                        fit, flux=fit.flux.times(factors), variance=fit.variance.times(factors**2)
+                    )
                 yield replace(
                     fit,
-                    chosen=self._described(fit, contradicted[same]),
-                    warning=WARNING if contradicted[same].any() else None,
+                    chosen=self._reported_parameters(fit, contradicted[batch]),
+                    warning=CONTRADICTION_WARNING if contradicted[batch].any() else None,
                 )
 
-    def _with_total(self, fit: Fit, with_total: Expansion, total: Floats, noise: Floats) -> Fit:
-        """The meters cannot tell of a scale that they have set themselves."""
-        systematic_errors = self.prior.model.systematic_errors
-        if not np.isfinite(total).any():
-            return with_scale_error(fit, systematic_errors.scale)
-        if systematic_errors.scale_from_water:
-            return with_scale_error(
-                given_total(fit, with_total, total, noise), systematic_errors.scale
-            )
-        return given_total(fit, with_total, total, noise, systematic_errors.scale)
+    def _with_total_heat_and_scale_error(
+        self, fit: Fit, heat_covariance: Expansion, measured: Floats, noise: Floats
+    ) -> Fit:
+        """Return the fit with the systematic error of its scale, and with any measured total heat.
 
-    def _described(self, fit: Fit, contradicted: Flags) -> dict[str, Floats | Flags]:
-        order, *lengths = self.prior.kernels[fit.chosen["kernel"]].T
+        If the water's meters have calibrated the scale, they cannot reduce its error again, so
+        that error is added last.
+        """
+        errors = self.prior.model.systematic_errors
+        if np.isfinite(measured).any():
+            if not errors.scale_from_water:
+                return condition_on_total_heat(fit, heat_covariance, measured, noise, errors.scale)
+            fit = condition_on_total_heat(fit, heat_covariance, measured, noise)
+        return with_scale_error(fit, errors.scale)
+
+    def _reported_parameters(self, fit: Fit, contradicted: Flags) -> dict[str, Floats | Flags]:
+        """Return the likeliest hypothesis for run.json, with lengths in the case's unit."""
+        order, length_across, length_along = self.prior.kernels[fit.chosen["kernel"]].T
         return {
             "kernel": np.where(np.isinf(order), "gaussian", "matern"),
-            "length_across": lengths[0] / self.prior.model.units.metres,
-            "length_along": lengths[1] / self.prior.model.units.metres,
+            "length_across": length_across / self.prior.model.units.metres,
+            "length_along": length_along / self.prior.model.units.metres,
             "amplitude": fit.chosen["amplitude"],
             "steel_ignored": contradicted,
         }

@@ -1,1 +1,1 @@
-"""The paper's two estimators: the parameterization by radial basis functions, and Alifanov's."""
+"""The paper's two estimators: radial basis functions (rbf), and Alifanov's method (cgm)."""

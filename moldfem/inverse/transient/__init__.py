@@ -1,1 +1,1 @@
-"""Follows a changing flux through the mold's lags, by a Kalman filter or smoother."""
+"""Tracks a changing flux through the mold's thermal lag, with a Kalman filter or smoother."""

@@ -1,123 +1,143 @@
-"""Learns from the readings how fast the flux is changing, now and at each scale.
+"""Estimates from the readings how fast the flux is changing, at each time and spatial scale.
 
-Every mode is tracked by a bank of small filters, one for each candidate rate. Modes of like scale
-pool their likelihoods, and a Markov chain over the rates lets the rate change: at once when the
-casting speed does, and back as calm returns.
+Every mode is tracked by a bank of small Kalman filters, one for each candidate rate of its random
+walk. Modes of similar scale form a group and pool their likelihoods. A Markov chain over the
+candidates lets the rate change: it rises at once when the casting speed changes, and falls again
+when the flux is calm.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from moldfem.arrays import Floats
-from moldfem.inverse.transient.walk import Gaussian, Step
+from moldfem.inverse.transient import tuning
+from moldfem.inverse.transient.kalman import Gaussian, Step
 
-# The variance that the walk adds to a mode's reading within the sensors' delay, over the noise's.
-_LEVELS = np.geomspace(1e-5, 1e6, 12)
-_GROUP_STARTS = (0, 1, 4, 12, 36)
-_JUMP, _DRIFT = 1e-3, 0.01  # the chance a second of any other rate, and of a neighbouring one
-_ALERT = 0.1  # the least level of a filter's first mode
-_ALERT_SHARE = 0.002  # of that mode's amplitude in a second, if that is less
-_GROWTH = 700.0  # of a filter's rates, in one step
-_LEAD = 2.8  # s by which a change begins before the sensors tell of it
-_START_PENALTY = 1.2  # a log is likelier to start calm
-_SWITCHES = _JUMP / len(_LEVELS) + _DRIFT * sum(np.eye(len(_LEVELS), k=k) for k in (1, -1))
-_SWITCHES -= np.diag(np.sum(_SWITCHES, axis=1))
+_CANDIDATES = len(tuning.RELATIVE_RATES)
+# The generator matrix of the Markov chain, (candidates, candidates), in 1/s. It is symmetric.
+_GENERATOR = tuning.JUMP_PROBABILITY / _CANDIDATES + tuning.DRIFT_PROBABILITY * (
+    np.eye(_CANDIDATES, k=1) + np.eye(_CANDIDATES, k=-1)
+)
+_GENERATOR -= np.diag(np.sum(_GENERATOR, axis=1))
 
-# A frame's probabilities of the rates given the frames so far, and its own likelihood of them.
-Weights = tuple[Floats, Floats]  # each (levels, groups)
+# For one frame: the probabilities of the rates given all frames so far, and their likelihood given
+# this frame alone. Each is (candidates, groups).
+RateWeights = tuple[Floats, Floats]
 
 
-def _switched(probabilities: Floats, step: Step) -> Floats:
-    """Over one step of the Markov chain, which is symmetric. No step makes it forget all."""
-    return probabilities + min(step.seconds, 30.0) * _SWITCHES @ probabilities
+def _markov_step(probabilities: Floats, step: Step) -> Floats:
+    """Advance the Markov chain. The step is limited, so that the chain never forgets everything."""
+    return probabilities + min(step.seconds, 30.0) * _GENERATOR @ probabilities
 
 
 @dataclass(frozen=True, eq=False)
 class RatePosterior:
-    """Arrays have the modes last, which is several times faster for such small matrices."""
+    """The state of the bank. The modes come last, which is several times faster at these sizes."""
 
-    mean: Floats  # (states, levels, modes)
-    covariance: Floats  # (states, states, levels, modes)
-    probabilities: Floats  # (levels, groups)
-    likelihood: Floats
+    mean: Floats  # (states, candidates, modes)
+    covariance: Floats  # (states, states, candidates, modes)
+    probabilities: Floats  # (candidates, groups)
+    likelihood: Floats  # (candidates, groups)
 
 
 class RateBank:
-    def __init__(self, response: Floats, time_constants: Floats, first: Gaussian) -> None:
-        """`response` is (modes, states, sensors), and its steady readings are orthonormal. `first`
-        is the state of a mold at rest, before the first frame."""
-        self._directions, self._first = np.ascontiguousarray(response[:, 0].T), first
-        own = np.einsum("mks,ms->mk", response, response[:, 0])  # each state on its mode's reading
-        self._response = np.ascontiguousarray(own.T)
-        self._starts = [start for start in _GROUP_STARTS if start < len(own)]
-        self._group = np.searchsorted(self._starts, np.arange(len(own)), side="right") - 1
-        delay = 5 * time_constants[-1]
-        reached = 1 - own[0, 1:] @ np.exp(-delay / time_constants)
-        self._rates = _LEVELS / (delay * max(reached, 1e-6) ** 2)
+    """The bank of filters. Each sees only the readings' component along its mode's steady ones."""
 
-    def follow(
-        self, last: RatePosterior | None, steps: list[Step]
-    ) -> tuple[RatePosterior | None, list[Weights]]:
-        """The posterior after these steps, and the weights of each."""
+    def __init__(self, response: Floats, time_constants: Floats, initial: Gaussian) -> None:
+        """`response` is Hᵀ, (modes, states, sensors), and its steady readings are orthonormal.
+
+        `initial` is the state of a mold at rest, before the first frame.
+        """
+        self._directions, self._initial = np.ascontiguousarray(response[:, 0].T), initial
+        projected = np.einsum("mks,ms->mk", response, response[:, 0])  # (modes, states)
+        self._response = np.ascontiguousarray(projected.T)
+        self._starts = [start for start in tuning.GROUP_STARTS if start < len(response)]
+        self._group = np.searchsorted(self._starts, np.arange(len(response)), side="right") - 1
+        delay = 5 * time_constants[-1]
+        step_response = 1 - projected[0, 1:] @ np.exp(-delay / time_constants)
+        self._rates = tuning.RELATIVE_RATES / (delay * max(step_response, 1e-6) ** 2)
+
+    def run(
+        self, posterior: RatePosterior | None, steps: list[Step]
+    ) -> tuple[RatePosterior | None, list[RateWeights]]:
+        """Return the posterior after these steps, and the weights of the rates at each step."""
         weights = []
         for step in steps:
-            last = self._update(last, step) if last else self._start(step)
-            weights.append((last.probabilities, last.likelihood))
-        return last, weights
+            posterior = self._update(posterior, step) if posterior else self._start(step)
+            weights.append((posterior.probabilities, posterior.likelihood))
+        return posterior, weights
 
     def _start(self, step: Step) -> RatePosterior:
-        calm = np.exp(-_START_PENALTY * np.arange(len(_LEVELS)))
-        probabilities = np.outer(calm / calm.sum(), np.ones(len(self._starts)))
-        mean = self._first.mean.T[:, None].repeat(len(_LEVELS), axis=1)
-        covariance = self._first.covariance.transpose(1, 2, 0)[:, :, None].repeat(len(_LEVELS), 2)
-        seen = self._update(RatePosterior(mean, covariance, probabilities, probabilities), step)
-        # One frame says nothing about a rate.
-        return RatePosterior(seen.mean, seen.covariance, probabilities, np.ones_like(probabilities))
+        """Return the posterior after the first frame, which says nothing about a rate."""
+        weights = np.exp(-tuning.START_PENALTY * np.arange(_CANDIDATES))
+        probabilities = np.outer(weights / weights.sum(), np.ones(len(self._starts)))
+        prior = RatePosterior(
+            mean=self._initial.mean.T[:, None].repeat(_CANDIDATES, axis=1),
+            covariance=self._initial.covariance.transpose(1, 2, 0)[:, :, None].repeat(
+                _CANDIDATES, axis=2
+            ),
+            probabilities=probabilities,
+            likelihood=np.ones_like(probabilities),
+        )
+        return replace(
+            self._update(prior, step), probabilities=probabilities, likelihood=prior.likelihood
+        )
 
     def _update(self, last: RatePosterior, step: Step) -> RatePosterior:
-        """A scalar Kalman update for each level and mode, and p(level) ∝ (T p) Π N(innovation)."""
+        """Make a scalar Kalman update for each candidate and mode.
+
+        With T the Markov chain's transition, the probabilities become p ∝ (T p) Π N(innovation).
+        """
         mean = last.mean * step.decay[:, None, None]
         covariance = last.covariance * np.outer(step.decay, step.decay)[:, :, None, None]
         covariance += step.process_noise[:, :, None, None] * self._rates[:, None]
-        prior, readings = _switched(last.probabilities, step), step.readings
+        prior, readings = _markov_step(last.probabilities, step), step.readings
         expected = np.einsum("slm,sm->lm", mean, self._response)
-        if not step.valid.all():  # a dead sensor is taken to do as the likeliest filters expect
-            likeliest = self._directions @ (expected * prior[:, self._group]).sum(axis=0)
-            readings = np.where(step.valid, readings, likeliest)
+        if not step.valid.all():  # a missing reading is replaced by the filters' mean prediction
+            predicted = self._directions @ (expected * prior[:, self._group]).sum(axis=0)
+            readings = np.where(step.valid, readings, predicted)
         innovation = readings @ self._directions - expected
-        shared = np.einsum("stlm,tm->slm", covariance, self._response)
-        variance = 1 + np.einsum("slm,sm->lm", shared, self._response)
-        gain = shared / variance
-        covariance -= gain[:, None] * shared
+        cross_covariance = np.einsum("stlm,tm->slm", covariance, self._response)
+        variance = 1 + np.einsum("slm,sm->lm", cross_covariance, self._response)
+        gain = cross_covariance / variance
+        covariance -= gain[:, None] * cross_covariance
         scores = np.add.reduceat(innovation**2 / variance + np.log(variance), self._starts, axis=1)
         likelihood = np.exp(-np.minimum((scores - scores.min(axis=0)) / 2, 300))
         posterior = prior * likelihood
         posterior /= posterior.sum(axis=0)
         return RatePosterior(mean + gain * innovation, covariance, posterior, likelihood)
 
-    def rates(self, probabilities: Floats, before: Floats | None, amplitude: float) -> Floats:
-        """(modes,). Too low a rate costs more than too high a one, so the mean leans up.
+    def rates(self, probabilities: Floats, previous: Floats | None, amplitude: float) -> Floats:
+        """Return the rate for each mode, (modes,), in 1/s.
 
-        A filter passes the rates of the frame `before`. It would overshoot at the onset of a change
-        if it had dozed off, or if one frame's innovation could set its rate.
+        Too low a rate does more harm than too high a one, so this is a power mean, which exceeds
+        the geometric mean. The filter, unlike the smoother, passes the `previous` frame's rates.
+        Its rates are then bounded as `tuning` describes; `amplitude` is that of the first mode.
         """
         rates = ((self._rates**0.25 @ probabilities) ** 4)[self._group]
-        if before is None:
+        if previous is None:
             return rates
-        alert = min(_ALERT * self._rates[0] / _LEVELS[0], (_ALERT_SHARE * amplitude) ** 2)
-        rates[0] = max(rates[0], alert)
-        return np.minimum(rates, _GROWTH * before)
+        lowest = min(
+            tuning.MIN_RELATIVE_RATE * self._rates[0] / tuning.RELATIVE_RATES[0],
+            (tuning.MIN_AMPLITUDE_CHANGE * amplitude) ** 2,
+        )
+        rates[0] = max(rates[0], lowest)
+        return np.minimum(rates, tuning.MAX_RATE_GROWTH * previous)
 
 
-def with_hindsight(weights: list[Weights], steps: list[Step]) -> list[Floats]:
-    """Each step's probabilities given the later ones too, by the backward recursion."""
-    later, lead = np.ones(1), 0.0
+def smoothed_probabilities(weights: list[RateWeights], steps: list[Step]) -> list[Floats]:
+    """Return each step's probabilities given later steps too, by the forward-backward algorithm.
+
+    Each result is blended with the next, because a change begins before the sensors show it.
+    """
+    backward, blend = np.ones(1), 0.0
     result: list[Floats] = []
     for (forward, likelihood), step in zip(weights[::-1], steps[::-1]):
-        both = forward * later
-        both /= both.sum(axis=0)
-        result.append((1 - lead) * both + lead * result[-1] if result else both)
-        later, lead = _switched(later * likelihood, step), np.exp(-step.seconds / _LEAD)
-        later /= later.max(axis=0)
+        smoothed = forward * backward
+        smoothed /= smoothed.sum(axis=0)
+        result.append((1 - blend) * smoothed + blend * result[-1] if result else smoothed)
+        backward = _markov_step(backward * likelihood, step)
+        backward /= backward.max(axis=0)
+        blend = np.exp(-step.seconds / tuning.ONSET_LEAD)
     return result[::-1]
