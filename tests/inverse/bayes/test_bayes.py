@@ -1,4 +1,4 @@
-"""The default estimate and its band, on readings from the exact series."""
+"""The default estimate and its 95 % credible interval, on readings from the exact series."""
 
 import dataclasses
 from types import SimpleNamespace
@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import moldfem
 from moldfem.fem.job import start_job
 from moldfem.fem.runtime.parallel import world
-from moldfem.inverse.bayes.posterior import given_total, posterior
+from moldfem.inverse.bayes.posterior import condition_on_total_heat, posterior
 from moldfem.inverse.bayes.prior import Prior
 from moldfem.inverse.bayes.spectrum import Spectrum
 from moldfem.model.contact import ContactRegion
@@ -25,7 +25,7 @@ from truth.plate import Plate, paper_flux
 @pytest.mark.parametrize(
     ("flux", "target"), [(paper_flux, 0.002), (hot_spot, 0.023), (waves, 0.005)]
 )
-def test_error_and_band(plate_file, plate, flux, target):
+def test_error_and_credible_interval(plate_file, plate, flux, target):
     model, weights = plate, plate.weights / plate.area
     estimator, truth = moldfem.Estimator(model), on_face(model, flux)
     faces = [
@@ -33,22 +33,22 @@ def test_error_and_band(plate_file, plate, flux, target):
         for sample in noisy(Plate().temperature(flux, model.sensors.positions), 20)
     ]
     assert np.mean([l2_error(model, face.flux, truth) for face in faces]) < target
-    misses, spreads = (
+    errors, stds = (
         np.array([face.flux - truth for face in faces]),
         np.array([face.flux_std for face in faces]),
     )
-    assert ((np.abs(misses) < 1.96 * spreads) @ weights).mean() > 0.85
-    assert np.sqrt((spreads**2 @ weights).mean() / (misses**2 @ weights).mean()) < 5
+    assert ((np.abs(errors) < 1.96 * stds) @ weights).mean() > 0.85
+    assert np.sqrt((stds**2 @ weights).mean() / (errors**2 @ weights).mean()) < 5
     with start_job(moldfem.load_case(plate_file.with_name("case.toml")), world()) as job:
         direct = job.problem.space.hot.read(job.problem.direct(faces[0].flux))
     assert (np.abs(faces[0].temperature - direct) / (direct - 303)).max() < 0.01
 
 
-@pytest.mark.parametrize("dead", [0, 3, 12])
-def test_posterior_equals_the_textbook_formulas(plate, dead):
-    """Dense conditioning on the live readings, with the total heat as one more."""
+@pytest.mark.parametrize("missing", [0, 3, 12])
+def test_posterior_equals_the_textbook_formulas(plate, missing):
+    """The reference conditions on the valid readings and the total heat with dense matrices."""
     noise, scale, total = np.linspace(0.3, 1.0, 100), 6e5, np.array([1.36e6])
-    valid = np.random.default_rng(0).permutation(100) >= dead
+    valid = np.random.default_rng(0).permutation(100) >= missing
     rises = Plate().temperature(hot_spot, plate.sensors.positions)
     rises = (rises - plate.reading_background.nominal) * valid
     prior, every_node = Prior(plate), FacePoints.every_node(len(plate.weights))
@@ -57,44 +57,46 @@ def test_posterior_equals_the_textbook_formulas(plate, dead):
         prior.terms(ContactRegion()),
     )
     precisions = 1 / (1 + scale**2 * spectrum.values)
-    only_the_reference = SimpleNamespace(
+    reference_evidence = SimpleNamespace(
         scale=scale,
-        reference=precisions,
+        reference_precisions=precisions,
         precisions=precisions[None],
-        unseen=np.array([scale**2]),
+        null_space_variances=np.array([scale**2]),
         probabilities=lambda *_: np.ones((1, 1)),
     )
     components = rises[None] / noise @ spectrum.vectors
     frame = (np.arange(1), components, valid[None], np.array([scale]))
-    fit = given_total(*posterior(spectrum, only_the_reference, *frame), total, np.array([500.0]))
+    fit = condition_on_total_heat(
+        *posterior(spectrum, reference_evidence, *frame), total, np.array([500.0])
+    )
 
     fields = np.vstack(
-        [terms.tensor.on_nodes(np.eye(len(terms.totals))), spectrum.extrapolated.first(1)]
+        [terms.basis.on_nodes(np.eye(len(terms.totals))), spectrum.extrapolated.first(1)]
     )
     variances = scale**2 * np.append(terms.fixed + terms.reference, 1)
-    variances[0] *= 1e4  # as good as flat
-    measure = np.block(
+    variances[0] *= 1e4  # practically a flat prior
+    observation = np.block(
         [
             [terms.readings[valid], np.zeros((valid.sum(), 1))],
             [terms.totals, spectrum.extrapolated.totals],
         ]
     )
-    shared = measure * variances @ fields
-    system = measure * variances @ measure.T + np.diag(np.append(noise[valid], 500) ** 2)
-    gain = np.linalg.solve(system, shared)
-    spread = np.sqrt(variances @ fields**2 - (gain * shared).sum(axis=0))
+    cross_covariance = observation * variances @ fields
+    system = observation * variances @ observation.T + np.diag(np.append(noise[valid], 500) ** 2)
+    gain = np.linalg.solve(system, cross_covariance)
+    std = np.sqrt(variances @ fields**2 - (gain * cross_covariance).sum(axis=0))
     assert fit.flux.at(every_node)[0] == pytest.approx(np.append(rises[valid], total) @ gain, 1e-4)
-    assert fit.variance.at(every_node)[0] ** 0.5 == pytest.approx(spread, rel=1e-3)
+    assert fit.variance.at(every_node)[0] ** 0.5 == pytest.approx(std, rel=1e-3)
 
 
-def test_a_fifth_of_the_sensors_dead(plate, plate_readings):
+def test_a_fifth_of_the_sensors_missing(plate, plate_readings):
     random = np.random.default_rng(2)
     for sample in noisy(plate_readings, 6):
         sample[random.choice(100, 20, replace=False)] = np.nan
         assert l2_error(plate, hot_face(plate, sample).flux, on_face(plate, paper_flux)) < 0.005
 
 
-def test_three_rows_widen_the_band_and_total_heat_narrows_it(plate):
+def test_three_rows_widen_the_interval_and_total_heat_narrows_it(plate):
     def flux(x, z):  # the rows see nothing of the fall below them
         return 1e6 * (1 - 0.4 * np.clip(0.7 - z, 0, 1) / 0.7) + 0 * x
 
@@ -103,15 +105,17 @@ def test_three_rows_widen_the_band_and_total_heat_narrows_it(plate):
         positions[:, 2] > 0.8, noisy(Plate().temperature(flux, positions), 1)[0], np.nan
     )
     truth, total = on_face(plate, flux), plate.weights @ on_face(plate, flux)
-    alone, helped = (
-        moldfem.Estimator(plate).estimate(readings, total_heat=given) for given in (None, total)
+    sensors_only, with_total = (
+        moldfem.Estimator(plate).estimate(readings, total_heat=heat) for heat in (None, total)
     )
-    face = alone.hot_face()
+    face = sensors_only.hot_face()
     assert face.flux_std[z < 0.2].min() > 10 * face.flux_std[np.abs(z - 0.98) < 0.1].mean()
     assert (np.abs(face.flux - truth) < 1.96 * face.flux_std) @ plate.weights > 0.9 * plate.area
-    assert abs(alone.total_heat - total) < 2 * alone.total_heat_std
-    assert helped.total_heat_std < 0.02 * total < alone.total_heat_std
-    assert l2_error(plate, helped.hot_face().flux, truth) < 0.3 * l2_error(plate, face.flux, truth)
+    assert abs(sensors_only.total_heat - total) < 2 * sensors_only.total_heat_std
+    assert with_total.total_heat_std < 0.02 * total < sensors_only.total_heat_std
+    assert l2_error(plate, with_total.hot_face().flux, truth) < 0.3 * l2_error(
+        plate, face.flux, truth
+    )
 
 
 def test_flux_fades_where_no_steel_touches(tmp_path):
@@ -127,9 +131,9 @@ def test_flux_fades_where_no_steel_touches(tmp_path):
     )
     face = hot_face(model, noisy(Plate().temperature(flux, model.sensors.positions), 1)[0])
     x, _, z = face.nodes.T
-    away = np.maximum(z - 1.1, np.abs(x - 1) - 0.7)
-    assert np.abs(face.flux[away > 0.099]).max() < 1e3
-    assert (np.abs(face.flux - flux(x, z)) < 2 * face.flux_std + 1e3)[away > 0.01].all()
+    distance_outside = np.maximum(z - 1.1, np.abs(x - 1) - 0.7)
+    assert np.abs(face.flux[distance_outside > 0.099]).max() < 1e3
+    assert (np.abs(face.flux - flux(x, z)) < 2 * face.flux_std + 1e3)[distance_outside > 0.01].all()
     assert l2_error(model, face.flux, flux(x, z), (z <= 1.1) & (np.abs(x - 1) <= 0.7)) < 0.03
 
 
@@ -152,7 +156,7 @@ def test_cool_sensors_above_the_meniscus_contradict_nothing(plate, level):
     assert l2_error(model, face.flux, on_face(model, flux), face.nodes[:, 2] <= level) < 0.03
 
 
-def test_a_peak_below_the_meniscus_draws_no_heat_out_above_it(plate):
+def test_a_peak_below_the_meniscus_causes_no_negative_flux_above_it(plate):
     def flux(x, z):
         return meniscus_peak(x, z) * (1 - 0.4 * np.exp(-np.maximum(MENISCUS - z, 0) / 0.02))
 

@@ -1,4 +1,4 @@
-"""Choosing sensors. `test_demos.py` judges the choice on flux laws that it never saw."""
+"""The choice of sensor positions. `test_demos.py` tests it on flux laws outside the prior."""
 
 from itertools import combinations
 
@@ -12,25 +12,26 @@ from support import COARSE, cli, read_table, refused, shipped, succeeds, write_l
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_against_trying_every_choice(seed):
+def test_against_an_exhaustive_search(seed):
     rng = np.random.default_rng(seed)
     readings, root = rng.normal(0, 3, (11, 6)), rng.normal(size=(6, 6))
 
     def variance(chosen):
-        own = readings[list(chosen)]
-        return np.trace(root.T @ np.linalg.inv(np.eye(6) + own.T @ own) @ root)
+        rows = readings[list(chosen)]
+        return np.trace(root.T @ np.linalg.inv(np.eye(6) + rows.T @ rows) @ root)
 
     design = _Design([Candidates(readings, readings @ root, (root**2).sum(), 1.0)])
     design.choose(4)
     chosen = set(np.flatnonzero(design.chosen))
     assert len(chosen) == 4 and design.variance == pytest.approx(variance(chosen))
-    every = {own: variance(own) for own in combinations(range(11), 4)}
-    assert design.variance < 1.002 * min(v for own, v in every.items() if len(chosen & {*own}) == 3)
-    assert design.variance < np.percentile(list(every.values()), 2)
+    variances = {subset: variance(subset) for subset in combinations(range(11), 4)}
+    one_swap_away = [value for subset, value in variances.items() if len(chosen & {*subset}) == 3]
+    assert design.variance < 1.002 * min(one_swap_away)
+    assert design.variance < np.percentile(list(variances.values()), 2)
 
 
-def test_a_list_that_build_takes(tmp_path):
-    """Upside down, with steel on part of the face, and with every column of a sensor list."""
+def test_build_accepts_the_written_sensor_list(tmp_path):
+    """The mesh is upside down, steel covers part of the face, and the list has every column."""
     hot = ('"hot"', '"hot"\nmeniscus = 0.3\ncast_span = [0, 1.2]')
     path = shipped("industrial", tmp_path, hot, mesh='up = "-z"\nparameters = { nx = 10, ny = 2 }')
     rows = [
@@ -38,14 +39,14 @@ def test_a_list_that_build_takes(tmp_path):
         for x in range(1, 20, 2)
         for z in range(1, 12, 2)
     ]
-    heads = "name,x,y,z,noise,offset,rise_factor,node_id,node_index,node_scale\n"
-    (tmp_path / "sensors.csv").write_text(heads + "".join(rows))
+    header = "name,x,y,z,noise,offset,rise_factor,node_id,node_index,node_scale\n"
+    (tmp_path / "sensors.csv").write_text(header + "".join(rows))
     candidates = moldfem.load_case(path).sensors
     moldfem.build(moldfem.load_case(path)).save(tmp_path / "all.npz")
-    said = succeeds(
+    result = succeeds(
         cli("place", tmp_path / "all.npz", "--count", 8, "-o", tmp_path / "sensors.csv")
     )
-    errors = [float(line.split()[1][:-1]) for line in said.stdout.splitlines()[1:-1]]
+    errors = [float(line.split()[1][:-1]) for line in result.stdout.splitlines()[1:-1]]
     assert len(errors) == 6 and errors == sorted(errors, reverse=True)
     assert (tmp_path / "sensors.png").stat().st_size > 10_000
     assert not any(row["name"].startswith("=") for row in read_table(tmp_path / "sensors.csv"))
@@ -61,13 +62,17 @@ def test_a_list_that_build_takes(tmp_path):
 
 
 def test_the_order_of_the_candidates_does_not_matter(tmp_path):
-    path, rng, found = shipped("industrial", tmp_path, mesh=COARSE), np.random.default_rng(0), []
+    path, rng, placements = (
+        shipped("industrial", tmp_path, mesh=COARSE),
+        np.random.default_rng(0),
+        [],
+    )
     rows = [f"S{n},{x},0.02,{z}\n" for n, (x, z) in enumerate(rng.uniform(0, (2, 1.2), (30, 2)))]
     for order in (rows, rows[::-1]):
         (tmp_path / "sensors.csv").write_text("name,x,y,z\n" + "".join(order))
-        found.append(moldfem.place(moldfem.build(moldfem.load_case(path)), 7))
-    assert found[0].sensor_names == found[1].sensor_names[::-1]
-    assert found[0].expected_errors == pytest.approx(found[1].expected_errors)
+        placements.append(moldfem.place(moldfem.build(moldfem.load_case(path)), 7))
+    assert placements[0].sensor_names == placements[1].sensor_names[::-1]
+    assert placements[0].expected_errors == pytest.approx(placements[1].expected_errors)
 
 
 def test_a_whole_mold_shares_the_count(caster_file, tmp_path):
@@ -83,6 +88,6 @@ def test_a_whole_mold_shares_the_count(caster_file, tmp_path):
     ("count", "name", "words"),
     [(0, "s.csv", "from 1 to 3"), (4, "s.csv", "from 1 to 3"), (2, "s.png", "in .csv")],
 )
-def test_refusals(small_file, tmp_path, count, name, words):
+def test_bad_options_are_refused(small_file, tmp_path, count, name, words):
     refused(cli("place", small_file, "--count", count, "-o", tmp_path / name), words)
     assert not list(tmp_path.iterdir())

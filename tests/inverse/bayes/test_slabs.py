@@ -16,7 +16,7 @@ from truth.slabs import SlabMold, score
 MOLD = SlabMold()
 
 
-def test_the_band_is_honest_about_the_meniscus(slab):
+def test_the_credible_interval_covers_the_flux_at_the_meniscus(slab):
     rng, scores, estimator = np.random.default_rng(15), [], moldfem.Estimator(slab)
     for _ in range(12):
         flux = random_law(rng).flux(MOLD.level)
@@ -26,34 +26,38 @@ def test_the_band_is_honest_about_the_meniscus(slab):
         peak = flux(*np.meshgrid(np.linspace(0, 2, 99), np.linspace(0.74, 0.8, 121))).max()
         assert abs(frame.peak_flux - peak) < 2 * frame.peak_flux_std < 0.5 * peak
         assert face.flux.min() >= 0
-    error, deviation, in_band, top_in_band = np.transpose(scores)
+    error, deviation, coverage, top_coverage = np.transpose(scores)
     assert error.mean() < 0.025 and deviation.mean() < 3 * error.mean()
-    assert in_band.min() > 0.85 and top_in_band.min() > 0.8
+    assert coverage.min() > 0.85 and top_coverage.min() > 0.8
 
 
-def test_a_logged_level_gives_what_a_model_built_there_gives(slab):
+def test_a_logged_level_is_as_accurate_as_a_model_built_for_it(slab):
     flux = random_law(np.random.default_rng(1)).flux(0.824, (0.25, 1.75))
     readings = noisy(MOLD.readings(flux), 1)[0]
-    there = hot_face(dataclasses.replace(slab, meniscus=0.824, cast_span=(0.25, 1.75)), readings)
+    built_there = hot_face(
+        dataclasses.replace(slab, meniscus=0.824, cast_span=(0.25, 1.75)), readings
+    )
     frame = moldfem.Estimator(slab).estimate(readings, level=0.824, width=1.5)
     logged, built = (
-        l2_error(slab, own.flux, on_face(slab, flux)) for own in (frame.hot_face(), there)
+        l2_error(slab, face.flux, on_face(slab, flux)) for face in (frame.hot_face(), built_there)
     )
     assert logged < built + 0.005  # the edges are rounded to 6 mm
     assert frame.suspect == frame.excluded == ()
 
 
 def test_a_hot_spot_shows_in_its_own_frame(slab):
-    calm, place = random_law(np.random.default_rng(2)).flux(0.8), MOLD.positions[44]
+    calm, position = random_law(np.random.default_rng(2)).flux(0.8), MOLD.positions[44]
 
     def hot(x, z):
-        return calm(x, z) + 6e5 * np.exp(-((x - place[0]) ** 2 + (z - place[2]) ** 2) / 0.12**2)
+        return calm(x, z) + 6e5 * np.exp(
+            -((x - position[0]) ** 2 + (z - position[2]) ** 2) / 0.12**2
+        )
 
     estimator = moldfem.Estimator(slab)
     for readings in noisy(MOLD.readings(calm), 30):
         estimator.estimate(readings)
     frame = estimator.estimate(noisy(MOLD.readings(hot), 1)[0])
-    assert frame.flux[44] == pytest.approx(hot(place[0], place[2]), rel=0.03)
+    assert frame.flux[44] == pytest.approx(hot(position[0], position[2]), rel=0.03)
 
 
 def test_a_small_spot_among_dense_sensors_keeps_its_peak(tmp_path):
@@ -69,17 +73,19 @@ def test_a_small_spot_among_dense_sensors_keeps_its_peak(tmp_path):
     readings[[7, 150, 333]] = np.nan
     frame = moldfem.Estimator(model).estimate(readings)
     assert frame.peak_flux == pytest.approx(flux(0.16, 0.2), rel=0.04)
-    # A measured total is weighed against the variance of the whole, spot and all.
-    told = moldfem.Estimator(model).estimate(readings, total_heat=0.97 * frame.total_heat)
-    learnt = 1 - (told.total_heat_std / frame.total_heat_std) ** 2
-    assert 1 - told.total_heat / frame.total_heat == pytest.approx(0.03 * learnt, rel=1e-3)
+    # A measured total is weighed against a variance that includes the spot's.
+    with_total = moldfem.Estimator(model).estimate(readings, total_heat=0.97 * frame.total_heat)
+    variance_reduction = 1 - (with_total.total_heat_std / frame.total_heat_std) ** 2
+    assert 1 - with_total.total_heat / frame.total_heat == pytest.approx(
+        0.03 * variance_reduction, rel=1e-3
+    )
 
 
-def test_the_cache_keeps_to_its_bytes_as_entries_grow():
-    cache, made = Cache(budget=5000, least=1), []
+def test_the_cache_stays_within_its_budget_as_entries_grow():
+    cache, created = Cache(budget=5000, min_entries=1), []
 
     def get(key):
-        return cache.get(key, lambda: made.append(key) or {"values": np.zeros(100)})
+        return cache.get(key, lambda: created.append(key) or {"values": np.zeros(100)})
 
     for key in "abcdefa":
         get(key)
@@ -87,4 +93,4 @@ def test_the_cache_keeps_to_its_bytes_as_entries_grow():
     get("f")["more"] = np.zeros(300)
     for key in "gafb":
         get(key)
-    assert made == list("abcdefgb") and cache.nbytes <= 5000
+    assert created == list("abcdefgb") and cache.nbytes <= 5000

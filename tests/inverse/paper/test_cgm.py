@@ -1,4 +1,4 @@
-"""Alifanov's method, on real solves and on the gathered matrices."""
+"""Alifanov's method, with finite element solves and with the Gram matrix."""
 
 import json
 
@@ -42,13 +42,13 @@ def test_both_back_ends_give_the_same_iterates(plate_file, plate, plate_readings
         settings = moldfem.Settings(
             method="cgm", tolerance=0, max_iterations=count, total_heat_weight=weight
         )
-        gathered = (
+        from_gram = (
             moldfem.Estimator(plate, settings)
             .estimate(readings, total_heat=1.328e6)
             .hot_face()
             .flux
         )
-        assert gathered == pytest.approx(solved.iterates[count], abs=1e-6 * gathered.max())
+        assert from_gram == pytest.approx(solved.iterates[count], abs=1e-6 * from_gram.max())
 
 
 def test_two_ranks_give_the_same_iterates(coarse_case, tmp_path):
@@ -119,7 +119,7 @@ def test_total_heat_from_the_water_helps(plate, plate_readings, tmp_path):
         ({"max_iterations": 2}, "iteration limit"),
     ],
 )
-def test_the_summary_says_what_stopped_it(plate, plate_readings, tmp_path, options, reason):
+def test_the_summary_names_the_stopping_criterion(plate, plate_readings, tmp_path, options, reason):
     log = write_log(tmp_path / "log.csv", plate.sensor_names, noisy(plate_readings, 1))
     moldfem.estimate_log(plate, log, tmp_path, moldfem.Settings(method="cgm", **options))
     (row,) = read_table(tmp_path / "summary.csv")

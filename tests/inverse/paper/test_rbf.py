@@ -74,14 +74,14 @@ def test_surface_temperature_against_a_direct_solve(plate_file, plate, options):
 
 @pytest.fixture
 def sample_errors(plate, tmp_path):
-    """The root mean square over the face, by the trapezoidal rule."""
-    x, z = (own.ravel() for own in np.meshgrid(np.linspace(0, 2, 21), np.linspace(0, 1.2, 13)))
+    """Return a function for each sample's relative RMS error, by the trapezoidal rule."""
+    x, z = (grid.ravel() for grid in np.meshgrid(np.linspace(0, 2, 21), np.linspace(0, 1.2, 13)))
     at = write_points(tmp_path / "at.csv", np.column_stack([x, 0 * x, z]))
     weights = np.where(x % 2, 1, 0.5) * np.where(z % 1.2, 1, 0.5) / (20 * 12)
 
     def errors(samples, noise, **options):
-        chosen = moldfem.Settings(method="rbf", noise=noise, **options)
-        fluxes = np.array(list(map(moldfem.Estimator(plate, chosen, at=at).flux, samples)))
+        rbf_settings = moldfem.Settings(method="rbf", noise=noise, **options)
+        fluxes = np.array(list(map(moldfem.Estimator(plate, rbf_settings, at=at).flux, samples)))
         return np.sqrt((fluxes / paper_flux(x, z) - 1) ** 2 @ weights)
 
     return errors
@@ -98,7 +98,7 @@ def test_automatic_choices_under_noise(sample_errors, plate_readings, noise):
 
 
 @pytest.mark.parametrize("rule", ["gcv", "discrepancy", "lcurve"])
-def test_each_rule_finds_a_sound_rank(sample_errors, plate_readings, rule):
+def test_each_rule_finds_a_good_rank(sample_errors, plate_readings, rule):
     assert sample_errors(noisy(plate_readings, 30), 0.5, rank=rule).mean() < 0.006
 
 

@@ -26,10 +26,10 @@ from truth.transient import speed_change, transient_temperature
 TRANSIENT = moldfem.Settings(transient=True)
 
 
-def track(model, terms, times, folder, spoil=lambda rows: rows, seed=0):
-    """For the filter, then the smoother: each frame's relative error, and the band's coverage."""
+def track(model, terms, times, folder, corrupt=lambda rows: rows, seed=0):
+    """Yield each frame's relative error and the 95 % interval's coverage: filter, then smoother."""
     exact = transient_temperature(Plate(), terms, model.sensors.positions, times, substeps=10)
-    rows = spoil(np.random.default_rng(seed).normal(exact, 0.5))
+    rows = corrupt(np.random.default_rng(seed).normal(exact, 0.5))
     grid = np.array(
         [
             (x, 0, z)
@@ -38,7 +38,9 @@ def track(model, terms, times, folder, spoil=lambda rows: rows, seed=0):
         ]
     )
     at = write_points(folder / "at.csv", grid)
-    truth = sum(np.outer(course(times), flux(grid[:, 0], grid[:, 2])) for flux, course in terms)
+    truth = sum(
+        np.outer(time_factor(times), flux(grid[:, 0], grid[:, 2])) for flux, time_factor in terms
+    )
     estimator = moldfem.Estimator(model, TRANSIENT, at=at)
     frames = [estimator.estimate(row, time=time) for row, time in zip(rows, times)]
     moldfem.estimate_log(
@@ -52,23 +54,23 @@ def track(model, terms, times, folder, spoil=lambda rows: rows, seed=0):
         np.array([frame.flux for frame in frames]),
         np.array([frame.flux_std for frame in frames]),
     )
-    for flux, spread in (
+    for flux, std in (
         filtered,
         (read_numbers(folder / "flux.csv"), read_numbers(folder / "flux_std.csv")),
     ):
-        known = np.isfinite(flux[:, 0])
+        estimated = np.isfinite(flux[:, 0])
         errors = np.linalg.norm(flux - truth, axis=1) / np.linalg.norm(truth, axis=1)
-        yield errors[known], (np.abs(flux - truth) < 1.96 * spread)[known].mean()
+        yield errors[estimated], (np.abs(flux - truth) < 1.96 * std)[estimated].mean()
 
 
 def test_a_change_of_casting_speed(plate, tmp_path):
     times = np.arange(301.0)
-    (filtered, filter_band), (smoothed, smoother_band) = track(
+    (filtered, filter_coverage), (smoothed, smoother_coverage) = track(
         plate, [(paper_flux, speed_change)], times, tmp_path
     )
     assert filtered.mean() < 0.015 and filtered.max() < 0.07
     assert smoothed.mean() < 0.008 and smoothed.max() < 0.03
-    assert min(filter_band, smoother_band) > 0.85
+    assert min(filter_coverage, smoother_coverage) > 0.85
     points = read_points(tmp_path / "at.csv", plate.units).positions
     exact = transient_temperature(Plate(), [(paper_flux, speed_change)], points, times, substeps=4)
     assert (
@@ -84,31 +86,31 @@ def test_the_onset_of_a_change_under_any_noise(plate, tmp_path, seed):
     assert filtered.max() < 0.07 and smoothed.max() < 0.03
 
 
-def test_uneven_steps_gaps_and_dead_sensors(plate, tmp_path):
+def test_uneven_steps_gaps_and_failed_sensors(plate, tmp_path):
     random = np.random.default_rng(1)
     times = np.cumsum(random.uniform(0.5, 1.5, 260))
     times[150:] += 25
 
-    def spoil(rows):
+    def corrupt(rows):
         rows[100:, random.choice(100, 15, replace=False)] = np.nan
         rows[random.random(rows.shape) < 0.002] = np.nan
         rows[[0, 70, 71]] = np.nan
         return rows
 
-    (filtered, band), (smoothed, _) = track(
-        plate, [(paper_flux, speed_change)], times, tmp_path, spoil
+    (filtered, coverage), (smoothed, _) = track(
+        plate, [(paper_flux, speed_change)], times, tmp_path, corrupt
     )
     assert len(smoothed) == 257
-    assert filtered.mean() < 0.015 and smoothed.mean() < 0.008 and band > 0.85
+    assert filtered.mean() < 0.015 and smoothed.mean() < 0.008 and coverage > 0.85
 
 
 def test_with_a_meniscus(plate, tmp_path):
-    """Under the top 60 mm, whose shape no sensor tells: test_slabs.py holds the band to that."""
+    """No sensor resolves the top 60 mm, so they are left out. test_slabs.py covers them."""
     model = dataclasses.replace(plate, meniscus=MENISCUS)
-    (filtered, band), (smoothed, _) = track(
+    (filtered, coverage), (smoothed, _) = track(
         model, [(meniscus_peak, speed_change)], np.arange(90.0), tmp_path
     )
-    assert filtered.mean() < 0.015 and smoothed.mean() < 0.008 and band > 0.85
+    assert filtered.mean() < 0.015 and smoothed.mean() < 0.008 and coverage > 0.85
 
 
 def test_a_slow_flux_is_followed_better_than_by_a_steady_estimate_across_windows(plate, tmp_path):
@@ -120,18 +122,27 @@ def test_a_slow_flux_is_followed_better_than_by_a_steady_estimate_across_windows
 
 def test_a_fast_flux(plate, tmp_path):
     terms = [(paper_flux, lambda t: 1 + 0.2 * np.sin(2 * np.pi * t / 15))]
-    (filtered, band), (smoothed, _) = track(plate, terms, np.arange(120.0), tmp_path)
+    (filtered, coverage), (smoothed, _) = track(plate, terms, np.arange(120.0), tmp_path)
     steady_error = 0.13  # the sensors hardly move, so a steady estimate misses the whole swing
-    assert filtered.mean() < steady_error / 2 and smoothed.mean() < steady_error / 6 and band > 0.85
+    assert (
+        filtered.mean() < steady_error / 2
+        and smoothed.mean() < steady_error / 6
+        and coverage > 0.85
+    )
 
 
 @pytest.mark.parametrize("paired", [True, False])
 def test_sensors_at_mixed_depths_and_changing_water(tmp_path, paired):
     """Unequal depths couple the modes most. The water is logged by `simulate` itself."""
-    ends = "inlet = { z = 1.2, temperature = 303.0 }\noutlet = { z = 0.0, temperature = 312.6 }"
+    inlet_and_outlet = (
+        "inlet = { z = 1.2, temperature = 303.0 }\noutlet = { z = 0.0, temperature = 312.6 }"
+    )
     water = 'temperature = "303 + 8*(1.2 - z) + 15*min(max(t - 60, 0)/20, 1)"'
     case = shipped(
-        "industrial", tmp_path, (ends, water), mesh="parameters = { nx = 14, ny = 3, nz = 9 }"
+        "industrial",
+        tmp_path,
+        (inlet_and_outlet, water),
+        mesh="parameters = { nx = 14, ny = 3, nz = 9 }",
     )
     sensors = [
         (x, y + 0.004 * x, z)
@@ -223,7 +234,7 @@ def test_one_sensor_in_a_slow_steel_wall(tmp_path):
     assert np.sqrt(np.mean((flux[200:] / 500 - 1) ** 2)) < 0.05
 
 
-def test_what_is_missing_is_named(cube_file, tmp_path):
+def test_errors_name_the_missing_transient_inputs(cube_file, tmp_path):
     case = cube_file.with_name("case.toml")
     refused(
         cli("build", case, "-o", tmp_path / "model.npz", "--transient"), "density", "specific_heat"
