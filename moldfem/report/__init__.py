@@ -1,1 +1,1 @@
-"""Pages and pictures."""
+"""The HTML report, the live pages and the Matplotlib pictures."""

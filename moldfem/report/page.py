@@ -1,4 +1,4 @@
-"""The data behind the report and the live page, and the HTML that carries them."""
+"""Collects the data for the report and the live pages, and renders their HTML."""
 
 import json
 import zlib
@@ -19,18 +19,22 @@ from moldfem.sinks.trend import SERIES, Trend
 from moldfem.tables.write import significant
 
 _ASSETS = Path(__file__).parent / "assets"
-_LEVELS = 2000
+_LEVELS = 2000  # steps to which a map's values are rounded, to keep the page small
 
 
 def plain(values: Floats | float, digits: int = 6) -> Any:
-    """Numbers for JSON: rounded, and null for NaN."""
+    """Return numbers in a form for JSON: rounded, and with None for NaN or infinity."""
     rounded = significant(np.ravel(values).astype(float), digits)
     listed = np.where(np.isfinite(rounded), rounded.astype(object), np.array(None)).tolist()
     return listed if np.ndim(values) else listed[0]
 
 
-def _packed(chart: Chart, field: Floats | None) -> dict[str, Any] | None:
-    """Pixels as whole levels (0 off the face), differenced, deflated and in base64."""
+def _encoded_map(chart: Chart, field: Floats | None) -> dict[str, Any] | None:
+    """Return a nodal field as a compressed image, which `decodeMap` in plots.js reads.
+
+    Each pixel is rounded to an integer level, with 0 outside the face. The differences between
+    consecutive pixels are deflated and encoded in base64.
+    """
     if field is None or np.isnan(field).all():
         return None
     image = chart.image(field).ravel()
@@ -40,12 +44,12 @@ def _packed(chart: Chart, field: Floats | None) -> dict[str, Any] | None:
     return {"low": low, "high": high, "levels": _LEVELS, "data": b64encode(deflated).decode()}
 
 
-def _wet_area(model: Model, contact_region: Floats) -> float:
-    """m², as if the face were a rectangle."""
+def _contact_area(model: Model, contact_region: Floats) -> float:
+    """Return the area of the contact region in m², as if the face were a rectangle."""
     (level, left, right), (x, _, z) = contact_region, model.surface.nodes.T
-    wet = np.ptp(np.clip(x, left, right)) / np.ptp(x) if np.ptp(x) > 1e-9 else 1
-    wet *= np.ptp(np.minimum(z, level)) / np.ptp(z) if np.ptp(z) > 1e-9 else 1
-    return float(model.area * wet)
+    fraction = np.ptp(np.clip(x, left, right)) / np.ptp(x) if np.ptp(x) > 1e-9 else 1
+    fraction *= np.ptp(np.minimum(z, level)) / np.ptp(z) if np.ptp(z) > 1e-9 else 1
+    return float(model.area * fraction)
 
 
 def casting_data(model: Model, casting: CastingConditions) -> dict[str, Any]:
@@ -57,7 +61,7 @@ def casting_data(model: Model, casting: CastingConditions) -> dict[str, Any]:
     }
 
 
-def _frame(model: Model, chart: Chart, snapshot: Snapshot) -> dict[str, Any]:
+def _frame_data(model: Model, chart: Chart, snapshot: Snapshot) -> dict[str, Any]:
     frame, summary, maps = snapshot.frame, snapshot.summary, snapshot.maps
     region, metres = frame.contact_region[0], model.units.metres
     return {
@@ -69,56 +73,60 @@ def _frame(model: Model, chart: Chart, snapshot: Snapshot) -> dict[str, Any]:
         "span": plain(region[1:] / metres) if chart.axes[0] == model.units.across else None,
         "casting": casting_data(model, frame.casting),
         "exitShell": plain(summary["exit_shell"]),
-        "shell": _packed(chart, maps.shell),
+        "shell": _encoded_map(chart, maps.shell),
         "readings": plain(frame.readings[0] - model.units.zero, 4),
         "peakStd": plain(summary["peak_flux_std"]),
         "margin": plain(summary["boiling_margin"]),
         "total": plain(summary["total_heat"]),
         "measured": plain(summary["measured_total_heat"]),
-        "wetArea": plain(_wet_area(model, region)),
+        "contactArea": plain(_contact_area(model, region)),
         "totalStd": plain(summary["total_heat_std"]),
-        "flux": _packed(chart, maps.flux),
-        "std": _packed(chart, maps.flux_std),
-        "temperature": _packed(chart, maps.temperature),
+        "flux": _encoded_map(chart, maps.flux),
+        "std": _encoded_map(chart, maps.flux_std),
+        "temperature": _encoded_map(chart, maps.temperature),
         "residuals": plain(np.round(snapshot.residuals, 2)),
         "excluded": np.flatnonzero(~frame.valid[0]).tolist(),
         "suspect": np.flatnonzero(snapshot.suspect).tolist(),
     }
 
 
-def _trend(trend: Trend) -> dict[str, Any]:
+def _trend_data(trend: Trend) -> dict[str, Any]:
     low, high = trend.extremes()
-    series = {
-        name: {"low": plain(low[:, i]), "high": plain(high[:, i])}
-        for i, name in enumerate(SERIES, 1)
-    }
     return {
         "seconds": plain((low[:, 0] + high[:, 0]) / 2, 15),
-        "framesABucket": trend.frames_a_bucket,
-        **series,
+        "framesPerBucket": trend.frames_a_bucket,
+        **{
+            name: {"low": plain(low[:, i]), "high": plain(high[:, i])}
+            for i, name in enumerate(SERIES, 1)
+        },
     }
 
 
 def page_data(
     model: Model, chart: Chart, statistics: PlateStatistics, frames: list[Snapshot], trend: Trend
 ) -> dict[str, Any]:
+    """Return one plate's data for a page: the kept frames, the trends and the sensors' health."""
     used, units = np.where(statistics.used > 0, statistics.used, np.nan), model.units
-    typed = {TEMPERATURE: units.degrees, LENGTH: units.length}
-    corners = {"low": chart.low.tolist(), "high": chart.high.tolist()}
+    case_units = {TEMPERATURE: units.degrees, LENGTH: units.length}
     return {
         "lengthUnit": units.length,
         "hasShell": bool(model.settings.grade),
         "hasWall": bool(model.cooled_wall),
         "columns": {
-            name: {"title": c.title, "unit": typed.get(c.unit, c.unit)}
-            for name, c in COLUMNS.items()
+            name: {"title": column.title, "unit": case_units.get(column.unit, column.unit)}
+            for name, column in COLUMNS.items()
         },
-        "chart": {"axes": chart.axes, "size": chart.size, **corners},
+        "chart": {
+            "axes": chart.axes,
+            "size": chart.size,
+            "low": chart.low.tolist(),
+            "high": chart.high.tolist(),
+        },
         "alarms": dict(statistics.over_limit),
         "untrusted": dict(statistics.untrusted),
         "frameCount": statistics.frames,
-        "frames": [_frame(model, chart, frame) for frame in frames],
-        "trend": _trend(trend),
+        "frames": [_frame_data(model, chart, frame) for frame in frames],
+        "trend": _trend_data(trend),
         "sensors": {
             "names": model.sensor_names,
             "u": plain(chart.sensors[:, 0]),
@@ -132,11 +140,12 @@ def page_data(
 
 
 def render_page(title: str, data: dict[str, Any] | None, template: str = "page.html") -> str:
-    """The report, or with no `data` a live page, which fetches its own."""
+    """Return the HTML of a page. Without `data` it is a live page, which fetches its data."""
     import jinja2
 
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True)
-    # No text in the data can then close the script element.
+    # Escape "<", so that no text in the data can close the script element.
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    page = environment.get_template(template)
-    return page.render(title=title, columns=COLUMNS, data=text, live=data is None)
+    return environment.get_template(template).render(
+        title=title, columns=COLUMNS, data=text, live=data is None
+    )

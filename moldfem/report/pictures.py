@@ -22,7 +22,7 @@ def _draw(axes: Any, chart: Chart, model: Model, pixels: Floats, **style: Any) -
 
 
 def flux_maps(model: Model, truth: Floats, estimates: Mapping[str, Floats], path: Path) -> None:
-    """The true flux and the estimates on one scale, and each estimate's error under it."""
+    """Draw the true flux and the estimates on one colour scale, and each estimate's error."""
     chart = make_chart(model, 60_000)
     scale, flux_unit = (1e6, "MW/m²") if np.abs(truth).max() > 1e5 else (1.0, "W/m²")
     panels = [
@@ -47,23 +47,30 @@ def flux_maps(model: Model, truth: Floats, estimates: Mapping[str, Floats], path
             axes.set_axis_off()
             continue
         title, field, is_error = panel
-        reach = np.abs(field).max()
-        low, high = (-reach, reach) if is_error else (truth.min() / scale, truth.max() / scale)
-        colours = "RdBu_r" if is_error else "viridis"
-        image = _draw(axes, chart, model, chart.image(field), cmap=colours, vmin=low, vmax=high)
+        largest = np.abs(field).max()
+        low, high = (-largest, largest) if is_error else (truth.min() / scale, truth.max() / scale)
+        image = _draw(
+            axes,
+            chart,
+            model,
+            chart.image(field),
+            cmap="RdBu_r" if is_error else "viridis",
+            vmin=low,
+            vmax=high,
+        )
         axes.scatter(*chart.sensors.T, s=5, c="white", edgecolors="black", linewidths=0.4)
         axes.set_title(title)
         figure.colorbar(image, label="% of the true peak" if is_error else flux_unit)
-    with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=110)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=110)
 
 
 def placement_map(plates: Mapping[str, tuple[Model, Flags]], errors: Floats, path: Path) -> None:
-    """Each plate's candidates and chosen sensors on its steel, and the error against the count."""
+    """Draw each plate's candidates and chosen sensors, and the error against the sensor count."""
     charts = [make_chart(model) for model, _ in plates.values()]
-    shapes = [np.clip(np.divide(*(own.high - own.low)), 0.35, 2.5) for own in charts]
-    figure = Figure(figsize=(3.6 * sum(shapes) + len(shapes) + 4, 4.6), layout="constrained")
-    *faces, curve = figure.subplots(1, len(charts) + 1, width_ratios=[*shapes, 1])
+    aspects = [np.clip(np.divide(*(chart.high - chart.low)), 0.35, 2.5) for chart in charts]
+    figure = Figure(figsize=(3.6 * sum(aspects) + len(aspects) + 4, 4.6), layout="constrained")
+    *faces, curve = figure.subplots(1, len(charts) + 1, width_ratios=[*aspects, 1])
     for axes, chart, (name, (model, chosen)) in zip(faces, charts, plates.items()):
         contact_region = chart.image(contact(model.surface.nodes, model.contact_region))
         _draw(axes, chart, model, contact_region, cmap="Oranges", vmin=-0.1, vmax=4)

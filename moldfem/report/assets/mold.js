@@ -1,59 +1,61 @@
 // A whole mold: its faces side by side on one scale, each plate's heat, and their ratios.
-const FACE_GAP = 14;
+const FACE_GAP = 14; // pixels
 
-// Every plate's data of the frame that is shown, or undefined where it has none.
-function framesOfAll() {
-  const { plates } = view.mold, lasts = plates.map((plate) => plate.frames.at(-1)?.number ?? 0);
-  const number = view.data.frames[view.index]?.number ?? Math.max(...lasts);
+// Returns each plate's data for the frame that is shown, or undefined if the plate has none.
+function currentFrames() {
+  const { plates } = view.mold, lastNumbers = plates.map((plate) => plate.frames.at(-1)?.number ?? 0);
+  const number = view.data.frames[view.index]?.number ?? Math.max(...lastNumbers);
   return plates.map((plate) => plate.frames.find((frame) => frame.number === number));
 }
 
 function drawFaces(frames) {
-  const { plates } = view.mold, holder = byId("faces"), full = Math.max(holder.clientWidth, 320);
+  const { plates } = view.mold, container = byId("faces"), fullWidth = Math.max(container.clientWidth, 320);
   const span = range(plates.flatMap((plate) => plate.frames.flatMap(({ flux }) => [flux.low, flux.high])));
-  const { factor, unit } = prefixed(Math.max(...span.map(Math.abs)), unitOf("flux"));
+  const { factor, unit } = withSiPrefix(Math.max(...span.map(Math.abs)), unitOf("flux"));
   const sizes = plates.map(({ chart }) => [0, 1].map((axis) => chart.high[axis] - chart.low[axis]));
-  const perUnit = (full - 110 - FACE_GAP * (plates.length - 1)) / sizes.reduce((sum, [width]) => sum + width, 0);
+  const perUnit = (fullWidth - 110 - FACE_GAP * (plates.length - 1)) / sizes.reduce((sum, [width]) => sum + width, 0);
   const tallest = Math.max(...sizes.map(([, height]) => height)), top = 22;
   const height = Math.min(Math.max(tallest * perUnit, 220), 380);
-  holder.replaceChildren();
-  const svg = add(holder, "svg", { viewBox: `0 0 ${full} ${top + height + 8}`, role: "img", "aria-label": "The heat flux on all faces" });
+  container.replaceChildren();
+  const svg = add(container, "svg", { viewBox: `0 0 ${fullWidth} ${top + height + 8}`, role: "img", "aria-label": "The heat flux on all faces" });
   let left = 20;
   plates.forEach((plate, index) => {
     const [rows, columns] = plate.chart.size, frame = frames[index];
     const width = sizes[index][0] * perUnit, bottom = top + (height * sizes[index][1]) / tallest;
     const plot = facePlot(svg, plate, { left, top, width, bottom }, "#c9ced4");
     if (frame) {
-      paint(plot, left, width, picture(frame.flux.values, rows, columns, span, COLOURS.flux));
+      drawImage(plot, left, width, imageUrl(frame.flux.values, rows, columns, span, COLOURS.flux));
       drawSensors(plot, frame, plate.sensors);
-    } else upright(plot, left + width / 2 + 4, "no estimate");
+    } else verticalLabel(plot, left + width / 2 + 4, "no estimate");
     plot.svg.addEventListener("click", () => choosePlate(index));
     left += width + FACE_GAP;
   });
   colourBar({ svg, left: 0, width: left - FACE_GAP, top, bottom: top + height }, span.map((value) => value * factor), COLOURS.flux, unit, 1);
-  explain(svg, (event) => event.target.dataset.tip);
+  addTooltip(svg, (event) => event.target.dataset.tip);
 }
 
-// Of the mean flux where there is steel: each plate to the one opposite, and narrow to wide.
+// Returns ratios of the mean flux in the contact region: each plate to the opposite one, and the
+// narrow faces to the wide ones.
 function ratios(frames) {
-  const { plates } = view.mold, half = plates.length / 2, found = [];
-  const flux = (...own) => own.reduce((sum, i) => sum + (frames[i]?.total ?? NaN), 0) / own.reduce((sum, i) => sum + frames[i]?.wetArea, 0);
-  if (!Number.isInteger(half)) return found;
-  for (let i = 0; i < half; i++) found.push([`${plates[i].name} / ${plates[i + half].name}`, flux(i) / flux(i + half)]);
+  const { plates } = view.mold, half = plates.length / 2, rows = [];
+  const flux = (...indices) => indices.reduce((sum, i) => sum + (frames[i]?.total ?? NaN), 0) / indices.reduce((sum, i) => sum + frames[i]?.contactArea, 0);
+  if (!Number.isInteger(half)) return rows;
+  for (let i = 0; i < half; i++) rows.push([`${plates[i].name} / ${plates[i + half].name}`, flux(i) / flux(i + half)]);
   const [first, second] = plates.map(({ chart }) => chart.high[0] - chart.low[0]);
   if (half === 2 && Math.max(first / second, second / first) > 1.2) {
-    found.push(["narrow / wide", (flux(1, 3) / flux(0, 2)) ** (first > second ? 1 : -1)]);
+    rows.push(["narrow / wide", (flux(1, 3) / flux(0, 2)) ** (first > second ? 1 : -1)]);
   }
-  return found;
+  return rows;
 }
 
-// Not the estimated total against the measured one, which it draws on: that would hide a wrong h.
-const missOf = (balance) => (balance ? `${balance.miss > 0 ? "+" : ""}${(100 * balance.miss).toFixed(1)} %` : "–");
+// The balance uses the heat from the thermocouples alone. The estimated total also uses the measured
+// one, so comparing those two would hide a wrong heat transfer coefficient.
+const formatBalance = (balance) => (balance ? `${balance.miss > 0 ? "+" : ""}${(100 * balance.miss).toFixed(1)} %` : "–");
 
 function listPlates(frames) {
   const megawatts = (value) => (Number.isFinite(value) ? (value / 1e6).toFixed(3) : "–");
   const sum = (name) => frames.reduce((total, frame) => total + (frame?.[name] ?? NaN), 0);
-  const rows = view.mold.plates.map(({ name, balance }, i) => [name, frames[i]?.status ?? "no estimate", frames[i]?.total, frames[i]?.measured, missOf(balance)]);
+  const rows = view.mold.plates.map(({ name, balance }, i) => [name, frames[i]?.status ?? "no estimate", frames[i]?.total, frames[i]?.measured, formatBalance(balance)]);
   byId("plates").replaceChildren();
   for (const [name, status, total, measured, balance] of [...rows, ["whole mold", "", sum("total"), sum("measured"), ""]]) {
     const row = add(byId("plates"), "tr", { class: ["ok", ""].includes(status) ? "" : "troubled" });
@@ -64,9 +66,9 @@ function listPlates(frames) {
 }
 
 async function drawMold() {
-  const frames = framesOfAll(), ticket = view.drawing;
-  await Promise.all(frames.map((frame) => unpack(frame?.flux)));
-  if (ticket !== view.drawing) return;
+  const frames = currentFrames(), drawId = view.drawing;
+  await Promise.all(frames.map((frame) => decodeMap(frame?.flux)));
+  if (drawId !== view.drawing) return;
   drawFaces(frames);
   listPlates(frames);
 }

@@ -1,11 +1,11 @@
 // Draws one set of results. The report calls show() once, the live page on every update.
 const view = { all: null, data: null, mold: null, plate: 0, index: 0, across: null, drawing: 0 };
-const MAP_HEIGHT = 370;
+const MAP_HEIGHT = 370; // pixels
 const titleOf = (column) => view.data.columns[column].title, unitOf = (column) => view.data.columns[column].unit;
 
-// One scale for all frames, so that stepping shows what changed.
+// All frames share one scale, so that stepping through them shows what changed.
 const spanOf = (name) => range(view.data.frames.flatMap((frame) => [frame[name]?.low, frame[name]?.high]));
-const scaleOf = (name) => prefixed(Math.max(...spanOf(name).map(Math.abs)), unitOf("flux"));
+const scaleOf = (name) => withSiPrefix(Math.max(...spanOf(name).map(Math.abs)), unitOf("flux"));
 const lengthLabel = (axis) => `${view.data.chart.axes[axis]} (${view.data.lengthUnit})`;
 const stateOf = (frame, sensor) => (frame.excluded.includes(sensor) ? "excluded" : frame.suspect.includes(sensor) ? "suspect" : "ok");
 
@@ -33,19 +33,19 @@ function drawMap(name, frame, { factor, unit }) {
     x: [low[0], high[0]], y: [low[1], high[1]], xLabel: lengthLabel(0), yLabel: lengthLabel(1),
     height: MAP_HEIGHT, right: 82, aspect: (high[0] - low[0]) / (high[1] - low[1]),
   });
-  const power = name === "std" ? 0.5 : 1; // or the meniscus would drown all the rest
-  paint(plot, plot.left, plot.width, picture(values, rows, columns, span, COLOURS[name], power));
+  const power = name === "std" ? 0.5 : 1; // on a linear scale, only the meniscus would be visible
+  drawImage(plot, plot.left, plot.width, imageUrl(values, rows, columns, span, COLOURS[name], power));
   colourBar(plot, span.map((value) => value * factor), COLOURS[name], unit, power);
   drawMeniscus(plot, frame, name === "shell" ? GREY : "white");
-  explain(plot.svg, (event) => {
-    const [across, down] = plot.shares(event), value = values[Math.floor(down * rows) * columns + Math.floor(across * columns)];
+  addTooltip(plot.svg, (event) => {
+    const [across, down] = plot.pointerFractions(event), value = values[Math.floor(down * rows) * columns + Math.floor(across * columns)];
     return event.target.dataset.tip ?? (across >= 0 && across < 1 && Number.isFinite(value) ? `${rounded(value * factor)} ${unit}` : null);
   });
   if (name === "flux") {
     const x = plot.left + view.across * plot.width;
     plot.line(x, plot.top, x, plot.bottom, { stroke: "white", "stroke-dasharray": "6 4" });
     plot.svg.addEventListener("click", (event) => {
-      view.across = Math.min(Math.max(plot.shares(event)[0], 0), 0.9999);
+      view.across = Math.min(Math.max(plot.pointerFractions(event)[0], 0), 0.9999);
       draw();
     });
   }
@@ -55,17 +55,17 @@ function drawMap(name, frame, { factor, unit }) {
 function drawProfile(frame, { factor, unit }) {
   const { low, high, size: [rows, columns], axes: names } = view.data.chart, column = Math.floor(view.across * columns);
   const along = (deviations) => Array.from({ length: rows }, (_, row) => {
-    const pixel = row * columns + column, doubt = frame.std ? frame.std.values[pixel] : 0;
-    return [(frame.flux.values[pixel] + deviations * doubt) * factor, high[1] - ((row + 0.5) / rows) * (high[1] - low[1])];
+    const pixel = row * columns + column, std = frame.std ? frame.std.values[pixel] : 0;
+    return [(frame.flux.values[pixel] + deviations * std) * factor, high[1] - ((row + 0.5) / rows) * (high[1] - low[1])];
   });
-  const band = [...along(-1.96), ...along(1.96).reverse()].filter(([flux]) => Number.isFinite(flux));
-  const x = range([...spanOf("flux").map((value) => value * factor), ...band.map(([flux]) => flux)], 0.04);
+  const interval = [...along(-1.96), ...along(1.96).reverse()].filter(([flux]) => Number.isFinite(flux));
+  const x = range([...spanOf("flux").map((value) => value * factor), ...interval.map(([flux]) => flux)], 0.04);
   const plot = axes("profile", { x, y: [low[1], high[1]], xLabel: `heat flux (${unit})`, yLabel: lengthLabel(1), height: MAP_HEIGHT });
-  curve(plot, band, { fill: "#9ccbe8", stroke: "none" });
-  curve(plot, along(0), {});
+  drawCurve(plot, interval, { fill: "#9ccbe8", stroke: "none" });
+  drawCurve(plot, along(0), {});
   drawMeniscus(plot, frame, GREY);
   const place = rounded(low[0] + view.across * (high[0] - low[0]), 3);
-  byId("profile-place").textContent = `at ${place} ${view.data.lengthUnit} (${names[0]})${frame.std ? ", with its 95 % band" : ""}`;
+  byId("profile-place").textContent = `at ${place} ${view.data.lengthUnit} (${names[0]})${frame.std ? ", with its 95 % credible interval" : ""}`;
 }
 
 function drawTrend(id, series, { factor, unit }, limit, frame) {
@@ -79,7 +79,7 @@ function drawTrend(id, series, { factor, unit }, limit, frame) {
   });
   series.forEach(({ low, high }, index) => {
     const points = trend.seconds.flatMap((at, bucket) => [low, high].map((side) => [time(at), side[bucket] === null ? NaN : side[bucket] * factor]));
-    curve(plot, points, { stroke: index === series.length - 1 ? BLUE : "#e69f00", "stroke-width": single ? 7 : 1.4 });
+    drawCurve(plot, points, { stroke: index === series.length - 1 ? BLUE : "#e69f00", "stroke-width": single ? 7 : 1.4 });
   });
   if (limit !== null) {
     plot.line(plot.left, plot.y(limit * factor), plot.left + plot.width, plot.y(limit * factor), { stroke: ORANGE, "stroke-dasharray": "6 3" });
@@ -93,9 +93,9 @@ function drawTrend(id, series, { factor, unit }, limit, frame) {
 
 function drawTrends(frame) {
   const { trend, limits } = view.data;
-  const scale = (column) => prefixed(Math.max(...range(trend[column].high).map(Math.abs)), unitOf(column));
+  const scale = (column) => withSiPrefix(Math.max(...range(trend[column].high).map(Math.abs)), unitOf(column));
   const measured = trend.measured_total_heat.high.some(Number.isFinite);
-  byId("balance").textContent = measured ? "orange: from the water; blue: the estimate, which may draw on that" : "the log has no heat balance";
+  byId("balance").textContent = measured ? "orange: from the water; blue: the estimate, which may use that value too" : "the log has no heat balance";
   drawTrend("total-trend", [trend.measured_total_heat, trend.total_heat], scale("total_heat"), null, frame);
   drawTrend("flux-trend", [trend.peak_flux], scale("peak_flux"), limits.peak_flux, frame);
   drawTrend("temperature-trend", [trend.peak_surface_temperature], { factor: 1, unit: unitOf("peak_surface_temperature") }, limits.peak_surface_temperature, frame);
@@ -103,42 +103,42 @@ function drawTrends(frame) {
 
 function drawResiduals(frame) {
   const { sensors: { names }, noise } = view.data;
-  const reach = 1.1 * range([...frame.residuals.map(Math.abs), ...noise.map((value) => 3 * value)])[1];
+  const yLimit = 1.1 * range([...frame.residuals.map(Math.abs), ...noise.map((value) => 3 * value)])[1];
   const plot = axes("residuals", {
-    x: [-0.5, names.length - 0.5], y: [-reach, reach], xLabel: "sensors, in the order of their list", yLabel: "K", height: 260, xTicks: false,
+    x: [-0.5, names.length - 0.5], y: [-yLimit, yLimit], xLabel: "sensors, in the order of their list", yLabel: "K", height: 260, xTicks: false,
   });
   const edge = (sign) => noise.flatMap((value, sensor) => [[sensor - 0.5, 2 * sign * value], [sensor + 0.5, 2 * sign * value]]);
-  curve(plot, [...edge(1), ...edge(-1).reverse()], { fill: "#e6edf3", stroke: "none" });
+  drawCurve(plot, [...edge(1), ...edge(-1).reverse()], { fill: "#e6edf3", stroke: "none" });
   const width = Math.min(Math.max((0.7 * plot.width) / names.length, 1), 14);
   frame.residuals.forEach((value, sensor) => {
     const stroke = stateOf(frame, sensor) === "ok" ? BLUE : ORANGE;
     if (value === null) add(plot.svg, "text", { x: plot.x(sensor), y: plot.y(0) + 4, "text-anchor": "middle", style: `fill:${ORANGE}` }, "✕");
     else plot.line(plot.x(sensor), plot.y(0), plot.x(sensor), plot.y(value), { stroke, "stroke-width": width });
   });
-  explain(plot.svg, (event) => {
-    const sensor = Math.floor(plot.shares(event)[0] * names.length);
+  addTooltip(plot.svg, (event) => {
+    const sensor = Math.floor(plot.pointerFractions(event)[0] * names.length);
     return sensor in names ? `${names[sensor]}: ${rounded(frame.residuals[sensor])} K` : null;
   });
 }
 
 function listHealth(frame) {
-  const { names, mean, rms, excluded, suspect } = view.data.sensors, trouble = (sensor) => excluded[sensor] + suspect[sensor];
+  const { names, mean, rms, excluded, suspect } = view.data.sensors, badFrames = (sensor) => excluded[sensor] + suspect[sensor];
   byId("health").replaceChildren();
-  for (const sensor of [...names.keys()].sort((a, b) => trouble(b) - trouble(a))) {
-    const row = add(byId("health"), "tr", { class: trouble(sensor) ? "troubled" : "" });
+  for (const sensor of [...names.keys()].sort((a, b) => badFrames(b) - badFrames(a))) {
+    const row = add(byId("health"), "tr", { class: badFrames(sensor) ? "troubled" : "" });
     const residuals = [mean, rms].map((values) => values[sensor]?.toFixed(2) ?? "–");
     for (const cell of [names[sensor], frame ? stateOf(frame, sensor) : "excluded", ...residuals, excluded[sensor], suspect[sensor]]) add(row, "td", {}, cell);
   }
 }
 
 function listTiles(frame, flux) {
-  const { limits, sensors } = view.data, heat = prefixed(Math.abs(frame.total), unitOf("total_heat"));
-  const doubt = frame.totalStd === null ? "" : ` ± ${rounded((100 * frame.totalStd) / Math.abs(frame.total || 1), 2)} %`;
-  const peakDoubt = frame.peakStd === null ? "" : ` ± ${rounded(frame.peakStd * flux.factor, 2)}`;
+  const { limits, sensors } = view.data, heat = withSiPrefix(Math.abs(frame.total), unitOf("total_heat"));
+  const heatUncertainty = frame.totalStd === null ? "" : ` ± ${rounded((100 * frame.totalStd) / Math.abs(frame.total || 1), 2)} %`;
+  const peakUncertainty = frame.peakStd === null ? "" : ` ± ${rounded(frame.peakStd * flux.factor, 2)}`;
   const over = (value, limit) => limit !== null && value > limit;
   const tiles = [
-    [titleOf("total_heat"), `${rounded(frame.total * heat.factor)} ${heat.unit}${doubt}`, false],
-    [titleOf("peak_flux"), `${rounded(frame.flux.high * flux.factor, 3)}${peakDoubt} ${flux.unit}`, over(frame.flux.high, limits.peak_flux)],
+    [titleOf("total_heat"), `${rounded(frame.total * heat.factor)} ${heat.unit}${heatUncertainty}`, false],
+    [titleOf("peak_flux"), `${rounded(frame.flux.high * flux.factor, 3)}${peakUncertainty} ${flux.unit}`, over(frame.flux.high, limits.peak_flux)],
     [titleOf("peak_surface_temperature"), `${rounded(frame.temperature.high)} ${unitOf("peak_surface_temperature")}`, over(frame.temperature.high, limits.peak_surface_temperature)],
     [titleOf("sensors_used"), `${sensors.names.length - frame.excluded.length} of ${sensors.names.length}, ${frame.suspect.length} suspect`, false],
   ];
@@ -158,10 +158,10 @@ function addTile(parent, name, value, alarm = false) {
 }
 
 async function draw() {
-  const { frames, frameCount } = view.data, frame = frames[view.index], ticket = ++view.drawing;
-  if (frame) await Promise.all([frame.flux, frame.std, frame.temperature, frame.shell].map(unpack));
+  const { frames, frameCount } = view.data, frame = frames[view.index], drawId = ++view.drawing;
+  if (frame) await Promise.all([frame.flux, frame.std, frame.temperature, frame.shell].map(decodeMap));
   if (view.mold) await drawMold();
-  if (ticket !== view.drawing) return;
+  if (drawId !== view.drawing) return;
   byId("maps").hidden = byId("tiles").hidden = !frame;
   byId("previous").disabled = view.index <= 0;
   byId("next").disabled = view.index >= frames.length - 1;
@@ -169,8 +169,8 @@ async function draw() {
   listHealth(frame);
   if (!frame) return;
   byId("frame").value = view.index;
-  const kept = frames.length < frameCount ? ` (${frames.length} kept)` : "";
-  byId("frame-label").textContent = `time ${frame.label} · frame ${frame.number} of ${frameCount}${kept}${frame.status === "ok" ? "" : ` · ${frame.status}`}`;
+  const keptNote = frames.length < frameCount ? ` (${frames.length} are in this page)` : "";
+  byId("frame-label").textContent = `time ${frame.label} · frame ${frame.number} of ${frameCount}${keptNote}${frame.status === "ok" ? "" : ` · ${frame.status}`}`;
   byId("std-figure").hidden = !frame.std;
   byId("shell-figure").hidden = !frame.shell;
   const flux = scaleOf("flux");
@@ -183,7 +183,7 @@ async function draw() {
   drawResiduals(frame);
 }
 
-function go(index) {
+function goToFrame(index) {
   view.index = Math.min(Math.max(index, 0), view.data.frames.length - 1);
   return draw();
 }
@@ -202,16 +202,16 @@ function listNotices(all) {
   for (const warning of all.warnings) add(notices, "p", { class: "notice" }, `Warning: ${warning}`);
 }
 
-// At the frame with this number, else at the last.
+// Shows the results at the frame with this number, or else at the last frame.
 function show(all, number = null) {
   [view.all, view.mold] = [all, all.plates ? all : null];
   const data = (view.data = all.plates?.[view.plate] ?? all);
   byId("mold").hidden = byId("tabs").hidden = !view.mold;
   if (view.mold) listTabs();
-  const shares = data.sensors.u.map((u) => (u - data.chart.low[0]) / (data.chart.high[0] - data.chart.low[0]));
-  view.across ??= Math.min(shares.sort((a, b) => a - b)[shares.length >> 1], 0.9999);
+  const fractions = data.sensors.u.map((u) => (u - data.chart.low[0]) / (data.chart.high[0] - data.chart.low[0]));
+  view.across ??= Math.min(fractions.sort((a, b) => a - b)[fractions.length >> 1], 0.9999);
   byId("frame").max = Math.max(data.frames.length - 1, 0);
-  listLead(all);
+  listSummary(all);
   listNotices(all);
   byId("band").textContent = data.budget && `Systematic errors: ${data.budget}`;
   byId("about").replaceChildren();
@@ -219,17 +219,17 @@ function show(all, number = null) {
     add(byId("about"), "dt", {}, term);
     add(byId("about"), "dd", {}, text);
   }
-  const same = data.frames.findIndex((frame) => frame.number === number);
-  return go(same < 0 ? data.frames.length - 1 : same);
+  const index = data.frames.findIndex((frame) => frame.number === number);
+  return goToFrame(index < 0 ? data.frames.length - 1 : index);
 }
 
-const showState = ({ word }) => document.body.classList.toggle("stale", word !== "live");
+const showState = ({ status }) => document.body.classList.toggle("stale", status !== "live");
 
-byId("previous").addEventListener("click", () => go(view.index - 1));
-byId("next").addEventListener("click", () => go(view.index + 1));
-byId("frame").addEventListener("input", (event) => go(Number(event.target.value)));
+byId("previous").addEventListener("click", () => goToFrame(view.index - 1));
+byId("next").addEventListener("click", () => goToFrame(view.index + 1));
+byId("frame").addEventListener("input", (event) => goToFrame(Number(event.target.value)));
 byId("peak").addEventListener("click", () => {
   const peaks = view.data.frames.map((frame) => frame.flux.high);
-  go(peaks.indexOf(Math.max(...peaks)));
+  goToFrame(peaks.indexOf(Math.max(...peaks)));
 });
 addEventListener("resize", () => view.data && draw());

@@ -1,6 +1,6 @@
-// Axes, lines and colour maps in SVG. Text only ever enters the page as text nodes.
+// Draws axes, lines and colour maps in SVG. Text enters the page only as text nodes, never as HTML.
 const BLUE = "#0072b2", ORANGE = "#d55e00", GREY = "#5a6673";
-// Lightness runs one way in each, and blue is not mistaken for red, so all suit any colour vision.
+// These colour maps also suit colour-blind readers: each varies in lightness, or from blue to red.
 const COLOURS = {
   flux: [[68, 1, 84], [65, 68, 135], [42, 120, 142], [34, 168, 132], [122, 209, 81], [253, 231, 37]],
   temperature: [[12, 8, 40], [78, 14, 108], [150, 40, 103], [221, 81, 58], [252, 165, 10], [252, 250, 170]],
@@ -19,10 +19,11 @@ function add(parent, tag, attributes = {}, text = "") {
   return parent.appendChild(node);
 }
 
-const inWords = (kind) => kind.replace("_", " ");
+const eventLabel = (kind) => kind.replace("_", " ");
 const rounded = (value, digits = 4) => (value === null ? "–" : String(Number(value.toPrecision(digits))));
 
-async function unpack(field) {
+// Decodes a map from `_encoded_map` in page.py, and stores its pixels in field.values.
+async function decodeMap(field) {
   if (!field || field.values) return;
   const bytes = Uint8Array.from(atob(field.data), (character) => character.charCodeAt(0));
   const inflated = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
@@ -49,28 +50,28 @@ function ticks([low, high], count) {
   return Array.from({ length: last - first + 1 }, (_, index) => Number(((first + index) * step).toPrecision(12)));
 }
 
-function prefixed(size, unit) {
+function withSiPrefix(size, unit) {
   if (size >= 1e5) return { factor: 1e-6, unit: "M" + unit };
   return size >= 1e3 ? { factor: 1e-3, unit: "k" + unit } : { factor: 1, unit };
 }
 
 function axes(id, { x, y, xLabel, yLabel, height, right = 12, aspect = null, xTicks = true }) {
-  const holder = byId(id), full = Math.max(holder.clientWidth, 260);
+  const container = byId(id), fullWidth = Math.max(container.clientWidth, 260);
   const top = 10, bottom = height - 40, yTicks = ticks(y, (bottom - top) / 36);
   const gutter = 23 + 7 * Math.max(5, ...yTicks.map((value) => String(value).length));
-  let width = full - gutter - right;
+  let width = fullWidth - gutter - right;
   if (aspect) width = Math.min(width, Math.max((bottom - top) * aspect, 300));
-  const left = gutter + (full - gutter - right - width) / 2;
-  holder.replaceChildren();
-  const svg = add(holder, "svg", { viewBox: `0 0 ${full} ${height}`, role: "img", "aria-label": `${yLabel} against ${xLabel}` });
+  const left = gutter + (fullWidth - gutter - right - width) / 2;
+  container.replaceChildren();
+  const svg = add(container, "svg", { viewBox: `0 0 ${fullWidth} ${height}`, role: "img", "aria-label": `${yLabel} against ${xLabel}` });
   const plot = {
     svg, left, top, width, bottom,
     x: (value) => left + ((value - x[0]) / (x[1] - x[0])) * width,
     y: (value) => bottom - ((value - y[0]) / (y[1] - y[0])) * (bottom - top),
     line: (x1, y1, x2, y2, style) => add(svg, "line", { x1, y1, x2, y2, stroke: GREY, ...style }),
-    // The pointer's place, as shares of the plot's width and height from its top left corner.
-    shares(event) {
-      const box = svg.getBoundingClientRect(), zoom = full / box.width;
+    // Returns the pointer's position from the top left, as fractions of the plot's width and height.
+    pointerFractions(event) {
+      const box = svg.getBoundingClientRect(), zoom = fullWidth / box.width;
       return [((event.clientX - box.left) * zoom - left) / width, ((event.clientY - box.top) * zoom - top) / (bottom - top)];
     },
   };
@@ -84,16 +85,16 @@ function axes(id, { x, y, xLabel, yLabel, height, right = 12, aspect = null, xTi
   }
   add(svg, "text", { x: left + width / 2, y: height - 5, "text-anchor": "middle" }, xLabel);
   add(svg, "rect", { x: left, y: top, width, height: bottom - top, fill: "none", stroke: "#d9dee4" });
-  upright(plot, left - gutter + 12, yLabel);
+  verticalLabel(plot, left - gutter + 12, yLabel);
   return plot;
 }
 
-function upright(plot, x, label) {
+function verticalLabel(plot, x, label) {
   add(plot.svg, "text", { transform: `translate(${x} ${(plot.top + plot.bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, label);
 }
 
-// Points are [x, y]; one that is not finite breaks the line.
-function curve(plot, points, style) {
+// Each point is [x, y]. A point that is not finite leaves a gap in the line.
+function drawCurve(plot, points, style) {
   let pen = "M";
   const parts = points.map(([x, y]) => {
     const known = Number.isFinite(x) && Number.isFinite(y);
@@ -101,11 +102,11 @@ function curve(plot, points, style) {
     pen = known ? "L" : "M";
     return part;
   });
-  const look = { fill: "none", stroke: BLUE, "stroke-width": 1.6, "stroke-linecap": "round", "stroke-linejoin": "round" };
-  add(plot.svg, "path", { d: parts.join(""), ...look, ...style });
+  const defaults = { fill: "none", stroke: BLUE, "stroke-width": 1.6, "stroke-linecap": "round", "stroke-linejoin": "round" };
+  add(plot.svg, "path", { d: parts.join(""), ...defaults, ...style });
 }
 
-function picture(values, rows, columns, [low, high], colours, power = 1) {
+function imageUrl(values, rows, columns, [low, high], colours, power = 1) {
   const canvas = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
   const image = new ImageData(columns, rows);
   values.forEach((value, index) => {
@@ -118,21 +119,21 @@ function picture(values, rows, columns, [low, high], colours, power = 1) {
   return canvas.toDataURL();
 }
 
-function paint(plot, x, width, href) {
+function drawImage(plot, x, width, href) {
   add(plot.svg, "image", { x, y: plot.top, width, height: plot.bottom - plot.top, preserveAspectRatio: "none", href });
 }
 
 function colourBar(plot, span, colours, label, power, zoom = 1) {
   const x = plot.left + plot.width + 10;
-  paint(plot, x, 12 * zoom, picture(Array.from({ length: 64 }, (_, row) => 63 - row), 64, 1, [0, 63], colours));
+  drawImage(plot, x, 12 * zoom, imageUrl(Array.from({ length: 64 }, (_, row) => 63 - row), 64, 1, [0, 63], colours));
   for (const value of ticks(span, 5)) {
     const y = plot.bottom - Math.max((value - span[0]) / (span[1] - span[0]), 0) ** power * (plot.bottom - plot.top);
     add(plot.svg, "text", { x: x + 16 * zoom, y: y + 4 * zoom }, value);
   }
-  upright(plot, x + 10 + 52 * zoom, label);
+  verticalLabel(plot, x + 10 + 52 * zoom, label);
 }
 
-// One face among others, under its name and with no axes.
+// Returns a plot for one of several faces. It has the plate's name above it, and no axes.
 function facePlot(svg, { name, chart: { low, high } }, { left, top, width, bottom }, fill) {
   const face = add(svg, "g", { class: "face" });
   add(face, "text", { x: left + width / 2, y: 0.72 * top, "text-anchor": "middle", class: "name" }, name);
@@ -144,7 +145,7 @@ function facePlot(svg, { name, chart: { low, high } }, { left, top, width, botto
   };
 }
 
-function explain(node, describe) {
+function addTooltip(node, describe) {
   const tip = byId("tip");
   node.addEventListener("pointermove", (event) => {
     tip.textContent = describe(event) ?? "";

@@ -2,7 +2,7 @@
 const screenView = { all: null, drawing: 0 };
 const FACES = { width: 1886, height: 572, top: 46, bottom: 528, gap: 16, narrowest: 190, bar: 120 };
 const TREND_SECONDS = 300, CHANGE_SPAN = [-15, 15], GREYED = "#b9bfc6";
-const ALARMS = ["sticker", "boiling", "limit"]; // the worst first
+const ALARMS = ["sticker", "boiling", "limit"]; // the most serious first
 
 const platesOf = (all) => all.plates ?? [all];
 const latestOf = (plate) => plate.frames.at(-1);
@@ -11,8 +11,8 @@ const least = (values) => Math.min(...values.filter(Number.isFinite));
 const hasShell = (all) => platesOf(all).some((plate) => plate.hasShell);
 
 function chosenView() {
-  const asked = location.hash.slice(1);
-  return asked === "flux" || (asked === "shell" && hasShell(screenView.all)) ? asked : "change";
+  const requested = location.hash.slice(1);
+  return requested === "flux" || (requested === "shell" && hasShell(screenView.all)) ? requested : "change";
 }
 
 function listGauges(all) {
@@ -35,19 +35,20 @@ function listGauges(all) {
   }
 }
 
-// Each sensor's change, spread to its neighbours and fading to none far from all.
+// Returns a map of the temperature change: a Gaussian-weighted mean of the sensors' changes, which
+// fades to zero far from all sensors.
 function changeMap({ chart: { low, high }, sensors: { u, v }, change }, rows, columns) {
-  const reach = Math.sqrt(((high[0] - low[0]) * (high[1] - low[1])) / u.length) / 3.5;
+  const radius = Math.sqrt(((high[0] - low[0]) * (high[1] - low[1])) / u.length) / 3.5;
   const [sums, weights] = [0, 0.03].map((start) => new Float64Array(rows * columns).fill(start));
   const across = (high[0] - low[0]) / columns, down = (high[1] - low[1]) / rows;
   change.forEach((value, sensor) => {
     if (value === null) return;
     const [x, y] = [u[sensor] - low[0], high[1] - v[sensor]];
-    const near = (place, step, count) => [Math.max(Math.floor((place - 3.5 * reach) / step), 0), Math.min((place + 3.5 * reach) / step, count)];
+    const near = (place, step, count) => [Math.max(Math.floor((place - 3.5 * radius) / step), 0), Math.min((place + 3.5 * radius) / step, count)];
     const [firstRow, endRow] = near(y, down, rows), [firstColumn, endColumn] = near(x, across, columns);
     for (let row = firstRow; row < endRow; row++) {
       for (let column = firstColumn; column < endColumn; column++) {
-        const weight = Math.exp(-(((column + 0.5) * across - x) ** 2 + ((row + 0.5) * down - y) ** 2) / reach ** 2);
+        const weight = Math.exp(-(((column + 0.5) * across - x) ** 2 + ((row + 0.5) * down - y) ** 2) / radius ** 2);
         sums[row * columns + column] += weight * value;
         weights[row * columns + column] += weight;
       }
@@ -56,7 +57,7 @@ function changeMap({ chart: { low, high }, sensors: { u, v }, change }, rows, co
   return sums.map((sum, pixel) => sum / weights[pixel]);
 }
 
-// Where not all fit, those that changed most.
+// Prints the readings on a face. If they would overlap, those that changed most are printed.
 function printReadings(plot, { sensors: { u, v }, change }, frame) {
   const printed = [], size = (sensor) => (Math.abs(change[sensor]) > 5 ? Math.abs(change[sensor]) : 0);
   for (const sensor of [...u.keys()].sort((a, b) => size(b) - size(a))) {
@@ -80,9 +81,9 @@ function greyOut(plot, { chart: { low, high } }, { meniscus, span }) {
 function scaleFor(name, plates) {
   const highs = plates.map((plate) => latestOf(plate)?.[name]?.high), { columns } = plates[0];
   if (name === "change") return { span: CHANGE_SPAN, factor: 1, label: "change in a minute (K)" };
-  // A scale that moved with every frame would hide the change.
+  // The top of the scale is rounded, because a scale that followed every frame would hide changes.
   const top = range(highs)[1] || 1, step = 10 ** Math.floor(Math.log10(Math.abs(top))) / 2, span = [0, Math.ceil(Math.abs(top) / step) * step];
-  const { factor, unit } = name === "flux" ? prefixed(span[1], columns.flux.unit) : { factor: 1, unit: columns.shell.unit };
+  const { factor, unit } = name === "flux" ? withSiPrefix(span[1], columns.flux.unit) : { factor: 1, unit: columns.shell.unit };
   return { span, factor, label: `${columns[name].title.toLowerCase()} (${unit})` };
 }
 
@@ -94,17 +95,17 @@ function caption(name, plate, frame) {
 
 function drawFaces(all, name) {
   const plates = platesOf(all), { top, bottom, gap } = FACES, scale = scaleFor(name, plates);
-  const room = FACES.width - FACES.bar - gap * plates.length, sizes = plates.map(({ chart }) => chart.high[0] - chart.low[0]);
-  const sum = (values) => values.reduce((a, b) => a + b), shares = sizes.map((size) => Math.max(size / sum(sizes), FACES.narrowest / room));
+  const freeWidth = FACES.width - FACES.bar - gap * plates.length, sizes = plates.map(({ chart }) => chart.high[0] - chart.low[0]);
+  const sum = (values) => values.reduce((a, b) => a + b), fractions = sizes.map((size) => Math.max(size / sum(sizes), FACES.narrowest / freeWidth));
   byId("faces").replaceChildren();
   const svg = add(byId("faces"), "svg", { viewBox: `0 0 ${FACES.width} ${FACES.height}`, role: "img", "aria-label": scale.label });
   let left = gap;
   plates.forEach((plate, index) => {
-    const width = (room * shares[index]) / sum(shares), frame = latestOf(plate), [rows, columns] = plate.chart.size;
+    const width = (freeWidth * fractions[index]) / sum(fractions), frame = latestOf(plate), [rows, columns] = plate.chart.size;
     const plot = facePlot(svg, plate, { left, top, width, bottom }, GREYED);
     if (frame) {
       const values = name === "change" ? changeMap(plate, rows, columns) : frame[name]?.values;
-      if (values) paint(plot, left, width, picture(values, rows, columns, scale.span, COLOURS[name]));
+      if (values) drawImage(plot, left, width, imageUrl(values, rows, columns, scale.span, COLOURS[name]));
       greyOut(plot, plate, frame);
     }
     for (const [u, v] of plate.marks) {
@@ -118,7 +119,7 @@ function drawFaces(all, name) {
   colourBar({ svg, left: 0, width: left - gap, top, bottom }, scale.span.map((value) => value * scale.factor), COLOURS[name], scale.label, 1, 1.7);
 }
 
-// Of all plates together: `merge` takes a value from each.
+// Draws one trend for the whole mold. `merge` combines the values of the plates.
 function drawTrend(plates, column, title, factor, merge) {
   const { seconds } = plates[0].trend, end = seconds.at(-1);
   const points = seconds.flatMap((at, bucket) => {
@@ -126,9 +127,9 @@ function drawTrend(plates, column, title, factor, merge) {
     return at < end - TREND_SECONDS || at > end ? [] : [[at - end, value("low")], [at - end, value("high")]];
   });
   const [low, high] = range(points.map(([, value]) => value)), pad = Math.max(0.1 * (high - low), 0.02 * Math.abs(high));
-  const holder = add(byId("trends"), "div");
-  add(holder, "h2", {}, title);
-  const svg = add(holder, "svg", { viewBox: "0 0 310 225" });
+  const container = add(byId("trends"), "div");
+  add(container, "h2", {}, title);
+  const svg = add(container, "svg", { viewBox: "0 0 310 225" });
   const plot = { svg, x: (at) => 305 + (240 * at) / TREND_SECONDS, y: (value) => 190 - (180 * (value - low + pad)) / (high - low + 2 * pad) };
   for (const value of ticks([low - pad, high + pad], 3)) {
     add(svg, "line", { x1: 65, x2: 305, y1: plot.y(value), y2: plot.y(value), stroke: "#d9dee4" });
@@ -136,7 +137,7 @@ function drawTrend(plates, column, title, factor, merge) {
   }
   add(svg, "text", { x: 65, y: 216 }, "−5 min");
   add(svg, "text", { x: 305, y: 216, "text-anchor": "end" }, "now");
-  curve(plot, points, { "stroke-width": 3.5 });
+  drawCurve(plot, points, { "stroke-width": 3.5 });
 }
 
 function drawTrends(all) {
@@ -160,17 +161,17 @@ function listEvents({ events, active }) {
   for (const { time, kind, plate, detail } of events.slice(-5).reverse()) {
     const isActive = active.includes(kind) && !marked.has(kind), clock = time.match(/T(\d\d:\d\d:\d\d)/)?.[1] ?? `${time} s`;
     marked.add(kind);
-    add(byId("events"), "li", { class: isActive ? "alarm" : "", title: detail }, `${clock}  ${inWords(kind)}${plate && `, ${plate}`}`);
+    add(byId("events"), "li", { class: isActive ? "alarm" : "", title: detail }, `${clock}  ${eventLabel(kind)}${plate && `, ${plate}`}`);
   }
   if (!events.length) add(byId("events"), "li", {}, "none");
 }
 
 async function show(all) {
-  const ticket = ++screenView.drawing;
+  const drawId = ++screenView.drawing;
   screenView.all = all;
   const name = chosenView();
-  await Promise.all(platesOf(all).map((plate) => unpack(latestOf(plate)?.[name])));
-  if (ticket !== screenView.drawing) return;
+  await Promise.all(platesOf(all).map((plate) => decodeMap(latestOf(plate)?.[name])));
+  if (drawId !== screenView.drawing) return;
   for (const button of document.querySelectorAll("[data-view]")) {
     button.setAttribute("aria-pressed", button.dataset.view === name);
     button.hidden = button.dataset.view === "shell" && !hasShell(all);
@@ -179,23 +180,23 @@ async function show(all) {
   drawFaces(all, name);
   drawTrends(all);
   listEvents(all);
-  const doubts = [...(all.seesStickers ? [] : ["No casting speed: stickers are not looked for."]), ...all.warnings.map((text) => `Warning: ${text}`)];
-  byId("doubts").textContent = doubts.join(" ");
+  const warnings = [...(all.seesStickers ? [] : ["No casting speed: stickers are not looked for."]), ...all.warnings.map((text) => `Warning: ${text}`)];
+  byId("doubts").textContent = warnings.join(" ");
 }
 
-// Old numbers come first, since they may hide any alarm.
-function showState({ word, waiting, last }) {
+// Stale data takes priority over an alarm, because it may hide any alarm.
+function showState({ status, waiting, ageText }) {
   const active = screenView.all?.active ?? [], alarm = ALARMS.find((kind) => active.includes(kind));
-  const old = word === "stale" || word.includes("stalled");
-  let [text, look] = ["OK", ""];
-  if (old) [text, look] = [waiting ? "Waiting" : word === "stale" ? word : "stalled", "old"];
-  else if (alarm) [text, look] = [inWords(alarm), "alarm"];
-  else if (word !== "live") [text, look] = [word.replaceAll("|", ", "), "doubt"];
-  else if (active.includes("cold_streak")) [text, look] = ["cold streak", "doubt"];
-  Object.assign(byId("state"), { textContent: text, className: `${look}${text.length > 12 ? " long" : ""}` });
-  document.body.classList.toggle("stale", old);
+  const isStale = status === "stale" || status.includes("stalled");
+  let [text, style] = ["OK", ""];
+  if (isStale) [text, style] = [waiting ? "Waiting" : status === "stale" ? status : "stalled", "old"];
+  else if (alarm) [text, style] = [eventLabel(alarm), "alarm"];
+  else if (status !== "live") [text, style] = [status.replaceAll("|", ", "), "doubt"];
+  else if (active.includes("cold_streak")) [text, style] = ["cold streak", "doubt"];
+  Object.assign(byId("state"), { textContent: text, className: `${style}${text.length > 12 ? " long" : ""}` });
+  document.body.classList.toggle("stale", isStale);
   byId("veil").firstChild.textContent = text;
-  byId("veil").lastChild.textContent = text === "stalled" ? `${word === text ? "" : `${word.replaceAll("|", ", ")}; `}the readings have stopped changing` : last;
+  byId("veil").lastChild.textContent = text === "stalled" ? `${status === text ? "" : `${status.replaceAll("|", ", ")}; `}the readings have stopped changing` : ageText;
 }
 
 for (const button of document.querySelectorAll("[data-view]")) button.addEventListener("click", () => (location.hash = button.dataset.view));
