@@ -1,7 +1,7 @@
 """The heat flux in a continuous casting mold, from its thermocouples.
 
 The names in `__all__` are the whole public API, described in docs/api.md. Every submodule is
-internal. They load on first use, so that the command line starts quickly.
+internal. Each name is imported on first use, so that the command line starts quickly.
 """
 
 import importlib
@@ -54,7 +54,7 @@ __all__ = [
     "place",
     "simulate",
 ]
-_HOMES = {
+_NAMES_BY_MODULE = {
     "api.solving": ("AlifanovResult", "Simulation", "alifanov", "build", "simulate"),
     "api.estimator": ("Estimator",),
     "api.calibration": ("calibrate",),
@@ -77,7 +77,7 @@ if launcher.launched_copies()[1] > 1:
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             return getattr(importlib.import_module(f"moldfem.{module}"), name)
     raise AttributeError(f"module 'moldfem' has no attribute {name!r}")

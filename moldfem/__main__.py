@@ -1,3 +1,5 @@
+"""Runs the command line for `python -m moldfem`."""
+
 from moldfem.cli import main
 
 main()

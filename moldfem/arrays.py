@@ -1,4 +1,4 @@
-"""Names for the kinds of array that pass between modules."""
+"""Type aliases for arrays, and small NumPy helpers."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -8,47 +8,48 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Integers = NDArray[Any]  # of any width: the libraries differ
+Integers = NDArray[Any]  # of any width, because the libraries use different ones
 Flags = NDArray[np.bool_]
 Texts = NDArray[Any]  # of str objects
 Sparse = Any  # a SciPy sparse array
 
 
 def read_only(values: NDArray[Any]) -> NDArray[Any]:
+    """Return a view of an array that cannot be written to."""
     view = values.view()
     view.flags.writeable = False
     return view
 
 
 def group_rows(rows: NDArray[Any]) -> tuple[Integers, Integers]:
-    """The index of the first of each distinct row, and for every row the number of its kind."""
+    """Group equal rows. Return the index of each group's first row, and each row's group."""
     if len(rows) == 1:
         return np.zeros(1, int), np.zeros(1, int)
     rows = np.ascontiguousarray(rows)
-    opaque = rows.view(np.dtype((np.void, rows.dtype.itemsize * rows.shape[1]))).ravel()
-    _, first, kind = np.unique(opaque, return_index=True, return_inverse=True)
-    return first, kind
+    as_bytes = rows.view(np.dtype((np.void, rows.dtype.itemsize * rows.shape[1]))).ravel()
+    _, first, groups = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return first, groups
 
 
 def factorize(items: Sequence[str]) -> tuple[list[str], Integers]:
-    """The distinct items, in the order in which they come, and every item's place among them."""
-    places = {item: place for place, item in enumerate(dict.fromkeys(items))}
-    return list(places), np.fromiter(map(places.__getitem__, items), np.intp, len(items))
+    """Return the distinct items in order of appearance, and each item's index among them."""
+    codes = {item: code for code, item in enumerate(dict.fromkeys(items))}
+    return list(codes), np.fromiter(map(codes.__getitem__, items), np.intp, len(items))
 
 
-def members(kind: Integers) -> list[Integers]:
-    """The indices that share each value of `kind`, in rising order of the values."""
-    if len(kind) <= 1:
-        return [np.zeros(1, int)] * len(kind)
-    order = np.argsort(kind, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(kind[order])) + 1)
+def members(groups: Integers) -> list[Integers]:
+    """Return the indices of the entries in each group, in rising order of the group numbers."""
+    if len(groups) <= 1:
+        return [np.zeros(1, int)] * len(groups)
+    order = np.argsort(groups, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
 
 
-def previous_of_kind(kind: Integers) -> Integers:
-    """For every entry, the index of the last one before it of the same kind, or -1."""
-    order = np.argsort(kind.astype(np.int16), kind="stable")  # 16 bits are sorted in linear time
-    previous = np.full(len(kind), -1)
-    previous[order[1:]] = np.where(np.diff(kind[order]) == 0, order[:-1], -1)
+def previous_of_kind(groups: Integers) -> Integers:
+    """Return, for each entry, the index of the previous entry in the same group, or -1."""
+    order = np.argsort(groups.astype(np.int16), kind="stable")  # linear time for 16-bit integers
+    previous = np.full(len(groups), -1)
+    previous[order[1:]] = np.where(np.diff(groups[order]) == 0, order[:-1], -1)
     return previous
 
 
@@ -58,7 +59,7 @@ def first_known(arrays: Sequence[Floats]) -> Floats:
 
 
 def hold_last(first: Floats, rows: Floats) -> Floats:
-    """`first`, then `rows`, with each NaN replaced by the last number above it."""
+    """Return `first` stacked on `rows`, with each NaN replaced by the last number above it."""
     table = np.concatenate([first[None], rows])
     missing = np.isnan(table)
     if not missing[1:].any():

@@ -5,13 +5,20 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A mistake that the user can mend. The message names the file, place, cause and mend."""
+    """An input that the user can correct, such as a file, an option or an argument.
 
-    place: str | None = None  # with which the message starts, if `located` has put it there
+    The message names the file, the place in it, the cause and the fix. The command line prints it
+    and exits with status 2. It is a `ValueError`.
+    """
+
+    place: str | None = None  # the start of the message, if `located` has put it there
 
 
 class SolverError(RuntimeError):
-    """A linear solve failed or did not converge, so its numbers were discarded."""
+    """A linear solve failed or did not converge, so its result was discarded.
+
+    The command line prints the message and exits with status 1. It is a `RuntimeError`.
+    """
 
 
 class Warnings(list[str]):
@@ -22,7 +29,7 @@ class Warnings(list[str]):
 
 
 def located(place: object, error: InputError) -> InputError:
-    """The error with its message starting at `place`."""
+    """Return the error with `place` at the start of its message."""
     if not str(error).startswith(str(place)):
         error = InputError(f"{place}: {error}")
     error.place = str(place)
@@ -30,17 +37,17 @@ def located(place: object, error: InputError) -> InputError:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the known name nearest to a mistyped one."""
+    """Return a sentence that suggests the known name closest to a mistyped one."""
     nearest = get_close_matches(name, list(known), n=1, cutoff=0.0)
     return f"The nearest known one is '{nearest[0]}'." if nearest else ""
 
 
-def listing(items: Sequence[object], most: int = 6) -> str:
-    """The first few items, and a count of the rest."""
-    shown = ", ".join(str(item) for item in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+def listing(items: Sequence[object], limit: int = 6) -> str:
+    """Return the first few items as text, followed by the number of the others."""
+    shown = ", ".join(str(item) for item in items[:limit])
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit} more"
 
 
-def quoted(text: str, most: int = 60) -> str:
-    """Users' text, cut short and with control characters escaped, fit for a message."""
-    return repr(text if len(text) <= most else text[:most] + "...")
+def quoted(text: str, limit: int = 60) -> str:
+    """Return a user's text for a message: quoted, shortened, with control characters escaped."""
+    return repr(text if len(text) <= limit else text[:limit] + "...")

@@ -1,4 +1,4 @@
-"""Writing files so that a failure never leaves half of one."""
+"""Safe writing of files: no input is overwritten, and a failure leaves no partial file."""
 
 import os
 import zipfile
@@ -9,7 +9,7 @@ from pathlib import Path
 from moldfem.errors import InputError
 
 MODEL, TABLE = "a model file", "a log or a list"
-_KINDS = {
+_KIND_BY_SUFFIX = {
     ".toml": "a case or mold file",
     ".xlsx": "a workbook",
     **dict.fromkeys((".zip", ".gz"), "an archive"),
@@ -20,7 +20,7 @@ _KINDS = {
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turn the system's refusal to write at `path` into one message."""
+    """Convert an `OSError` raised while writing `path` into an `InputError`."""
     try:
         yield
     except OSError as error:
@@ -31,24 +31,30 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def kind_of(path: Path) -> str | None:
+    """Return words for the kind of a file, or None if it is missing, empty or unknown."""
     with suppress(OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
         if not path.is_file() or not path.stat().st_size:
             return None
         with zipfile.ZipFile(path) as archive:
             if "header.npy" in archive.namelist():
                 return MODEL
-    return _KINDS.get(path.suffix.lower())
+    return _KIND_BY_SUFFIX.get(path.suffix.lower())
 
 
 def check_writable(path: Path, inputs: tuple[Path, ...] = (), kind: str = TABLE) -> None:
-    """Refuse an output file before long work is spent on it. It may replace one of its `kind`."""
+    """Raise `InputError` if an output file cannot or must not be written.
+
+    Call it before long work starts. An existing file may be replaced only if it is of the same
+    `kind`, empty, or of an unknown kind, and is not one of the `inputs`.
+    """
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
     if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
         raise InputError(f"{path}: writing here would destroy an input. Choose another name.")
-    if (found := kind_of(path)) not in (None, kind):
+    if (existing_kind := kind_of(path)) not in (None, kind):
         raise InputError(
-            f"{path}: this is {found}, which writing here would destroy. Choose another name."
+            f"{path}: this is {existing_kind}, which writing here would destroy. "
+            "Choose another name."
         )
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
@@ -59,14 +65,14 @@ def check_writable(path: Path, inputs: tuple[Path, ...] = (), kind: str = TABLE)
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path that takes the place of `path` once the block has succeeded."""
-    scratch = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
+    """Yield a temporary path, and rename it to `path` if the block succeeds."""
+    temporary = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            yield scratch
-            with scratch.open("r+b") as written:
+            yield temporary
+            with temporary.open("r+b") as written:
                 os.fsync(written.fileno())
-            scratch.replace(path)
+            temporary.replace(path)
         finally:
-            scratch.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)

@@ -22,24 +22,23 @@ CHANNELS = {
     "width": "length",
     "speed": "speed",
 }
-CASTING = ("level", "width", "speed")  # common words, so a log has them only if [log] says so
+CASTING = ("level", "width", "speed")  # common words, so they are read only if [log] names them
 CHANNEL_NAMES = tuple(CHANNELS)
 SCALED = "scaled by [log]"  # stands for the unit of a column of raw counts
 
 
 @dataclass(frozen=True)
 class Signals:
-    """The sensors, then the channels; and how to read those that say nothing of themselves."""
+    """The signals to look for in a log (the sensors, then the channels) and their default units."""
 
     sensors: tuple[str, ...]
     temperature_unit: str
     renamed: dict[str, str] = field(default_factory=dict)  # the case's [log] table
-    # For those of its columns that hold raw counts: SI value = scale × count + shift.
+    # For the columns in that table that hold raw counts: SI value = scale × count + shift.
     scaled: dict[str, tuple[float, float]] = field(default_factory=dict)
     length_unit: str = "m"
-    channels: dict[str, str] = field(
-        default_factory=CHANNELS.copy
-    )  # a mold has those of all plates
+    # Each channel's quantity. A mold has the channels of all its plates.
+    channels: dict[str, str] = field(default_factory=CHANNELS.copy)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -51,14 +50,14 @@ class Signals:
 
     def default_unit(self, signal: int) -> str:
         quantity = self.quantity(signal)
-        typed = {"temperature": self.temperature_unit, "length": self.length_unit}
-        return typed.get(quantity) or next(iter(CONVERSIONS[quantity]))
+        case_units = {"temperature": self.temperature_unit, "length": self.length_unit}
+        return case_units.get(quantity) or next(iter(CONVERSIONS[quantity]))
 
     def headings(self, channel: str) -> list[str]:
-        """Those that a log may give it."""
+        """Return the headings that a channel may have in a log."""
         if channel in self.renamed:
             return list({channel, self.renamed[channel]})
-        return [channel] * (channel not in CASTING)
+        return [] if channel in CASTING else [channel]
 
     @classmethod
     def of_case(
@@ -68,23 +67,27 @@ class Signals:
         columns: dict[str, str],
         scales: dict[str, Sequence[float]],
     ) -> "Signals":
-        """A typed scale and offset lead to the case's units."""
-        plain = cls(sensors, units.temperature, columns, {}, units.length)
-        to_si = dict(zip(CHANNELS, plain.conversions().T[len(sensors) :].tolist()), time=[1, 0])
+        """Return the signals of a case. `scales` converts raw counts to the case's units."""
+        unscaled = cls(sensors, units.temperature, renamed=columns, length_unit=units.length)
+        to_si = dict(zip(CHANNELS, unscaled.conversions().T[len(sensors) :].tolist()), time=[1, 0])
         scaled = {
             name: (to_si[name][0] * scale, to_si[name][0] * offset + to_si[name][1])
             for name, (scale, offset) in scales.items()
         }
-        return replace(plain, scaled=scaled)
+        return replace(unscaled, scaled=scaled)
 
     def conversions(self) -> Floats:
-        """(2, signals): the scale and the shift from each default unit to SI."""
-        each = range(len(self.names))
-        return np.array([CONVERSIONS[self.quantity(s)][self.default_unit(s)] for s in each]).T
+        """Return the scale and the shift from each default unit to SI, as (2, signals)."""
+        return np.array(
+            [
+                CONVERSIONS[self.quantity(signal)][self.default_unit(signal)]
+                for signal in range(len(self.names))
+            ]
+        ).T
 
 
 class PerFrame:
-    """The base of dataclasses in which every field has one row for each frame."""
+    """A base class for dataclasses in which every field has one row for each frame."""
 
     def __getitem__(self, rows: slice | Flags | Integers) -> Self:
         return type(self)(*(_selected(values, rows) for values in vars(self).values()))
@@ -95,8 +98,8 @@ class PerFrame:
 
 
 def _selected(values: Any, rows: slice | Flags | Integers) -> Any:
-    is_plain = isinstance(rows, slice) or not isinstance(values, list)
-    return values[rows] if is_plain else np.array(values)[rows].tolist()
+    needs_array = isinstance(values, list) and not isinstance(rows, slice)
+    return np.array(values)[rows].tolist() if needs_array else values[rows]
 
 
 def _concatenated(parts: Sequence[Any]) -> Any:

@@ -1,11 +1,11 @@
-"""The case's [uncertainty] table."""
+"""The systematic errors that the case states in its [uncertainty] table."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """Lasting errors, one standard deviation each. All are relative but the level, in m."""
+    """Standard deviations of the systematic errors. The level is in m; the others are fractions."""
 
     heat_transfer: float = 0.0
     conductivity: float = 0.0

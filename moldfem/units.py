@@ -1,4 +1,4 @@
-"""The units that users type and read. Inside, everything is in metres and kelvin."""
+"""The units that users write and read. Internally, everything is in metres and kelvin."""
 
 from dataclasses import dataclass
 
@@ -15,11 +15,16 @@ TEMPERATURE_UNITS = {
     "C": (1.0, ZERO_CELSIUS),
     "F": (5 / 9, ZERO_CELSIUS - 32 * 5 / 9),
 }
-_LITRE = WATER_DENSITY / 1000
+_KG_PER_LITRE = WATER_DENSITY / 1000
 _FLOWS = {
     **{"kg/s": 1, "kg/min": 1 / 60, "kg/h": 1 / 3600, "t/h": 1 / 3.6},
-    **{"L/s": _LITRE, "L/min": _LITRE / 60, "L/h": _LITRE / 3600, "gpm": _LITRE * 3.785411784 / 60},
-    **{"m3/s": _LITRE * 1000, "m3/min": _LITRE / 0.06, "m3/h": _LITRE / 3.6},
+    **{
+        "L/s": _KG_PER_LITRE,
+        "L/min": _KG_PER_LITRE / 60,
+        "L/h": _KG_PER_LITRE / 3600,
+        "gpm": _KG_PER_LITRE * 3.785411784 / 60,
+    },
+    **{"m3/s": _KG_PER_LITRE * 1000, "m3/min": _KG_PER_LITRE / 0.06, "m3/h": _KG_PER_LITRE / 3.6},
 }
 _SPEEDS = {"m/min": 1 / 60, "cm/min": 0.01 / 60, "mm/min": 1e-3 / 60, "m/s": 1.0, "mm/s": 1e-3}
 _TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
@@ -36,36 +41,39 @@ CONVERSIONS: dict[str, dict[str, tuple[float, float]]] = {
 
 @dataclass(frozen=True)
 class Units:
-    """And the drawing's axes. Inside, z points up and x runs along the slab's width."""
+    """A case's units, and the orientation of its drawing.
+
+    Internally, moldfem uses upright axes: z points up, and x runs along the slab's width.
+    """
 
     length: str = "m"
     temperature: str = "K"
-    up: str = "z"  # the drawing's axis, with a minus sign if that points down
-    across: str = "x"
+    up: str = "z"  # the drawing's vertical axis, with a minus sign if it points down
+    across: str = "x"  # the drawing's axis along the slab's width
 
     @property
     def sign(self) -> float:
-        """Of the upright z against the drawing's axis."""
+        """1 if the drawing's vertical axis points up, and -1 if it points down."""
         return -1.0 if self.up[0] == "-" else 1.0
 
     @property
-    def _turn(self) -> Floats:
-        """The upright axes, as rows."""
-        across, up = (np.eye(3)["xyz".index(own[-1])] for own in (self.across, self.up))
+    def _rotation(self) -> Floats:
+        """The rotation matrix whose rows are the upright axes in the drawing's coordinates."""
+        across, up = (np.eye(3)["xyz".index(name[-1])] for name in (self.across, self.up))
         return np.array([across, self.sign * np.cross(up, across), self.sign * up])
 
     def upright(self, points: Floats) -> Floats:
-        """From the drawing's axes; the unit stays."""
-        return points if self.up == "z" else points @ self._turn.T + 0.0
+        """Rotate points from the drawing's axes to the upright ones. Their unit does not change."""
+        return points if self.up == "z" else points @ self._rotation.T + 0.0
 
     def as_drawn(self, points: Floats) -> Floats:
-        """From upright metres to the drawing's axes and unit."""
-        return (points if self.up == "z" else points @ self._turn + 0.0) / self.metres
+        """Convert points from upright axes and metres to the drawing's axes and unit."""
+        return (points if self.up == "z" else points @ self._rotation + 0.0) / self.metres
 
     def axis_name(self, axis: int) -> str:
-        """Of an upright axis, in the drawing: such as "-y"."""
-        drawn = int(np.abs(self._turn[axis]).argmax())
-        return "-" * bool(self._turn[axis, drawn] < 0) + "xyz"[drawn]
+        """Return the drawing's name for an upright axis, such as "-y"."""
+        drawn = int(np.abs(self._rotation[axis]).argmax())
+        return ("-" if self._rotation[axis, drawn] < 0 else "") + "xyz"[drawn]
 
     @property
     def metres(self) -> float:
@@ -85,11 +93,11 @@ class Units:
         return f"{metres / self.metres:.4g} {self.length}"
 
     def show_point(self, point: Floats) -> str:
-        """A point given in upright metres, as the user would type it."""
+        """Format a point, given in upright axes and metres, in the drawing's axes and unit."""
         return "(" + ", ".join(f"{x + 0.0:.6g}" for x in self.as_drawn(np.round(point, 5))) + ")"
 
     def show_span(self, points: Floats, axis: int) -> str:
-        """How far some points reach along an upright axis, as drawn."""
+        """Describe the range of some points along an upright axis, in the drawing's terms."""
         name = self.axis_name(axis)
         low, high = np.percentile(points[:, axis] * (-1 if name[0] == "-" else 1), [0, 100]) + 0.0
         return f"{name[-1]} runs from {self.show_length(low)} to {self.show_length(high)}"

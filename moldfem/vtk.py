@@ -1,4 +1,4 @@
-"""Files that ParaView opens."""
+"""Writes VTK files, which ParaView opens."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,17 +8,18 @@ from moldfem.arrays import Floats, Integers
 
 
 def write_grid(
-    path: Path, points: Floats, kind: str, cells: Integers, fields: dict[str, Floats]
+    path: Path, points: Floats, cell_type: str, cells: Integers, fields: dict[str, Floats]
 ) -> None:
+    """Write a .vtu file with cells of one type and fields at the points."""
     import meshio
 
     meshio.vtu.write(
-        path, meshio.Mesh(points, [(kind, cells)], point_data=fields), compression=None
+        path, meshio.Mesh(points, [(cell_type, cells)], point_data=fields), compression=None
     )
 
 
 def write_collection(path: Path, entries: Sequence[tuple[float, str]]) -> None:
-    """A .pvd that lists a grid file for each time."""
+    """Write a .pvd file that lists a grid file for each time."""
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
     for time, name in entries:

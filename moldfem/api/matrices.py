@@ -17,8 +17,26 @@ FluxFunction = Callable[[Floats, Floats, Floats], ArrayLike]
 
 
 class Matrices:
-    """readings = background + S q, as the sensors would log them: with their offsets and rise
-    factors, and with the h of a calibration. Arrays are read-only, and positions are as drawn."""
+    """The direct problem of one plate as arrays: readings = background + S q.
+
+    q is the flux in W/m² at the nodes of the hot face. The readings are what the sensors would log
+    under the case's water. They are in the case's unit, and include the offsets, the rise factors
+    and any calibration. All arrays are read-only, except the result of `readings`. FEniCSx is not
+    needed.
+
+    Args:
+        model: The `Model` of one plate.
+
+    Attributes:
+        nodes: (nodes, 3): the nodes of the hot face, in the drawing's axes and the case's unit.
+        triangles: (triangles, 3): the node indices of flat triangles that cover the face.
+        sensors: (sensors, 3): the sensors' positions, in the same axes and unit as the nodes.
+        noise: (sensors,): each sensor's standard deviation, in K.
+        mass: The sparse mass matrix, (nodes, nodes), in m²: `p @ mass @ q` is ∫ p q ds.
+
+    Raises:
+        InputError: The argument is not the model of one plate.
+    """
 
     def __init__(self, model: Model) -> None:
         require_model(model)
@@ -33,37 +51,69 @@ class Matrices:
         self.sensors: Floats = read_only(units.as_drawn(model.sensors.positions))
         self.noise: Floats = read_only(model.sensors.noise)
         self.mass: Sparse = sparse.csr_array(model.mass, copy=True)
-        self.mass.sum_duplicates()  # or SciPy would sort it in place
+        self.mass.sum_duplicates()  # otherwise SciPy would later sort the read-only arrays in place
         for part in (self.mass.data, self.mass.indices, self.mass.indptr):
             part.flags.writeable = False
         self._film_change = 1 / model.htc_factor - 1
 
     @cached_property
     def background(self) -> Floats:
-        """(sensors,): the readings with no flux, under the case's water."""
+        """The readings with no flux, (sensors,), in the case's unit."""
         return read_only(self.readings(np.zeros(len(self.nodes))))
 
     @cached_property
     def sensitivity(self) -> Floats:
-        """S, (sensors, nodes), in K per W/m². Where k varies, it is that of the nominal k."""
+        """S, (sensors, nodes): the change of each reading per unit of nodal flux, in K per W/m².
+
+        If the conductivity is a table, S is that of the conductivity at 100 °C.
+        """
         model, adjoint = self._model, self._model.adjoint
         if self._film_change and (resistances := model.resistances):
-            more = self._film_change / (1 + resistances.sensors.curvature * self._film_change)
-            adjoint = adjoint + more[:, None] * resistances.film_adjoint
+            film_factor = self._film_change / (
+                1 + resistances.sensors.curvature * self._film_change
+            )
+            adjoint = adjoint + film_factor[:, None] * resistances.film_adjoint
         return read_only(model.sensors.rise_factor[:, None] * (model.mass @ adjoint.T).T)
 
     def basis(self, eta: float) -> Floats:
-        """Φ, (nodes, sensors): φ_j = exp(-(η r)²) around each sensor's foot, with η in 1/m."""
+        """Return the paper's basis Φ, (nodes, sensors).
+
+        Column j is exp(-(η r)²), where r is the distance from sensor j's projection onto the face.
+
+        Args:
+            eta: The shape parameter η, in 1/m.
+
+        Raises:
+            InputError: eta is not a finite number above 0.
+        """
         if not 0 < eta < np.inf:
             raise InputError(f"eta is {eta}. Give a number above 0, in 1/m.")
         return read_only(self._model.basis(eta))
 
     def theta(self, eta: float) -> Floats:
-        """Θ = SΦ, (sensors, sensors), in K per W/m²."""
+        """Return Θ = SΦ, (sensors, sensors), in K per W/m².
+
+        Args:
+            eta: The shape parameter η, in 1/m.
+
+        Raises:
+            InputError: eta is not a finite number above 0.
+        """
         return read_only(self.sensitivity @ self.basis(eta))
 
     def readings(self, flux: ArrayLike | FluxFunction) -> Floats:
-        """(..., sensors), for a flux in W/m²: (..., nodes), or a function of x, y and z."""
+        """Return the readings that a flux causes. Unlike S, this follows a conductivity table.
+
+        Args:
+            flux: The flux in W/m²: a number, an array of shape (..., nodes), or a function of the
+                arrays x, y and z, in the drawing's axes and the case's unit.
+
+        Returns:
+            (..., sensors), in the case's unit.
+
+        Raises:
+            InputError: The flux has the wrong shape, or is not finite.
+        """
         model, loads = self._model, self._loads(flux)
         unheated, rises = model.reading_background.nominal, loads @ model.adjoint.T
         resistances = model.resistances
@@ -79,17 +129,19 @@ class Matrices:
         )
 
     def _loads(self, flux: ArrayLike | FluxFunction) -> Floats:
-        """∫hot q v ds. A function is integrated, so that a peak between the nodes counts."""
+        """Return ∫hot q v ds. A function is integrated, so a peak between the nodes counts too."""
         surface = self._model.surface
         if callable(flux):
             rule = surface.quadrature(surface.degree + 3)
             values = np.asarray(flux(*self._model.units.as_drawn(rule.points).T), float)
-            values = _checked(values, len(rule.weights), "points")
-            return _along_last(rule.values.T, values * rule.weights)
-        return _along_last(self.mass, _checked(np.asarray(flux, float), len(self.nodes), "nodes"))
+            values = _checked_flux(values, len(rule.weights), "points")
+            return _apply_to_last_axis(rule.values.T, values * rule.weights)
+        return _apply_to_last_axis(
+            self.mass, _checked_flux(np.asarray(flux, float), len(self.nodes), "nodes")
+        )
 
 
-def _checked(flux: Floats, count: int, places: str) -> Floats:
+def _checked_flux(flux: Floats, count: int, places: str) -> Floats:
     if flux.shape[-1:] not in ((), (count,)):
         raise InputError(
             f"the flux has shape {flux.shape}. Give its last axis one value for each of the "
@@ -100,6 +152,6 @@ def _checked(flux: Floats, count: int, places: str) -> Floats:
     return flux * np.ones(count)
 
 
-def _along_last(matrix: Sparse, fields: Floats) -> Floats:
+def _apply_to_last_axis(matrix: Sparse, fields: Floats) -> Floats:
     product = (matrix @ fields.reshape(-1, fields.shape[-1]).T).T
     return product.reshape(*fields.shape[:-1], matrix.shape[0])

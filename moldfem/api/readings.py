@@ -1,4 +1,4 @@
-"""One frame's readings, as a caller may hand them over."""
+"""Converts one frame's readings from the forms that a caller may give."""
 
 from collections.abc import Mapping
 from typing import cast
@@ -11,8 +11,8 @@ from moldfem.errors import InputError, suggestion
 
 
 def ordered_readings(readings: Mapping[str, float] | ArrayLike, names: tuple[str, ...]) -> Floats:
-    """In the sensors' order, with NaN for those that are missing."""
-    if not isinstance(readings, np.ndarray) and hasattr(readings, "keys"):  # a pandas row too
+    """Return the readings in the order of `names`, with NaN for missing ones."""
+    if not isinstance(readings, np.ndarray) and hasattr(readings, "keys"):  # includes a pandas row
         by_name = dict(cast(Mapping[str, float], readings))
         for name in by_name.keys() - set(names):
             raise InputError(f"the model has no sensor {name!r}. {suggestion(str(name), names)}")

@@ -1,4 +1,7 @@
-"""The API that needs FEniCSx. Each function is collective, and every rank gets the result."""
+"""The part of the API that needs FEniCSx.
+
+Under MPI, all ranks must call each function together, and every rank gets the result.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -23,19 +26,39 @@ from moldfem.plate_naming import PlateNaming
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Exact temperatures at the sensors, in the case's unit, with no noise and no offset."""
+    """The result of `simulate`.
 
-    times: Floats  # (frames,), s
-    readings: Floats  # (frames, sensors)
-    heat_in: float  # W at the last time, through the hot face and the known fluxes
-    heat_out: float  # W at the last time, into the water
+    Attributes:
+        times: (frames,), in seconds. A steady simulation has one frame.
+        readings: (frames, sensors): the exact temperatures at the sensors, in the case's unit. They
+            include no noise, offset or rise factor.
+        heat_in: The heat that enters through the hot face and the known fluxes at the last time, in
+            W.
+        heat_out: The heat that leaves into the water at the last time, in W.
+    """
+
+    times: Floats
+    readings: Floats
+    heat_in: float
+    heat_out: float
 
 
 @dataclass(frozen=True, eq=False)
 class AlifanovResult:
-    nodes: Floats  # (nodes, 3) of the hot face, in the case's unit
-    iterates: Floats  # (iterations + 1, nodes), W/m²; the first is 0
-    history: Floats  # J at each iterate, K²
+    """The result of `alifanov`.
+
+    Attributes:
+        nodes: (nodes, 3): the nodes of the hot face, in the drawing's axes and the case's unit.
+        flux: (nodes,): the estimated flux in W/m², which is the last iterate.
+        iterates: (iterations + 1, nodes): the flux at each iteration, in W/m². The first is 0.
+        history: (iterations + 1,): the cost J of each iterate, in K².
+        stopped_by: The criterion that ended the iteration: "tolerance", "discrepancy", "relative
+            change" or "iteration limit".
+    """
+
+    nodes: Floats
+    iterates: Floats
+    history: Floats
     stopped_by: str
 
     @property
@@ -53,8 +76,26 @@ def _communicator(comm: Any) -> Any:
 def build(
     case: Case | MoldCase, *, groups: int | None = None, transient: bool = False, comm: Any = None
 ) -> Any:
-    """A `Model`, or for a mold file a `MoldModel`. `comm` is an mpi4py communicator, by default the
-    world."""
+    """Do the solves that estimates need, and return the model.
+
+    Warnings about likely input errors are issued through the `warnings` module.
+
+    Args:
+        case: A `Case` or a `MoldCase`, from `load_case`.
+        groups: The number of groups of MPI ranks that solve in parallel. The default is as many as
+            fit in memory.
+        transient: Whether to also build the state-space model that transient estimates need. Every
+            material must then have a density and a specific heat.
+        comm: An mpi4py communicator. The default is `MPI.COMM_WORLD`. All its ranks must call this
+            function, and all get the result.
+
+    Returns:
+        A `Model`, or a `MoldModel` for a `MoldCase`.
+
+    Raises:
+        InputError: FEniCSx is not installed, or the mesh, the case or an argument is not valid.
+        SolverError: A solve failed or did not converge.
+    """
     require_case(case)
     comm = _communicator(comm)
     from moldfem.fem.runtime.parallel import broadcast
@@ -75,21 +116,47 @@ def simulate(
     interval: float | None = None,
     comm: Any = None,
 ) -> Simulation:
-    """Solve the direct problem for a flux expression: steady, or from rest over `duration`
-    seconds."""
+    """Solve the direct problem for a given flux, and return the sensors' temperatures.
+
+    Args:
+        case: A `Case` or a `MoldCase`, from `load_case`. The sensors of a mold run through its
+            plates in order.
+        flux: The flux into the hot face, in W/m². It is a number, or an expression in x, y and z
+            (the case's length unit) and t (seconds).
+        duration: The length of a transient simulation, in seconds. It starts from the steady state
+            at t = 0. Without it, the problem is steady.
+        interval: The seconds between the frames of a transient simulation.
+        comm: An mpi4py communicator. The default is `MPI.COMM_WORLD`. All its ranks must call this
+            function, and all get the result.
+
+    Returns:
+        A `Simulation`.
+
+    Raises:
+        InputError: FEniCSx is not installed, or the mesh, the case, the expression or a time is not
+            valid.
+        SolverError: A solve failed or did not converge.
+    """
     require_case(case)
     comm = _communicator(comm)
     from moldfem.fem.whole_mold import Options, simulate_plates
 
-    each = simulate_plates(
+    solutions = simulate_plates(
         case,
-        lambda own: Expression.parse(flux, "flux", own.units),
+        lambda plate: Expression.parse(flux, "flux", plate.units),
         comm,
         (duration, interval),
         Options(),
     )
-    heat_in, heat_out = np.sum([(own.heat_in, own.heat_out) for own in each], axis=0).tolist()
-    return Simulation(each[0].times, np.hstack([own.readings for own in each]), heat_in, heat_out)
+    heat_in, heat_out = np.sum(
+        [(solution.heat_in, solution.heat_out) for solution in solutions], axis=0
+    ).tolist()
+    return Simulation(
+        solutions[0].times,
+        np.hstack([solution.readings for solution in solutions]),
+        heat_in,
+        heat_out,
+    )
 
 
 def alifanov(
@@ -103,7 +170,31 @@ def alifanov(
     total_heat_weight: float | None = None,
     comm: Any = None,
 ) -> AlifanovResult:
-    """Algorithm 1 of the paper, with a real direct, adjoint and sensitivity solve in each step."""
+    """Estimate the flux of one frame by Alifanov's conjugate gradient method.
+
+    This is Algorithm 1 of the paper, with a real direct, adjoint and sensitivity solve in each
+    iteration. Without `tolerance` and `relative_change`, the discrepancy principle ends it.
+
+    Args:
+        case: A `Case` whose conductivities are constant.
+        readings: The temperatures in the case's unit, in the order of the sensor list with NaN for
+            a missing one, or as a mapping by name.
+        tolerance: Stop when the cost J is below this value, in K².
+        relative_change: Stop when J changes by less than this fraction.
+        max_iterations: The iteration limit, 200 by default.
+        total_heat: The measured total heat, in W.
+        total_heat_weight: The weight of the measured total heat in J, in K²/W².
+        comm: An mpi4py communicator. The default is `MPI.COMM_WORLD`. All its ranks must call this
+            function, and all get the result.
+
+    Returns:
+        An `AlifanovResult`.
+
+    Raises:
+        InputError: FEniCSx is not installed, the case is a mold or has a conductivity table, the
+            readings do not fit the sensors or are all missing, or an option is not valid.
+        SolverError: A solve failed or did not converge.
+    """
     require_case(case)
     comm = _communicator(comm)
     from moldfem.fem.job import start_job
@@ -111,14 +202,14 @@ def alifanov(
     from moldfem.inverse.paper.cgm import Cost, Stops, conjugate_gradients
     from moldfem.inverse.paper.misfit import reading_weights
 
-    Settings(  # checks the options
+    Settings(  # only to check the options
         method="cgm",
         tolerance=tolerance,
         relative_change=relative_change,
         max_iterations=max_iterations,
         total_heat_weight=total_heat_weight,
     )
-    if bool(total_heat_weight) and (total_heat is None or not np.isfinite(total_heat)):
+    if total_heat_weight and (total_heat is None or not np.isfinite(total_heat)):
         raise InputError("total_heat_weight needs a measured total heat. Give total_heat, in W.")
     if isinstance(case, MoldCase):
         raise InputError("alifanov() takes one case. Give it one of the mold's plates.")
@@ -130,16 +221,23 @@ def alifanov(
     valid = np.isfinite(kelvin)
     if not valid.any():
         raise InputError("every reading is missing. Give at least one.")
-    noise, balance = case.sensors.noise, (total_heat or 0.0, total_heat_weight or 0.0)
     with start_job(case, comm) as job:
-        operator, factors = SolvingOperator(job.problem), case.sensors.rise_factor
-        if (factors != 1).any():
-            kelvin += (1 / factors - 1) * (kelvin - operator.direct(0 * operator.uniform))
-        cost = Cost(np.where(valid, kelvin, 0), reading_weights(noise) ** 2 * valid, *balance)
+        operator, rise_factors = SolvingOperator(job.problem), case.sensors.rise_factor
+        if (rise_factors != 1).any():
+            kelvin += (1 / rise_factors - 1) * (kelvin - operator.direct(0 * operator.uniform))
+        cost = Cost(
+            np.where(valid, kelvin, 0),
+            reading_weights(case.sensors.noise) ** 2 * valid,
+            total_heat or 0.0,
+            total_heat_weight or 0.0,
+        )
         descent = conjugate_gradients(
-            operator, cost, Stops.of(noise, tolerance, relative_change, max_iterations)
+            operator, cost, Stops.of(case.sensors.noise, tolerance, relative_change, max_iterations)
         )
         nodes = case.units.as_drawn(job.problem.space.surface.nodes)
     return AlifanovResult(
-        nodes, np.array(descent.iterates), np.array(descent.history), descent.stopped_by
+        nodes=nodes,
+        iterates=np.array(descent.iterates),
+        history=np.array(descent.history),
+        stopped_by=descent.stopped_by,
     )

@@ -1,1 +1,1 @@
-"""The case file: a mold as its engineer describes it."""
+"""Reads and checks case files, in which an engineer describes a mold."""

@@ -1,4 +1,4 @@
-"""A case once it has been read and checked: SI units and kelvin throughout."""
+"""A case after it has been read and checked. All values are in SI units and kelvin."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,23 +19,26 @@ from moldfem.units import Units
 
 @dataclass(frozen=True)
 class Selection:
-    """Physical groups by name or number, and the key that asked for them."""
+    """Physical groups of the mesh, by name or number, and the case's key that lists them."""
 
     groups: tuple[str | int, ...]
     key: str
 
 
 def selection(groups: schema.Groups | None, *path: str | int) -> Selection:
+    """Return the selection for the value of the key at `path`."""
     listed = [] if groups is None else groups if isinstance(groups, list) else [groups]
     return Selection(tuple(listed), schema.key_at(path))
 
 
 @dataclass(frozen=True)
 class Material:
-    region: Selection  # no groups: the whole mesh
-    conductivity: float  # k₀, of the linear model
+    """One [[material]] table."""
+
+    region: Selection  # without groups, it is the whole mesh
+    conductivity: float  # W/(m K): k₀, which the linear model uses
     heat_capacity: float | None  # density times specific heat, J/(m³ K)
-    table: tuple[tuple[float, float], ...] = ()  # T and k, if it varies
+    table: tuple[tuple[float, float], ...] = ()  # rows of T and k, if k depends on the temperature
 
     def conductivity_at(self, temperatures: Floats) -> Floats:
         return np.interp(temperatures, *np.transpose(self.table or [(0, self.conductivity)]))
@@ -43,14 +46,14 @@ class Material:
 
 @dataclass(frozen=True)
 class LinearWater:
-    """Water that warms linearly in z from inlet to outlet, and stays as it is beyond them."""
+    """Water that warms linearly in z from the inlet to the outlet, and is constant beyond them."""
 
-    heights: tuple[float, float]
-    temperatures: tuple[float, float]
+    heights: tuple[float, float]  # m: the z of the inlet and of the outlet
+    temperatures: tuple[float, float]  # K: at the inlet and at the outlet
     varies_in_time = False
 
     def progress(self, points: Floats) -> Floats:
-        """0 at the inlet, 1 at the outlet."""
+        """Return the relative position of each point: 0 at the inlet, and 1 at the outlet."""
         inlet, outlet = self.heights
         return np.clip((points[:, 2] - inlet) / (outlet - inlet), 0, 1)
 
@@ -61,8 +64,10 @@ class LinearWater:
 
 @dataclass(frozen=True)
 class Cooling:
+    """One [[cooling]] table: a water circuit and the boundary that it cools."""
+
     boundary: Selection
-    heat_transfer_coefficient: float
+    heat_transfer_coefficient: float  # W/(m² K)
     water: LinearWater | Expression
     follows_log: bool  # whether a log's water columns override this circuit
     flow_law: FlowLaw | None = None
@@ -71,13 +76,19 @@ class Cooling:
 
 @dataclass(frozen=True)
 class KnownFlux:
+    """One [[known_flux]] table."""
+
     boundary: Selection
     flux: Expression
 
 
 @dataclass(frozen=True)
 class Case:
-    """A mold as `load_case` read it."""
+    """The checked contents of a case file, which describes one plate or tube.
+
+    Get one from `load_case`, and pass it to `build`, `simulate` or `alifanov`. Its attributes are
+    internal, and may change between releases. They are in SI units and kelvin.
+    """
 
     path: Path
     text: str
@@ -95,18 +106,21 @@ class Case:
     cooling: tuple[Cooling, ...]
     known_fluxes: tuple[KnownFlux, ...]
     sensors: PointList
-    total_heat_noise: float  # relative
+    total_heat_noise: float  # relative to the measured total heat
     uncertainty: Uncertainty
     grade: Grade | None
     eta: float | None
     log_columns: dict[str, str]
-    log_scales: dict[str, Sequence[float]]  # the scale and the offset, as typed
+    log_scales: dict[str, Sequence[float]]  # the scale and the offset, as given in the case
 
     @property
     def boundaries(self) -> tuple[Selection, ...]:
         """Every boundary with a condition: the hot face, the cooled ones, the known fluxes."""
-        others = [part.boundary for part in self.cooling] + [k.boundary for k in self.known_fluxes]
-        return (self.hot_face, *others)
+        return (
+            self.hot_face,
+            *(circuit.boundary for circuit in self.cooling),
+            *(known.boundary for known in self.known_fluxes),
+        )
 
     @property
     def is_nonlinear(self) -> bool:
@@ -114,10 +128,14 @@ class Case:
 
     @property
     def varying_circuits(self) -> list[bool]:
-        """Whose h follows the flow and a calibration: those with a flow, else all."""
-        metered = [part.flow_law is not None for part in self.cooling]
-        return metered if any(metered) else [True] * len(metered)
+        """Whether each circuit's h follows the logged flow and the calibration.
+
+        This is true for the circuits that have a flow, or for all if none has one.
+        """
+        has_flow = [circuit.flow_law is not None for circuit in self.cooling]
+        return has_flow if any(has_flow) else [True] * len(has_flow)
 
     @property
     def inputs(self) -> tuple[Path, ...]:
+        """The files that the case was read from."""
         return (self.path, self.mesh_file, self.sensors.path)

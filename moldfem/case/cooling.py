@@ -8,12 +8,12 @@ from moldfem.arrays import Floats
 from moldfem.case import schema
 from moldfem.case.case import Cooling, LinearWater, selection
 from moldfem.case.expressions import Expression
-from moldfem.coolant import TURBULENT, Channels, FlowLaw
+from moldfem.coolant import MIN_REYNOLDS, Channels, FlowLaw
 from moldfem.errors import InputError
 from moldfem.units import Units
 
-_PRESSURES = (5e4, 2e7)  # Pa
-_FASTEST = 5e4  # kg/(m² s): 50 m/s
+_PRESSURE_RANGE = (5e4, 2e7)  # Pa; a value outside is probably in another unit
+_MAX_MASS_FLUX = 5e4  # kg/(m² s), which is 50 m/s; no mold's water is that fast
 
 
 def _water(place: str, table: schema.CoolingTable, units: Units) -> LinearWater | Expression:
@@ -40,15 +40,16 @@ def _water(place: str, table: schema.CoolingTable, units: Units) -> LinearWater 
 def _coefficient(
     place: str, table: schema.CoolingTable, temperature: float, units: Units
 ) -> tuple[float, FlowLaw | None]:
-    typed, flow = table.heat_transfer_coefficient, table.flow
-    if typed and not table.channels:
-        return typed, FlowLaw(flow, temperature, None) if flow else None
-    if not (typed or table.channels):
+    """Return h in W/(m² K), and its dependence on the flow if the table gives a flow."""
+    given_htc, flow = table.heat_transfer_coefficient, table.flow
+    if given_htc and not table.channels:
+        return given_htc, FlowLaw(flow, temperature, None) if flow else None
+    if not (given_htc or table.channels):
         raise InputError(
             f"{place}, heat_transfer_coefficient: this key is missing. Add it, or give flow and "
             "channels."
         )
-    if typed or not (flow and table.channels):
+    if given_htc or not (flow and table.channels):
         raise InputError(
             f"{place}: h is not clear. Give either heat_transfer_coefficient, or both flow and "
             "channels."
@@ -56,7 +57,7 @@ def _coefficient(
     area, diameter = table.channels.area, table.channels.hydraulic_diameter
     channels = Channels(area * units.metres**2, diameter * units.metres)
     reynolds = channels.reynolds(flow, temperature)
-    if reynolds < TURBULENT or flow > _FASTEST * channels.area or diameter**2 > 2 * area:
+    if reynolds < MIN_REYNOLDS or flow > _MAX_MASS_FLUX * channels.area or diameter**2 > 2 * area:
         raise InputError(
             f"{place}: these channels give {flow / channels.area / 995:.3g} m/s and a Reynolds "
             f"number of {reynolds:.3g}, which no mold has. Give flow in kg/s, the area of all the "
@@ -68,7 +69,11 @@ def _coefficient(
 def read_cooling(
     path: Path, tables: list[schema.CoolingTable], units: Units, sensors: Floats
 ) -> tuple[Cooling, ...]:
-    """Water that is typed as an expression has its properties at the `sensors`' places."""
+    """Return the cooling circuits of a case.
+
+    If a water temperature is an expression, the water's properties are taken at its mean over the
+    positions of the `sensors`.
+    """
     if not tables:
         raise InputError(
             f"{path}: no boundary is cooled, so there is no steady temperature. Add a [[cooling]] "
@@ -76,24 +81,31 @@ def read_cooling(
         )
     if len({table.flow for table in tables} - {None}) > 1:
         raise InputError(
-            f"{path}: the circuits differ in flow, and a log has one water_flow. Give each what "
-            "that meter reads, with the area of all its channels."
+            f"{path}: the circuits differ in flow, but a log has only one water_flow. Give every "
+            "circuit the flow that this meter reads, and the area of all channels that it feeds."
         )
     circuits, any_inlet = [], any(table.inlet for table in tables)
     for index, table in enumerate(tables):
         place = f"{path}: {schema.key_at(('cooling', index))}"
         water = _water(place, table, units)
-        if table.pressure and not _PRESSURES[0] <= table.pressure <= _PRESSURES[1]:
+        if table.pressure and not _PRESSURE_RANGE[0] <= table.pressure <= _PRESSURE_RANGE[1]:
             raise InputError(
                 f"{place}, pressure: {table.pressure:g} is not allowed. Give the absolute pressure "
                 "in Pa, such as 8e5 for 8 bar."
             )
         temperature = 0.0
         if table.channels:
-            typed = water.temperatures if isinstance(water, LinearWater) else water(sensors)
-            temperature = float(np.mean(typed))
+            samples = water.temperatures if isinstance(water, LinearWater) else water(sensors)
+            temperature = float(np.mean(samples))
         coefficient, law = _coefficient(place, table, temperature, units)
-        boundary = selection(table.boundary, "cooling", index, "boundary")
-        follows_log = table.inlet is not None or not any_inlet
-        circuits.append(Cooling(boundary, coefficient, water, follows_log, law, table.pressure))
+        circuits.append(
+            Cooling(
+                boundary=selection(table.boundary, "cooling", index, "boundary"),
+                heat_transfer_coefficient=coefficient,
+                water=water,
+                follows_log=table.inlet is not None or not any_inlet,
+                flow_law=law,
+                pressure=table.pressure,
+            )
+        )
     return tuple(circuits)

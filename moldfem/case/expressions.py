@@ -1,4 +1,4 @@
-"""Arithmetic in x, y, z and t. Expressions are parsed and walked, never handed to eval."""
+"""Arithmetic expressions in x, y, z and t. They are parsed and interpreted, without `eval`."""
 
 import ast
 import math
@@ -14,9 +14,10 @@ from moldfem.arrays import Floats
 from moldfem.errors import InputError, quoted, suggestion
 from moldfem.units import Units
 
-MAX_LENGTH = 10_000
+MAX_LENGTH = 10_000  # characters
 _VARIABLES = ("x", "y", "z", "t")
 
+# Each function and its number of arguments. None stands for two or more.
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     **{
         name: (getattr(np, name), 1)
@@ -47,6 +48,8 @@ _Step = float | str | tuple[Callable[..., Any], int]
 
 
 def _chain(comparisons: list[Callable[..., Any]]) -> Callable[..., Any]:
+    """Return a function that evaluates a chain such as a < b < c. A NaN operand gives NaN."""
+
     def compare(*values: Any) -> Any:
         tests = [test(a, b) for test, a, b in zip(comparisons, values, values[1:])]
         undefined = reduce(np.logical_or, map(np.isnan, values))
@@ -56,7 +59,7 @@ def _chain(comparisons: list[Callable[..., Any]]) -> Callable[..., Any]:
 
 
 def _step(node: ast.expr) -> tuple[_Step, list[ast.expr]]:
-    """What one node does, and the nodes that it works on."""
+    """Return the step for one node of the syntax tree, and the nodes of its operands."""
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
             return float(value), []
@@ -82,18 +85,21 @@ def _step(node: ast.expr) -> tuple[_Step, list[ast.expr]]:
                 )
             return (function, len(arguments)), list(arguments)
         case ast.Tuple():
-            raise InputError("a comma stands outside a function. Write decimals with a point.")
+            raise InputError(
+                "there is a comma outside a function call. Write decimals with a point."
+            )
     raise InputError(
         f"only arithmetic is allowed. Use + - * / ^, comparisons and {' '.join(_FUNCTIONS)}."
     )
 
 
 def _compile(text: str) -> tuple[_Step, ...]:
+    """Return the steps of an expression in postfix order."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"longer than the limit of {MAX_LENGTH:,} characters. Shorten it.")
     source = " ".join(text.replace("^", "**").replace("−", "-").split())
-    if odd := re.search(r"[^A-Za-z0-9_ .,+\-*/()<>=!]", source):
-        raise InputError(f"the character {quoted(odd[0])} is not arithmetic. Remove it.")
+    if forbidden := re.search(r"[^A-Za-z0-9_ .,+\-*/()<>=!]", source):
+        raise InputError(f"the character {quoted(forbidden[0])} is not arithmetic. Remove it.")
     try:
         if re.search(r"\d\.?(?![eE][+-]?\d)[a-zA-Z]", source.replace("atan2", "")):
             raise SyntaxError
@@ -114,10 +120,10 @@ def _compile(text: str) -> tuple[_Step, ...]:
 
 @dataclass(frozen=True)
 class Expression:
-    """A field that the user typed, in their units, evaluated in SI units."""
+    """A field that the user wrote in the units of the case. It is evaluated in SI units."""
 
     text: str
-    place: str  # where it was typed, for messages
+    place: str  # the file and key, or the option, for messages
     units: Units
     zero: float  # added to the result: the zero of the temperature unit, for a temperature
     steps: tuple[_Step, ...]
@@ -134,7 +140,7 @@ class Expression:
         return "t" in self.steps
 
     def __call__(self, points: Floats, t: float = 0.0) -> Floats:
-        """The values at `points`, (n, 3) in metres."""
+        """Return the values at `points`, (n, 3) in metres, at the time t in seconds."""
         variables = dict(zip(_VARIABLES, (*self.units.as_drawn(points).T, np.float64(t))))
         stack: list[Any] = []
         with np.errstate(all="ignore"):

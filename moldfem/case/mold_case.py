@@ -9,12 +9,17 @@ from moldfem.errors import InputError, quoted
 from moldfem.tables.spelling import normalized
 from moldfem.units import Units
 
-_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)\w([\w -]{0,38}\w)?", re.IGNORECASE)
+# Windows reserves the names in the first group.
+_FOLDER_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)\w([\w -]{0,38}\w)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class MoldCase:
-    """Its plates are in order around the mold."""
+    """The checked contents of a mold file: a `Case` for each plate, in order around the mold.
+
+    Get one from `load_case`, and pass it to `build` or `simulate`. Its attributes are internal, and
+    may change between releases.
+    """
 
     path: Path
     text: str
@@ -27,7 +32,8 @@ class MoldCase:
 
     @property
     def inputs(self) -> tuple[Path, ...]:
-        return (self.path, *(own for plate in self.plates.values() for own in plate.inputs))
+        """The files that the mold and its plates were read from."""
+        return (self.path, *(file for plate in self.plates.values() for file in plate.inputs))
 
 
 def plate_cases(case: Case | MoldCase) -> dict[str, Case]:
@@ -36,8 +42,9 @@ def plate_cases(case: Case | MoldCase) -> dict[str, Case]:
 
 
 def check_names(path: Path, names: list[str]) -> None:
+    """Check that the plates' names are distinct, and can be the names of folders."""
     for index, name in enumerate(names):
-        if not _NAME.fullmatch(name):
+        if not _FOLDER_NAME.fullmatch(name):
             raise InputError(
                 f"{path}: [[plate]] {index + 1}, name: {quoted(name)} cannot name a folder of "
                 "results. Use up to 40 letters, digits, spaces, '-' and '_'."
@@ -47,9 +54,9 @@ def check_names(path: Path, names: list[str]) -> None:
 
 
 def check_plates(path: Path, plates: dict[str, Case]) -> None:
-    """They share one log."""
+    """Check that the plates can share one log: distinct sensors, equal units, one time column."""
     owners: dict[str, str] = {}
-    first, other = next(iter(plates.items()))
+    first_name, first_case = next(iter(plates.items()))
     for name, case in plates.items():
         for sensor in case.sensors.names:
             if (owner := owners.setdefault(normalized(sensor), name)) != name:
@@ -58,21 +65,26 @@ def check_plates(path: Path, plates: dict[str, Case]) -> None:
                     f"{quoted(sensor)}, and they share one log. Give each its own sensor list."
                 )
         if (case.units.length, case.units.temperature) != (
-            other.units.length,
-            other.units.temperature,
+            first_case.units.length,
+            first_case.units.temperature,
         ):
             raise InputError(
-                f"{path}: {quoted(first)} and {quoted(name)} differ in length_unit or "
+                f"{path}: {quoted(first_name)} and {quoted(name)} differ in length_unit or "
                 "temperature_unit. Give all plates the same."
             )
-    timed = [own for own in plates.values() if "time" in own.log_columns]
-    if (
-        len({(normalized(own.log_columns["time"]), own.log_scales.get("time")) for own in timed})
-        > 1
-    ):
-        raise InputError(f"{path}: the plates differ in [log] time. Give it alike, or only once.")
+    time_columns = {
+        (normalized(case.log_columns["time"]), case.log_scales.get("time"))
+        for case in plates.values()
+        if "time" in case.log_columns
+    }
+    if len(time_columns) > 1:
+        raise InputError(
+            f"{path}: the plates differ in [log] time. Make them equal, or give it only once."
+        )
 
 
-def require_case(given: object) -> None:
-    if not isinstance(given, Case | MoldCase):
-        raise InputError(f"a {type(given).__name__} is no case. Give what load_case() returns.")
+def require_case(argument: object) -> None:
+    if not isinstance(argument, Case | MoldCase):
+        raise InputError(
+            f"a {type(argument).__name__} is not a case. Give what load_case() returns."
+        )

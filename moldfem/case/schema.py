@@ -1,4 +1,4 @@
-"""The keys of the case file, exactly as typed."""
+"""The schema of case files and mold files. The values are still in the units of the case."""
 
 from typing import Annotated, Any, Literal, get_args
 
@@ -8,12 +8,14 @@ from moldfem.frames import CHANNELS
 
 Positive = Annotated[float, Field(gt=0)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
-Share = Annotated[float, Field(ge=0)]
-MOST_ROWS = 40
+NonNegative = Annotated[float, Field(ge=0)]
+MAX_TABLE_ROWS = 40  # of a conductivity table
 Groups = str | int | Annotated[list[str | int], Field(min_length=1)]
 
 
 class Table(BaseModel):
+    """A TOML table in which unknown keys, wrong types, NaN and infinity are errors."""
+
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
 
 
@@ -26,7 +28,7 @@ class MeshTable(Table):
 
 class MaterialTable(Table):
     region: Groups | None = None
-    conductivity: Positive | Annotated[list[Pair], Field(min_length=1, max_length=MOST_ROWS)]
+    conductivity: Positive | Annotated[list[Pair], Field(min_length=1, max_length=MAX_TABLE_ROWS)]
     density: Positive | None = None
     specific_heat: Positive | None = None
 
@@ -70,11 +72,11 @@ class SensorsTable(Table):
 
 
 class UncertaintyTable(Table):
-    heat_transfer: Share = 0.0
-    conductivity: Share = 0.0
-    sensor_gain: Share = 0.0
-    heat_balance: Share = 0.0
-    level: Share = 0.0
+    heat_transfer: NonNegative = 0.0
+    conductivity: NonNegative = 0.0
+    sensor_gain: NonNegative = 0.0
+    heat_balance: NonNegative = 0.0
+    level: NonNegative = 0.0
 
 
 class SteelTable(Table):
@@ -99,12 +101,13 @@ class LogColumn(Table):
 
 
 def _as_table(entry: object) -> object:
+    """Accept a plain heading as the short form of { column = heading }."""
     return {"column": entry} if isinstance(entry, str) else entry
 
 
-_ENTRY = Annotated[LogColumn | None, BeforeValidator(_as_table)]
-_HEADINGS: dict[str, Any] = dict.fromkeys(("time", *CHANNELS), (_ENTRY, None))
-LogTable = create_model("LogTable", __base__=Table, **_HEADINGS)
+_LOG_ENTRY = Annotated[LogColumn | None, BeforeValidator(_as_table)]
+_LOG_KEYS: dict[str, Any] = dict.fromkeys(("time", *CHANNELS), (_LOG_ENTRY, None))
+LogTable = create_model("LogTable", __base__=Table, **_LOG_KEYS)
 
 
 class CaseFile(Table):
@@ -134,18 +137,20 @@ class MoldFile(Table):
 
 
 def keys_at(table: type[Table], path: tuple[str | int, ...]) -> list[str]:
-    """The keys that the table at `path` may hold."""
+    """Return the keys that the table at `path` may hold."""
     for name in path:
         if isinstance(name, str):
-            kind = table.model_fields[name].annotation
+            annotation = table.model_fields[name].annotation
             table = next(
-                k for k in (kind, *get_args(kind)) if isinstance(k, type) and issubclass(k, Table)
+                option
+                for option in (annotation, *get_args(annotation))
+                if isinstance(option, type) and issubclass(option, Table)
             )
     return list(table.model_fields)
 
 
 def key_at(path: tuple[str | int, ...]) -> str:
-    """("cooling", 0, "inlet", "z") reads "[[cooling]] 1, inlet.z"."""
+    """Return a key as messages show it: ("cooling", 0, "inlet") gives "[[cooling]] 1, inlet"."""
     if len(path) > 1 and isinstance(path[1], int):
         return ", ".join(
             filter(None, (f"[[{path[0]}]] {path[1] + 1}", ".".join(map(str, path[2:]))))

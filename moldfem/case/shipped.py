@@ -1,4 +1,4 @@
-"""The molds that come with moldfem, copied out for a user to adapt."""
+"""The example molds that come with moldfem, which `moldfem init` copies for the user."""
 
 from pathlib import Path
 
@@ -15,27 +15,33 @@ GEOMETRIES = {
 }
 _TEMPLATES = Path(__file__).parent / "templates"
 _PACKAGE = Path(__file__).parents[1]
-# A wheel carries the geometries inside the package, a checkout beside it.
+# The geometries are inside the package in a wheel, and next to it in a source checkout.
 _MESHES = _PACKAGE / "meshes" if (_PACKAGE / "meshes").is_dir() else _PACKAGE.parent / "meshes"
 
 
 def write_shipped_case(name: str, folder: Path) -> Path:
-    """Write a case or a mold file, its geometry and its sensors into `folder`; return its path."""
+    """Copy an example's files into `folder`, and return the path of its case or mold file."""
     if name not in GEOMETRIES:
         raise InputError(
             f"there is no mold named {quoted(name)}. Choose one of {', '.join(GEOMETRIES)}."
         )
     if (_TEMPLATES / name).is_dir():
-        first, sources = "mold.toml", {own.name: own for own in (_TEMPLATES / name).iterdir()}
+        main_file, sources = (
+            "mold.toml",
+            {file.name: file for file in (_TEMPLATES / name).iterdir()},
+        )
     else:
-        first = "case.toml"
-        sources = {first: _TEMPLATES / f"{name}.toml", "sensors.csv": _TEMPLATES / f"{name}.csv"}
+        main_file = "case.toml"
+        sources = {
+            main_file: _TEMPLATES / f"{name}.toml",
+            "sensors.csv": _TEMPLATES / f"{name}.csv",
+        }
     sources[GEOMETRIES[name]] = _MESHES / GEOMETRIES[name]
-    contents = {folder / own: source.read_bytes() for own, source in sources.items()}
+    contents = {folder / file_name: source.read_bytes() for file_name, source in sources.items()}
     for path, content in contents.items():
         if path.exists() and not (path.is_file() and path.read_bytes() == content):
             raise InputError(f"{path}: this file exists and would be lost. Choose another folder.")
     for path, content in contents.items():
-        with replacing(path) as scratch:
-            scratch.write_bytes(content)
-    return folder / first
+        with replacing(path) as temporary:
+            temporary.write_bytes(content)
+    return folder / main_file

@@ -17,22 +17,26 @@ _RANGES = {
     "conductivity": (8, 100, "W/(m K)"),
     "speed": (0.1, 12, "m/min"),
 }
-_FREEZES = (1300.0, 1900.0)  # K
+_FREEZING_RANGE = (1300.0, 1900.0)  # K: the limits of the liquidus and the solidus
 
 
 def read_grade(path: Path, table: schema.SteelTable, units: Units) -> Grade:
-    typed = table.model_dump(exclude_none=True)
-    freezes = (*(own - units.zero for own in _FREEZES), units.degrees)
-    for name, value in typed.items():
-        low, high, unit = _RANGES.get(name, freezes)
+    values = table.model_dump(exclude_none=True)
+    freezing_range = (*(kelvin - units.zero for kelvin in _FREEZING_RANGE), units.degrees)
+    for name, value in values.items():
+        low, high, unit = _RANGES.get(name, freezing_range)
         if not low <= value <= high:
             raise InputError(
                 f"{path}: [steel] {name} cannot be {value:g}. Give it in {unit}, from {low:g} to "
                 f"{high:g}."
             )
-    ends = {name: typed[name] + units.zero for name in ("solidus", "liquidus") if name in typed}
-    if len(ends) == 1 or (ends and ends["solidus"] > ends["liquidus"]):
+    freezing_points = {
+        name: values[name] + units.zero for name in ("solidus", "liquidus") if name in values
+    }
+    if len(freezing_points) == 1 or (
+        freezing_points and freezing_points["solidus"] > freezing_points["liquidus"]
+    ):
         raise InputError(
             f"{path}: [steel] needs both a liquidus and a solidus that is no higher. Give both."
         )
-    return replace(Grade(**typed | ends), speed=table.speed and table.speed / 60)
+    return replace(Grade(**values | freezing_points), speed=table.speed and table.speed / 60)

@@ -1,4 +1,7 @@
-"""The command line: parse, call, print. Commands import what they need only when they run."""
+"""The command line. Each command parses its arguments, calls the library and prints.
+
+Commands import heavy modules only when they run, so that the program starts quickly.
+"""
 
 import atexit
 import gc
@@ -25,8 +28,8 @@ for command in (demo.demo, *case_commands.COMMANDS, *model_commands.COMMANDS):
     app.command()(command)
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
+def _print_version(requested: bool) -> None:
+    if requested:
         print(f"moldfem {__version__}")
         raise typer.Exit
 
@@ -40,19 +43,20 @@ def _overview(
         ),
     ] = False,
 ) -> None:
-    """The heat flux in a continuous casting mold, from its thermocouples."""
+    """Compute the heat flux in a continuous casting mold from its thermocouples."""
 
 
 def main() -> None:
     launcher.default_to_one_thread()
-    # Searching the imports for garbage, as they load and at exit, would take a sixth of a build.
+    # Garbage collection during the imports and at exit would take a sixth of a build's time.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))  # clean-ups run
+    # Exit through an exception, so that the clean-up code runs.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        # Every rank meets the same mistakes, and one tells of them. Tracebacks bypass this.
+        # All ranks get the same input errors, so only one prints them. Tracebacks still appear.
         with nullcontext() if launcher.is_first_copy() else redirect_stderr(io.StringIO()):
             app(prog_name="moldfem")
     except (InputError, SolverError) as error:

@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from moldfem.cli.terminal import progress_bar, require_one_copy, say, say_plate, warn
 from moldfem.errors import InputError
+from moldfem.files import MODEL, TABLE
 from moldfem.plate_naming import PlateNaming
 
 CasePath = Annotated[Path, Argument(metavar="CASE", help="The case file, or a mold file.")]
@@ -18,11 +19,14 @@ CasePath = Annotated[Path, Argument(metavar="CASE", help="The case file, or a mo
 def init(
     name: Annotated[
         str,
-        Argument(metavar="NAME", help="slab, funnel, billet, square, industrial or analytical."),
+        Argument(
+            metavar="NAME",
+            help="The example: slab, funnel, billet, square, industrial or analytical.",
+        ),
     ],
-    folder: Annotated[Path, Argument(metavar="DIR")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write into.")],
 ) -> None:
-    """Write a case to start from, with its geometry and sensor list."""
+    """Write an example case to start from, with its geometry and sensor list."""
     from moldfem.case.shipped import write_shipped_case
 
     require_one_copy("init")
@@ -31,21 +35,33 @@ def init(
 
 def simulate(
     case_path: CasePath,
-    flux: Annotated[str, Option(metavar="EXPR", help="W/m² into the mold, in x, y, z and t.")],
+    flux: Annotated[
+        str,
+        Option(
+            metavar="EXPR",
+            help="The flux into the mold in W/m², as an expression in x, y, z and t.",
+        ),
+    ],
     output: Annotated[Path, Option("-o", "--output", metavar="LOG.csv", help="The log to write.")],
-    noise: Annotated[float, Option(metavar="SD", help="Add normal noise of this many K.")] = 0.0,
-    seed: Annotated[int | None, Option(metavar="N", help="Makes the noise repeatable.")] = None,
+    noise: Annotated[
+        float, Option(metavar="SD", help="Add Gaussian noise with this standard deviation, in K.")
+    ] = 0.0,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="The random seed, which makes the noise repeatable.")
+    ] = None,
     field: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the temperature field (.pvd or .vtu).")
     ] = None,
     duration: Annotated[
-        float | None, Option(metavar="S", help="Run the transient problem for this long.")
+        float | None, Option(metavar="S", help="Solve the transient problem for this many seconds.")
     ] = None,
-    interval: Annotated[float | None, Option(metavar="S", help="Seconds between its rows.")] = None,
+    interval: Annotated[
+        float | None,
+        Option(metavar="S", help="With --duration: the seconds between the log's rows."),
+    ] = None,
 ) -> None:
-    """Compute the sensors' readings for a given flux. Runs under mpirun."""
+    """Compute the sensors' readings for a given flux. It can run under mpirun."""
     from moldfem.fem.startup import start
-    from moldfem.files import TABLE
 
     if not (0 <= noise < math.inf and (seed or 0) >= 0):
         raise InputError("--noise and --seed cannot be negative or infinite. Correct them.")
@@ -72,18 +88,24 @@ def simulate(
             field,
         )
     rng = np.random.default_rng(seed)
+    is_mold = PlateNaming.of(case).has_plates
     columns: dict[str, Any] = {}
     for plate, solution in zip(plate_cases(case).values(), solutions):
         columns |= {
-            k: v
-            for k, v in logged(plate, solution, noise, rng, PlateNaming.of(case).has_plates).items()
-            if k not in columns
+            heading: values
+            for heading, values in logged(plate, solution, noise, rng, is_mold).items()
+            if heading not in columns
         }
     on_root(comm, lambda: write_table(output, solutions[0].times, columns))
-    readings = np.hstack([own.readings for own in solutions])
-    heat_in, heat_out = np.sum([(own.heat_in, own.heat_out) for own in solutions], axis=0)
+    readings = np.hstack([solution.readings for solution in solutions])
+    heat_in, heat_out = np.sum(
+        [(solution.heat_in, solution.heat_out) for solution in solutions], axis=0
+    )
     say(f"Readings from {readings.min():.6g} to {readings.max():.6g} {case.units.degrees}")
-    say(f"Heat in {heat_in:.7g} W, out {heat_out:.7g} W" + " at the end" * (len(readings) > 1))
+    say(
+        f"Heat in {heat_in:.7g} W, out {heat_out:.7g} W"
+        + (" at the end" if len(readings) > 1 else "")
+    )
     say(f"Wrote {output}" + (f" and {field}" if field else ""))
 
 
@@ -93,22 +115,29 @@ def build(
         Path, Option("-o", "--output", metavar="MODEL", help="The model file to write.")
     ],
     groups: Annotated[
-        int | None, Option(metavar="N", help="Groups of ranks. [default: as many as fit in memory]")
+        int | None,
+        Option(
+            metavar="N",
+            help="The number of groups of MPI ranks that solve in parallel. "
+            "[default: as many as fit in memory]",
+        ),
     ] = None,
     transient: Annotated[
-        bool, Option("--transient", help="Also build the state-space model.")
+        bool, Option("--transient", help="Also build what transient estimates need.")
     ] = False,
     check_mesh: Annotated[
-        bool, Option("--check-mesh", help="Estimate the mesh's error at the sensors.")
+        bool, Option("--check-mesh", help="Estimate the discretization error at the sensors.")
     ] = False,
     regions: Annotated[
         Path | None,
-        Option(metavar="FILE.vtu", help="First write what is hot and cooled, and the sensors."),
+        Option(
+            metavar="FILE.vtu",
+            help="Before solving, write the hot and cooled boundaries and the sensors.",
+        ),
     ] = None,
 ) -> None:
-    """Solve all that estimates need, and write the model file. Runs under mpirun."""
+    """Do the solves that estimates need, and write the model file. It can run under mpirun."""
     from moldfem.fem.startup import start
-    from moldfem.files import MODEL
 
     started = time.perf_counter()
     if regions and regions.suffix != ".vtu":
@@ -123,7 +152,7 @@ def build(
     from moldfem.model.mold_model import plate_models
 
     naming, checkpoints = PlateNaming.of(case), output.with_name(output.name + ".blocks")
-    options = Options(meshes, checkpoints, None, check_mesh)
+    options = Options(meshes, checkpoints, check_mesh=check_mesh)
     with collective_errors(comm):
         for name, plate in plate_cases(case).items():
             if regions and (mesh := options.mesh(plate)):
@@ -135,9 +164,11 @@ def build(
         if model:
             model.save(output)
             discard_checkpoints(checkpoints)
-            for name, own in plate_models(model).items():
-                say_plate(naming, name, describe(own), build_warnings(own))
-            solves = sum(own.facts.get("resumed", 0) for own in plate_models(model).values())
+            for name, plate_model in plate_models(model).items():
+                say_plate(naming, name, describe(plate_model), build_warnings(plate_model))
+            solves = sum(
+                plate_model.facts.get("resumed", 0) for plate_model in plate_models(model).values()
+            )
             resumed = f", with {solves} solves from an earlier run" if solves else ""
             say(f"Wrote {output} in {time.perf_counter() - started:.1f} s{resumed}")
 

@@ -11,63 +11,77 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from moldfem.cli.options import with_log_options, with_shared_options
+import moldfem
+from moldfem.cli.options import with_estimate_options, with_log_options
 from moldfem.cli.terminal import progress_bar, require_one_copy, say, say_plate, warn
 from moldfem.errors import InputError, listing
+from moldfem.files import MODEL, check_writable
 from moldfem.plate_naming import PlateNaming
 
 if TYPE_CHECKING:
     from moldfem.logs.common.overrides import LogOptions
     from moldfem.run.run import Run
 
-_GRACE = 20.0  # s
+_SHUTDOWN_TIMEOUT = 20.0  # s that `watch` has to finish after a signal
 
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="The file that `build` wrote.")]
 Logs = Annotated[
     list[str],
-    Argument(metavar="LOG...", help="The readings, as the plant keeps them: files, folders or -."),
+    Argument(metavar="LOG...", help="The plant's logs: files, folders, or - for standard input."),
 ]
 ModelOutput = Annotated[
-    Path, Option("-o", "--output", metavar="MODEL", help="The model to write; it may be the same.")
+    Path,
+    Option(
+        "-o",
+        "--output",
+        metavar="MODEL",
+        help="The model file to write. It may be the input model.",
+    ),
 ]
 Folder = Annotated[
     Path, Option("-o", "--output", metavar="DIR", help="The folder for the results.")
 ]
 
 
-def _run(command: str, model: Path, logs: list[str], folder: Path, shared: dict[str, Any]) -> "Run":
-    from moldfem.model.mold_model import load_model
-    from moldfem.pipeline.settings import Settings
+def _prepare_run(
+    command: str, model: Path, logs: list[str], folder: Path, options: dict[str, Any]
+) -> "Run":
     from moldfem.run.run import Run
 
     require_one_copy(command)
-    for name, kind in (("eta", float), ("rank", int)):
-        with suppress(ValueError, TypeError):  # else it is a word, or not given
-            shared[name] = kind(shared[name])
-    settings = Settings(**{field.name: shared.pop(field.name) for field in fields(Settings)})
-    loaded = load_model(model)
-    gc.freeze()  # or every collection during a long log would walk all that was imported
-    return Run(command, loaded, logs, folder, settings, **shared)
+    for name, convert in (("eta", float), ("rank", int)):
+        with suppress(ValueError, TypeError):  # otherwise it is a word such as auto, or None
+            options[name] = convert(options[name])
+    settings = moldfem.Settings(
+        **{field.name: options.pop(field.name) for field in fields(moldfem.Settings)}
+    )
+    loaded = moldfem.load_model(model)
+    gc.freeze()  # keeps the garbage collector from scanning the imports throughout a long log
+    return Run(command, loaded, logs, folder, settings, **options)
 
 
-def _logs_at_risk(logs: list[str], output: Path) -> tuple[Path, ...]:
-    """A log may be a folder, whose file of the output's name is then an input too."""
-    return tuple(own for log in logs for own in (Path(log), Path(log) / output.name))
+def _log_paths(logs: list[str], output: Path) -> tuple[Path, ...]:
+    """Return the inputs that `output` could overwrite: each log, or a file in a log folder."""
+    return tuple(path for log in logs for path in (Path(log), Path(log) / output.name))
 
 
-def _log_options(shared: dict[str, Any]) -> "LogOptions":
+def _log_options(options: dict[str, Any]) -> "LogOptions":
     from moldfem.logs.common.overrides import LogOptions
 
-    return LogOptions(shared["date_order"], shared["hold"], tuple(shared["read_as"] or ()))
+    return LogOptions(options["date_order"], options["hold"], tuple(options["read_as"] or ()))
 
 
 def _stop_on_signals() -> threading.Event:
-    """A run that cannot end in good order ends all the same: its folder outlives any kill."""
+    """Return an event that SIGINT and SIGTERM set.
+
+    If the run does not finish in time, the process exits anyway. This is safe, because a results
+    folder can be resumed after any kill.
+    """
     stop = threading.Event()
 
     def on_signal(number: int, _: object) -> None:
         stop.set()
-        deadline = threading.Timer(_GRACE, os._exit, [128 + number])
+        deadline = threading.Timer(_SHUTDOWN_TIMEOUT, os._exit, [128 + number])
         deadline.daemon = True
         deadline.start()
 
@@ -77,6 +91,7 @@ def _stop_on_signals() -> threading.Event:
 
 
 def _say_outcome(run: "Run") -> None:
+    """Print the warnings about limits, statuses and events, and where the report is."""
     frames, plates = run.statistics.frames, run.statistics.plates
     for name, plate in plates.items():
         texts = [
@@ -86,12 +101,12 @@ def _say_outcome(run: "Run") -> None:
                 if n
             ),
             *(
-                f"{n:,} of {frames:,} frames are marked {word}"
-                for word, n in plate.untrusted.items()
+                f"{n:,} of {frames:,} frames are marked {status}"
+                for status, n in plate.untrusted.items()
             ),
         ]
-        if run.naming.has_plates and (without := frames - plate.estimated):
-            texts.append(f"{without:,} frames had no usable reading, so the mold's total is empty")
+        if run.naming.has_plates and (missing := frames - plate.estimated):
+            texts.append(f"{missing:,} frames had no usable reading, so the mold's total is empty")
         for text in texts:
             warn(run.naming.message(name, text))
     if counts := run.events.counts:
@@ -110,35 +125,35 @@ def update(
     output: ModelOutput,
 ) -> None:
     """Give a model new plant settings, such as [log] or [steel], without building it again."""
-    from moldfem.case.load import load_case
-    from moldfem.files import MODEL, check_writable
     from moldfem.model.describe import build_warnings, describe
-    from moldfem.model.mold_model import load_model, plate_models
+    from moldfem.model.mold_model import plate_models
     from moldfem.update.new_settings import updated_model
 
     require_one_copy("update")
-    loaded, edited = load_model(model), load_case(case)
+    loaded, edited = moldfem.load_model(model), moldfem.load_case(case)
     check_writable(output, edited.inputs, MODEL)
     updated, warnings = updated_model(loaded, edited)
     updated.save(output)
     for name, plate in plate_models(updated).items():
         texts = [*build_warnings(plate), *warnings[name]]
         say_plate(PlateNaming.of(updated), name, describe(plate), texts)
-    is_same = updated.fingerprint == loaded.fingerprint
     say(
-        f"Wrote {output}"
-        + (". No setting that affects the results has changed." if is_same else "")
+        f"Wrote {output}. No setting that affects the results has changed."
+        if updated.fingerprint == loaded.fingerprint
+        else f"Wrote {output}"
     )
 
 
 def info(model: ModelPath) -> None:
-    """Print what a model file holds."""
+    """Print a description of a model file."""
     from moldfem.model.describe import describe
-    from moldfem.model.mold_model import load_model, plate_models
+    from moldfem.model.mold_model import plate_models
 
-    loaded = load_model(model)
+    loaded = moldfem.load_model(model)
     for name, plate in plate_models(loaded).items():
-        versions = ", ".join(f"{tool} {own}" for tool, own in plate.facts["versions"].items())
+        versions = ", ".join(
+            f"{tool} {version}" for tool, version in plate.facts["versions"].items()
+        )
         response = f"within {plate.response.checked_error:.2%} of a direct solve on a test flux"
         built = f"{versions}; format version {plate.facts['format_version']}"
         rows = [*describe(plate), ("Hot-face response", response), ("Built with", built)]
@@ -151,22 +166,22 @@ def read(
     logs: Logs,
     clean: Annotated[
         Path | None,
-        Option("-o", "--output", metavar="CLEAN.csv", help="Write the clean form here."),
+        Option(
+            "-o", "--output", metavar="CLEAN.csv", help="Write the log here as a clean CSV file."
+        ),
     ] = None,
-    **shared: Any,
+    **options: Any,
 ) -> None:
-    """Show what is understood of a log."""
-    from moldfem.files import check_writable
+    """Show how moldfem reads a log: its format, columns and units."""
     from moldfem.logs.explain import explain
-    from moldfem.model.mold_model import load_model
     from moldfem.pipeline.channel_map import ChannelMap
 
     require_one_copy("read")
-    loaded = load_model(model)
-    signals = ChannelMap(loaded, shared["log_unit"]).signals
+    loaded = moldfem.load_model(model)
+    signals = ChannelMap(loaded, options["log_unit"]).signals
     if clean:
-        check_writable(clean, (model, *_logs_at_risk(logs, clean)))
-    for warning in explain(logs, signals, _log_options(shared), loaded.units, clean, say):
+        check_writable(clean, (model, *_log_paths(logs, clean)))
+    for warning in explain(logs, signals, _log_options(options), loaded.units, clean, say):
         warn(f"warning: {warning}")
 
 
@@ -175,17 +190,17 @@ def calibrate(
     model: ModelPath,
     logs: Logs,
     output: ModelOutput,
-    **shared: Any,
+    **options: Any,
 ) -> None:
-    """Find h and the sensors' offsets, gains and noise from ordinary production logs."""
+    """Find the heat transfer coefficient and the sensors' offsets, gains and noise from logs."""
     from moldfem.api.calibration import calibrate_on_logs
-    from moldfem.files import MODEL, check_writable
-    from moldfem.model.mold_model import load_model
 
     require_one_copy("calibrate")
-    loaded = load_model(model)
-    check_writable(output, _logs_at_risk(logs, output), MODEL)
-    calibrated, reports = calibrate_on_logs(loaded, logs, shared["log_unit"], _log_options(shared))
+    loaded = moldfem.load_model(model)
+    check_writable(output, _log_paths(logs, output), MODEL)
+    calibrated, reports = calibrate_on_logs(
+        loaded, logs, options["log_unit"], _log_options(options)
+    )
     calibrated.save(output)
     naming = PlateNaming.of(loaded)
     for name, report in reports.items():
@@ -204,39 +219,37 @@ def place(
         Path, Option("-o", "--output", metavar="SENSORS.csv", help="The sensor list to write.")
     ],
 ) -> None:
-    """Choose where to drill: the model's sensors are the candidates."""
+    """Choose the best sensor positions. The model's sensors are the candidates."""
     from moldfem.api import placement
-    from moldfem.files import check_writable
-    from moldfem.model.mold_model import load_model
 
     require_one_copy("place")
     if output.suffix.lower() != ".csv":
         raise InputError(f"{output}: the sensor list is a CSV file. End its name in .csv.")
-    loaded = load_model(model)
+    loaded = moldfem.load_model(model)
     *lists, picture = paths = placement.written_paths(loaded, output)
     for path in paths:
         check_writable(path, (model,))
-    found = placement.place(loaded, count)
-    placement.write_placement(loaded, found, output)
-    most = len(found.expected_errors)
+    result = placement.place(loaded, count)
+    placement.write_placement(loaded, result, output)
+    max_count = len(result.expected_errors)
     say("Sensors  Expected error of the flux")
-    for own in sorted({count, most, *(round(count * share / 4) or 1 for share in (1, 2, 3, 6))}):
-        if own <= most:
-            say(f"{own:7,}  {found.expected_errors[own - 1]:6.1%}" + "  chosen" * (own == count))
+    fractions_of_count = (round(count * quarters / 4) or 1 for quarters in (1, 2, 3, 6))
+    for n in sorted({count, max_count, *(min(n, max_count) for n in fractions_of_count)}):
+        say(f"{n:7,}  {result.expected_errors[n - 1]:6.1%}" + ("  chosen" if n == count else ""))
     say(f"Wrote {', '.join(map(str, lists))} and {picture}")
 
 
-@with_shared_options
+@with_estimate_options
 def estimate(
     model: ModelPath,
     logs: Logs,
     folder: Folder,
-    **shared: Any,
+    **options: Any,
 ) -> None:
     """Estimate the flux in every frame of a log."""
     from moldfem.run.estimate import estimate as estimate_run
 
-    run = _run("estimate", model, logs, folder, shared)
+    run = _prepare_run("estimate", model, logs, folder, options)
     with progress_bar("Estimating") as progress:
         estimate_run(run, progress)
     for note in run.notes:
@@ -246,7 +259,7 @@ def estimate(
     _say_outcome(run)
 
 
-@with_shared_options
+@with_estimate_options
 def watch(
     model: ModelPath,
     source: Annotated[
@@ -268,18 +281,20 @@ def watch(
     opc_certificate: Annotated[
         Path | None, Option(metavar="FILE", help="OPC UA: this client's certificate.")
     ] = None,
-    opc_key: Annotated[Path | None, Option(metavar="FILE", help="OPC UA: its private key.")] = None,
+    opc_key: Annotated[
+        Path | None, Option(metavar="FILE", help="OPC UA: this client's private key.")
+    ] = None,
     opc_server_certificate: Annotated[
         Path | None, Option(metavar="FILE", help="OPC UA: the only server certificate to accept.")
     ] = None,
-    **shared: Any,
+    **options: Any,
 ) -> None:
-    """Estimate each frame of a running caster as it arrives. A monitor, not a safety system."""
+    """Estimate each frame of a running caster. This is a monitor, not a safety system."""
     stop = _stop_on_signals()
     from moldfem.live.opcua.access import OpcOptions
     from moldfem.run import watch as live
 
-    run = _run("watch", model, [source], folder, shared)
+    run = _prepare_run("watch", model, [source], folder, options)
     access = OpcOptions(interval, opc_user, opc_certificate, opc_key, opc_server_certificate)
     live.watch(run, access, None if serve is None else (host, serve), stop, warn)
     _say_outcome(run)

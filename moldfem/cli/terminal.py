@@ -1,4 +1,4 @@
-"""Printing and progress, from one rank."""
+"""Prints text and progress bars. Under MPI, only the first rank prints to standard output."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -18,16 +18,12 @@ def warn(text: str) -> None:
     print(f"moldfem: {text}", file=sys.stderr, flush=True)
 
 
-def say_table(rows: Iterable[tuple[str, str]]) -> None:
-    for name, text in rows:
-        say(f"{name + ':':<19}{''.join(c if c.isprintable() else ' ' for c in text)}")
-
-
 def say_plate(
     naming: PlateNaming, name: str, rows: Iterable[tuple[str, str]], warnings: Iterable[str]
 ) -> None:
     """Print a table about one plate, and its warnings."""
-    say_table([("Plate", name), *rows] if naming.has_plates else rows)
+    for title, text in [("Plate", name), *rows] if naming.has_plates else rows:
+        say(f"{title + ':':<19}{''.join(c if c.isprintable() else ' ' for c in text)}")
     for warning in warnings:
         warn(f"warning: {naming.message(name, warning)}")
     if naming.has_plates:
@@ -35,13 +31,14 @@ def say_plate(
 
 
 def require_one_copy(command: str) -> None:
+    """Raise `InputError` if a launcher such as mpirun has started several processes."""
     if launcher.launched_copies()[1] > 1:
         raise InputError(f"`{command}` runs as one process. Start it without mpirun.")
 
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
-    """A function of (done, total) that moves a bar, if someone is there to see it."""
+    """Yield a function of (done, total) that moves a bar, or None if there is no terminal."""
     if not (launcher.is_first_copy() and launcher.writes_to_terminal()):
         yield None
         return

@@ -1,1 +1,1 @@
-"""The gathered matrices of a mold, and their file. NumPy and SciPy only."""
+"""The built model of a mold, and its file. This package needs only NumPy and SciPy."""

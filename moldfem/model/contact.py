@@ -1,4 +1,4 @@
-"""Where steel touches the hot face."""
+"""The contact region: where the steel touches the hot face."""
 
 from math import inf
 from typing import NamedTuple
@@ -7,12 +7,13 @@ import numpy as np
 
 from moldfem.arrays import Floats
 
-# As a rule of thumb, the flux ends as exp(-(distance / FADE)²): 3 % is left after 30 mm.
-FADE = 0.016
+# m. As a rule of thumb, the flux outside the contact region fades as exp(-(distance / this)²),
+# so that 3 % is left after 30 mm.
+FADE_LENGTH = 0.016
 
 
 class ContactRegion(NamedTuple):
-    """The z of the level and the x of the slab's edges, in m. By default it touches everywhere."""
+    """The z of the level and the x of the slab's edges, in m. The default is the whole face."""
 
     level: float = inf
     left: float = -inf
@@ -24,12 +25,15 @@ class ContactRegion(NamedTuple):
 
 
 def distance_from_steel(points: Floats, contact_region: ContactRegion | Floats) -> Floats:
-    """How far each point is from the steel: (points,), or (frames, points) for (frames, 3)."""
+    """Return each point's distance from the contact region, in m.
+
+    The result is (points,), or (frames, points) for regions given as (frames, 3).
+    """
     (level, left, right), x, z = np.asarray(contact_region).T[..., None], points[:, 0], points[:, 2]
     return np.hypot(np.maximum(z - level, 0), x - np.clip(x, left, right))
 
 
 def contact(points: Floats, contact_region: ContactRegion | Floats) -> Floats:
-    """1 where steel touches the face, and exp(-(distance / FADE)²) elsewhere."""
-    exponent = (distance_from_steel(points, contact_region) / FADE) ** 2
+    """Return 1 in the contact region, and exp(-(distance / FADE_LENGTH)²) outside it."""
+    exponent = (distance_from_steel(points, contact_region) / FADE_LENGTH) ** 2
     return np.exp(-np.minimum(exponent, 50)) * (exponent < 50)

@@ -35,5 +35,5 @@ class FacePoints:
         return cls.of_nodes(np.arange(count))
 
     def __call__(self, fields: Floats) -> Floats:
-        """(..., nodes) to (..., points)."""
+        """Evaluate nodal fields, (..., nodes), at the points. The result is (..., points)."""
         return np.einsum("...pk,pk->...p", fields.take(self.nodes, axis=-1), self.weights)

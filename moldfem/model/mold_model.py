@@ -96,8 +96,9 @@ def load_model(path: str | os.PathLike[str]) -> Any:
     return model
 
 
-def require_model(given: object) -> None:
-    if not isinstance(given, Model | MoldModel):
+def require_model(argument: object) -> None:
+    if not isinstance(argument, Model | MoldModel):
         raise InputError(
-            f"a {type(given).__name__} is no model. Give what build() or load_model() returns."
+            f"a {type(argument).__name__} is not a model. "
+            "Give what build() or load_model() returns."
         )

@@ -1,13 +1,14 @@
-"""Temperatures at another h, and with a conductivity that varies, from those of the linear model.
+"""Corrects the linear model's temperatures for another h and for a conductivity that varies.
 
-A rise R is a chain of resistances. By the sensitivity problems of `fem/resistance_solves.py`, the
-water film takes F = -h ∂R/∂h of it, and each material C = -k ∂R/∂k. With δ = h₀/h - 1, the film's
-part becomes
+A temperature rise R builds up across thermal resistances in series. According to the sensitivity
+problems in `fem/resistance_solves.py`, the water film causes the part F = -h ∂R/∂h, and each
+material the part C = -k ∂R/∂k. With δ = h₀/h - 1, the film's part becomes
 
     F (1 + δ / (1 + κ δ)),
 
-whose κ matches the second derivative. From the wall on, each material adds its C to Kirchhoff's
-θ = ∫ k/k₀ dT. On a plane wall all of that is exact, for any h and any table.
+where κ is chosen to match the second derivative. Starting at the cooled wall, each material then
+adds its C to the Kirchhoff transform θ = ∫ k/k₀ dT. For a plane wall, this is exact for any h and
+any conductivity table.
 """
 
 from collections.abc import Sequence
@@ -19,20 +20,20 @@ import numpy as np
 from moldfem.arrays import Floats, Integers
 from moldfem.coolant import FlowLaw
 
-_ROUNDS = 3  # each leaves a few per cent of the error before it
+_SECANT_ITERATIONS = 3  # each one reduces the error to a few per cent of what it was
 
 
 @dataclass(frozen=True, eq=False)
 class RiseFractions:
-    """Of the rise at some places, for a uniform flux."""
+    """How the film and the materials share the rise at some places, under a uniform flux."""
 
-    film: Floats  # (places,)
-    curvature: Floats  # κ
+    film: Floats  # (places,): F / R
+    curvature: Floats  # (places,): κ
     unheated: Floats  # K: the film's part of the temperature with no flux
-    materials: Floats  # (materials, places), coldest first; none if every k is constant
+    materials: Floats  # (materials, places): C / R, coldest first; empty if every k is constant
 
     def __getitem__(self, places: Integers) -> "RiseFractions":
-        return RiseFractions(*(own[..., places] for own in vars(self).values()))
+        return RiseFractions(*(values[..., places] for values in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,8 @@ class CooledWall:
 
 @dataclass(frozen=True, eq=False)
 class Resistances:
+    """The thermal resistances of one plate, at its sensors, its hot face and its cooled walls."""
+
     film_adjoint: Floats  # (sensors, nodes): -h ∂/∂h of the adjoint traces, in single precision
     sensors: RiseFractions
     face: RiseFractions
@@ -61,37 +64,45 @@ class Resistances:
 
     @cached_property
     def _kirchhoff(self) -> list[tuple[Floats, Floats]]:
-        """T and θ, for each material."""
-        found = []
+        """A table of T and θ for each material."""
+        tables = []
         for knots, ratios in map(np.transpose, self.conductivities):
             grid = np.union1d(np.linspace(knots[0], knots[-1], 200), [-1e6, *knots, 1e6])
             means = np.interp((grid[1:] + grid[:-1]) / 2, knots, ratios)
-            found.append((grid, np.append(0, (means * np.diff(grid)).cumsum())))
-        return found
+            tables.append((grid, np.append(0, (means * np.diff(grid)).cumsum())))
+        return tables
 
     def temperature(
         self, fractions: RiseFractions, unheated: Floats, rise: Floats, film_change: Floats
     ) -> Floats:
-        """K, for the linear model's temperature with no flux, its rise, and δ. All broadcast."""
-        added = (
+        """Return the corrected temperature in K. All arrays broadcast against each other.
+
+        `unheated` is the linear model's temperature with no flux, `rise` is its rise above that,
+        and `film_change` is δ.
+        """
+        film_correction = (
             film_change
             / (1 + fractions.curvature * film_change)
             * (fractions.film * rise + fractions.unheated)
         )
-        found = unheated + added + rise * (1 - fractions.materials.sum(axis=0))
-        for share, (grid, theta) in zip(fractions.materials, self._kirchhoff):
-            found = np.interp(np.interp(found, grid, theta) + share * rise, theta, grid)
-        return found
+        temperature = unheated + film_correction + rise * (1 - fractions.materials.sum(axis=0))
+        for fraction, (grid, theta) in zip(fractions.materials, self._kirchhoff):
+            temperature = np.interp(
+                np.interp(temperature, grid, theta) + fraction * rise, theta, grid
+            )
+        return temperature
 
     def linear_rise(
         self, fractions: RiseFractions, unheated: Floats, rise: Floats, film_change: Floats
     ) -> Floats:
-        """The inverse: the linear model's rise, for the real one."""
-        more = film_change / (1 + fractions.curvature * film_change)
-        slope = 1 + more * fractions.film
-        found = (rise - more * fractions.unheated) / slope
-        for _ in range(_ROUNDS if self.conductivities else 0):
-            reached = self.temperature(fractions, unheated, found, film_change) - unheated
-            secant = np.where(np.abs(found) > 1, reached / np.where(found, found, 1), slope)
-            found = found + (rise - reached) / secant
-        return found
+        """Return the linear model's rise for a real `rise`. This inverts `temperature`."""
+        film_factor = film_change / (1 + fractions.curvature * film_change)
+        slope = 1 + film_factor * fractions.film
+        linear = (rise - film_factor * fractions.unheated) / slope
+        for _ in range(_SECANT_ITERATIONS if self.conductivities else 0):
+            corrected_rise = self.temperature(fractions, unheated, linear, film_change) - unheated
+            secant = np.where(
+                np.abs(linear) > 1, corrected_rise / np.where(linear, linear, 1), slope
+            )
+            linear = linear + (rise - corrected_rise) / secant
+        return linear

@@ -1,4 +1,4 @@
-"""A meshed face, with Lagrange fields on it: the trace of the finite element space."""
+"""A meshed surface with Lagrange elements: the trace of the finite element space."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -11,8 +11,10 @@ from moldfem.arrays import Floats, Integers, Sparse
 
 @cache
 def lattice(shape: str, degree: int) -> Integers:
-    """A facet's nodes as (i, j), at reference position (i, j) / degree. Also the monomials'
-    powers."""
+    """Return a facet's nodes as pairs (i, j), whose reference position is (i, j) / degree.
+
+    The same pairs are the exponents of the monomials that span the element.
+    """
     steps = range(degree + 1)
     return np.array(
         [(i, j) for j in steps for i in steps if shape == "quadrilateral" or i + j <= degree]
@@ -25,18 +27,10 @@ def _monomials_to_shapes(shape: str, degree: int) -> Floats:
     return np.linalg.inv(np.prod((powers[:, None] / degree) ** powers, axis=2))
 
 
-@cache
-def _lattice_triangles(shape: str, degree: int) -> Integers:
-    index = {(i, j): n for n, (i, j) in enumerate(lattice(shape, degree).tolist())}
-    corners = [((i, j), (i + 1, j), (i, j + 1)) for i, j in index]
-    corners += [((i + 1, j), (i + 1, j + 1), (i, j + 1)) for i, j in index]
-    return np.array(
-        [[index[c] for c in three] for three in corners if all(c in index for c in three)]
-    )
-
-
 @dataclass(frozen=True)
 class Quadrature:
+    """A quadrature rule on a whole surface."""
+
     points: Floats  # (n, 3)
     weights: Floats  # (n,), m²
     values: Sparse  # (n, nodes): a nodal field's values at the points
@@ -44,13 +38,18 @@ class Quadrature:
 
 @dataclass(frozen=True, eq=False)
 class Surface:
+    """The nodes and the facets of a surface, which may be curved."""
+
     nodes: Floats  # (nodes, 3), m
-    facets: Integers  # (facets, nodes a facet), in the order of `lattice`
+    facets: Integers  # (facets, nodes per facet), in the order of `lattice`
     shape: str  # "triangle" or "quadrilateral"
     degree: int
 
     def shapes(self, reference: Floats, along: int | None = None) -> Floats:
-        """Shape functions at (n, 2) reference points, or their derivatives along one axis."""
+        """Return the shape functions at reference points, (n, 2).
+
+        With `along`, return their derivatives along that reference axis.
+        """
         powers = lattice(self.shape, self.degree)
         factor = 1 if along is None else powers[:, along]
         if along is not None:
@@ -59,15 +58,27 @@ class Surface:
         return monomials @ _monomials_to_shapes(self.shape, self.degree)
 
     def interpolation(self, facets: Integers, shapes: Floats) -> Sparse:
-        """The matrix that evaluates nodal fields at points, given each point's facet and shapes."""
+        """Return the matrix that evaluates nodal fields at some points.
+
+        Each point is given by its facet and by the values of the shape functions there.
+        """
         starts = np.arange(0, shapes.size + 1, shapes.shape[1])
         size = (len(facets), len(self.nodes))
         return sparse.csr_array((shapes.ravel(), self.facets[facets].ravel(), starts), shape=size)
 
-    @property
+    @cached_property
     def facet_triangles(self) -> Integers:
         """The flat triangles between one facet's nodes, as indices into its lattice."""
-        return _lattice_triangles(self.shape, self.degree)
+        index = {(i, j): n for n, (i, j) in enumerate(lattice(self.shape, self.degree).tolist())}
+        lower = [((i, j), (i + 1, j), (i, j + 1)) for i, j in index]
+        upper = [((i + 1, j), (i + 1, j + 1), (i, j + 1)) for i, j in index]
+        return np.array(
+            [
+                [index[corner] for corner in triangle]
+                for triangle in lower + upper
+                if all(corner in index for corner in triangle)
+            ]
+        )
 
     @cached_property
     def triangles(self) -> Integers:
@@ -75,10 +86,11 @@ class Surface:
 
     @cached_property
     def extent(self) -> float:
+        """The diagonal of the bounding box, in m."""
         return float(np.linalg.norm(np.ptp(self.nodes, axis=0)))
 
     def _gauss(self, order: int) -> tuple[Floats, Floats, Floats]:
-        """Reference points, and on every facet their area weights and the inverse metric."""
+        """Return the Gauss points, and the area weights and inverse metric on each facet."""
         abscissas, weights = np.polynomial.legendre.leggauss(order)
         a, b = (axis.ravel() for axis in np.meshgrid(*[(abscissas + 1) / 2] * 2))
         weights = np.outer(weights, weights).ravel() / 4
@@ -95,18 +107,18 @@ class Surface:
         )
 
     def quadrature(self, order: int) -> Quadrature:
-        """A Gauss rule with `order` points along each side of every facet."""
+        """Return a Gauss rule with `order` points along each side of every facet."""
         reference, weights, _ = self._gauss(order)
         facets = np.repeat(np.arange(len(self.facets)), len(reference))
         values = self.interpolation(facets, np.tile(self.shapes(reference), (len(self.facets), 1)))
         return Quadrature(values @ self.nodes, weights.ravel(), values)
 
     def stiffness(self) -> Sparse:
-        """The matrix of ∫ ∇u·∇v ds, with gradients along the face."""
+        """Return the matrix of ∫ ∇u·∇v ds, with the gradients taken along the surface."""
         reference, weights, inverse_metric = self._gauss(self.degree + 1)
-        slopes = np.array([self.shapes(reference, along) for along in (0, 1)])
+        gradients = np.array([self.shapes(reference, along) for along in (0, 1)])
         blocks = np.einsum(
-            "abfq,aqi,bqj->fij", inverse_metric * weights, slopes, slopes, optimize=True
+            "abfq,aqi,bqj->fij", inverse_metric * weights, gradients, gradients, optimize=True
         )
         rows = np.broadcast_to(self.facets[:, :, None], blocks.shape)
         entries = (blocks.ravel(), (rows.ravel(), rows.transpose(0, 2, 1).ravel()))
