@@ -1,3 +1,5 @@
+"""Fixtures that the tests share: built models, a coarse case and a browser page."""
+
 import os
 import shutil
 
@@ -21,7 +23,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def built(tmp_path_factory):
-    """Builds each named model once, for all of the workers."""
+    """Return a function that builds a named model only once, even with several xdist workers."""
     base = tmp_path_factory.getbasetemp()
     base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
 
@@ -124,19 +126,19 @@ def page():
         browser = playwright.chromium.launch(
             executable_path=browser_path, args=["--disable-gpu", "--disable-quic"]
         )
-        opened, errors = browser.new_page(viewport={"width": 1300, "height": 1000}), []
-        opened.on(
+        browser_page, errors = browser.new_page(viewport={"width": 1300, "height": 1000}), []
+        browser_page.on(
             "console", lambda message: message.type == "error" and errors.append(message.text)
         )
-        opened.on("pageerror", lambda error: errors.append(str(error)))
-        yield opened
+        browser_page.on("pageerror", lambda error: errors.append(str(error)))
+        yield browser_page
         browser.close()
     assert errors == []
 
 
 @pytest.fixture(scope="session")
 def caster_file(built):
-    """The four plates of `scripted_casts.WALLS`, with a steel and the water's pressure."""
+    """The four plates of `scripted_casts.WALLS`, with a [steel] table and a water pressure."""
 
     def write_mold(folder):
         mold = overwrite_case(shipped("industrial", folder), WALLS)

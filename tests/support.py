@@ -42,7 +42,7 @@ def succeeds(result):
 
 
 def refused(result, *words):
-    """Exit status 2 and one line on standard error, which holds every one of `words`."""
+    """Assert exit status 2, and one line on standard error that contains all the `words`."""
     assert result.returncode == 2, result.stdout + result.stderr
     assert len(result.stderr.strip().splitlines()) == 1, result.stderr
     assert all(word in result.stderr for word in words), result.stderr
@@ -57,8 +57,10 @@ def edit(path, *replacements):
 
 
 def shipped(name, folder, *replacements, mesh=""):
-    """A shipped case, with text replaced and lines added to its [mesh] table. The tests' molds are
-    exactly as typed, so it has no [uncertainty]."""
+    """Write an example case, with text replaced and with lines added to its [mesh] table.
+
+    Its [uncertainty] table is removed, because the molds in the tests have no systematic errors.
+    """
     case = write_shipped_case(name, folder)
     case.write_text(case.read_text().partition("[uncertainty]")[0])
     return edit(case, ("[mesh]", f"[mesh]\n{mesh}"), *replacements)
@@ -106,6 +108,7 @@ def read_numbers(path):
 
 
 def summary_of(model, rows, folder, extra=(), times=None, **options):
+    """Write the rows as a log, estimate it, and return the rows of summary.csv."""
     log = write_log(folder / "log.csv", [*model.sensor_names, *extra], rows, times)
     moldfem.estimate_log(model, log, folder, moldfem.Settings(**options))
     return read_table(folder / "summary.csv")
@@ -125,7 +128,7 @@ def l2_error(model, flux, truth, where=True):
 
 
 def pointwise_errors(model, flux, truth):
-    """The root mean square and the maximum of (q - q_true) / q_true, for nodal fluxes."""
+    """Return the root mean square and the maximum of (q - q_true) / q_true for a nodal flux."""
     rule = model.surface.quadrature(5)
     exact = truth(rule.points[:, 0], rule.points[:, 2])
     rms = np.sqrt((rule.values @ flux / exact - 1) ** 2 @ rule.weights / rule.weights.sum())

@@ -1,4 +1,4 @@
-"""Water against IAPWS, by the `iapws` package, and the correlation against the `ht` package."""
+"""The water's properties and Gnielinski's correlation, against the packages iapws and ht."""
 
 import ht
 import numpy as np

@@ -1,4 +1,4 @@
-"""What `-o` may replace."""
+"""Which existing files the option `-o` may replace."""
 
 import shutil
 

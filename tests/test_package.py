@@ -1,4 +1,4 @@
-"""The package's shape: what it offers, and how it installs."""
+"""The package's public API, its demo command and its installation."""
 
 import ast
 import re
@@ -14,10 +14,18 @@ import moldfem
 
 from support import ROOT, cli, refused, succeeds
 
-INSIDES = {"surface", "adjoint", "reading_background", "feet", "facts", "units", "mesh_parameters"}
+INTERNAL_ATTRIBUTES = {
+    "surface",
+    "adjoint",
+    "reading_background",
+    "projections",
+    "facts",
+    "units",
+    "mesh_parameters",
+}
 
 
-def test_the_api_is_what_its_page_says():
+def test_the_public_names_are_those_in_the_docs():
     documented = set(
         re.findall(
             r"^\| `(\w+)",
@@ -30,8 +38,11 @@ def test_the_api_is_what_its_page_says():
 
 
 def unlisted_in(source):
-    """Names that a script takes from moldfem and docs/api.md does not list. An attribute counts if
-    its owner's name tells its class, or if nothing but moldfem's insides could have it."""
+    """Yield the names that a script takes from moldfem and that docs/api.md does not list.
+
+    An attribute counts if the variable's name shows its class, or if only moldfem's internal
+    classes have an attribute of that name.
+    """
     page = (ROOT / "docs/api.md").read_text()
     listed = set(
         re.findall(r"\w+", " ".join(re.findall(r"`(.+?)`", page.split("## Reference")[1])))
@@ -41,14 +52,14 @@ def unlisted_in(source):
     owners |= dict.fromkeys(("estimator", "frame", "face", "matrices", "placement"), listed)
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import | ast.ImportFrom):
-            modules = [getattr(node, "module", None), *(own.name for own in node.names)]
-            yield from (own for own in modules if own and own.startswith("moldfem."))
+            modules = [getattr(node, "module", None), *(alias.name for alias in node.names)]
+            yield from (name for name in modules if name and name.startswith("moldfem."))
             if modules[0] == "moldfem":
                 yield from set(modules[1:]) - owners["moldfem"]
         elif isinstance(node, ast.Attribute):
             owner = getattr(node.value, "id", getattr(node.value, "attr", ""))
             is_private = node.attr.startswith("_") and not node.attr.endswith(("__", "_asdict"))
-            if node.attr in INSIDES - listed or (is_private and owner != "self"):
+            if node.attr in INTERNAL_ATTRIBUTES - listed or (is_private and owner != "self"):
                 yield node.attr
             elif (
                 owner in owners and node.attr not in owners[owner] and not hasattr(Path, node.attr)
@@ -60,9 +71,11 @@ def unlisted_in(source):
             yield "replace"
 
 
-def test_the_demos_use_only_that_api():
-    found = {path.name: set(unlisted_in(path.read_text())) for path in ROOT.glob("demos/**/*.py")}
-    assert len(found) > 30 and {name: own for name, own in found.items() if own} == {}
+def test_the_demos_use_only_the_public_api():
+    unlisted = {
+        path.name: set(unlisted_in(path.read_text())) for path in ROOT.glob("demos/**/*.py")
+    }
+    assert len(unlisted) > 30 and {demo: names for demo, names in unlisted.items() if names} == {}
 
 
 @pytest.mark.parametrize(
@@ -77,7 +90,7 @@ def test_the_demos_use_only_that_api():
         "dataclasses.replace(case, degree=1)",
     ],
 )
-def test_a_demo_that_reaches_inside_is_caught(line):
+def test_a_use_of_internal_names_is_detected(line):
     assert list(unlisted_in(line))
 
 
@@ -88,7 +101,7 @@ def test_the_demo(tmp_path):
     assert (tmp_path / "flux.png").stat().st_size > 20_000
 
 
-def test_the_wheel_alone_gives_the_online_half(small_file, tmp_path):
+def test_the_wheel_estimates_without_fenicsx(small_file, tmp_path):
     source = tmp_path / "source"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "output", "tests", "docs"))
     subprocess.run(

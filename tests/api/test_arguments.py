@@ -1,4 +1,4 @@
-"""A path where a case or a model belongs, and the one for the other."""
+"""The API refuses a path in place of a case or a model, and a case in place of a model."""
 
 import pytest
 
@@ -6,7 +6,7 @@ import moldfem
 
 
 @pytest.mark.parametrize(
-    ("name", "rest"),
+    ("name", "arguments"),
     [
         ("Estimator", ()),
         ("Matrices", ()),
@@ -15,26 +15,26 @@ import moldfem
         ("estimate_log", ("log.csv", "out")),
     ],
 )
-def test_what_is_no_model(coarse_case, name, rest):
-    for given in ("model.npz", moldfem.load_case(coarse_case)):
-        with pytest.raises(moldfem.InputError, match=r"is no model.*load_model"):
-            getattr(moldfem, name)(given, *rest)
+def test_an_argument_that_is_not_a_model(coarse_case, name, arguments):
+    for wrong in ("model.npz", moldfem.load_case(coarse_case)):
+        with pytest.raises(moldfem.InputError, match=r"is not a model.*load_model"):
+            getattr(moldfem, name)(wrong, *arguments)
 
 
 @pytest.mark.parametrize(
-    ("name", "rest"), [("build", ()), ("simulate", (1e6,)), ("alifanov", ([300],))]
+    ("name", "arguments"), [("build", ()), ("simulate", (1e6,)), ("alifanov", ([300],))]
 )
-def test_what_is_no_case(cube, name, rest):
-    for given in ("case.toml", cube):
-        with pytest.raises(moldfem.InputError, match=r"is no case.*load_case"):
-            getattr(moldfem, name)(given, *rest)
+def test_an_argument_that_is_not_a_case(cube, name, arguments):
+    for wrong in ("case.toml", cube):
+        with pytest.raises(moldfem.InputError, match=r"is not a case.*load_case"):
+            getattr(moldfem, name)(wrong, *arguments)
 
 
-def test_a_name_that_no_file_can_have():
+def test_a_file_name_that_is_too_long():
     with pytest.raises(moldfem.InputError):
         moldfem.load_case("x" * 300)
 
 
-def test_a_model_file_for_a_case_file(cube_file):
+def test_a_model_file_in_place_of_a_case_file(cube_file):
     with pytest.raises(moldfem.InputError, match="this is a model file"):
         moldfem.load_case(cube_file)

@@ -1,4 +1,4 @@
-"""The research API's direct problem, against exact series and real solves."""
+"""`Matrices`, against exact series solutions and real solves."""
 
 import numpy as np
 import pytest
@@ -25,15 +25,15 @@ def test_the_face_and_its_mass(matrices):
 
 def test_readings_are_those_of_the_series(matrices, plate_readings):
     flux = paper_flux(*matrices.nodes.T[::2])
-    idle = Plate().temperature(lambda x, z: 0 * x, matrices.sensors)
-    assert matrices.background == pytest.approx(idle, abs=0.003)
-    for found in (
+    unheated = Plate().temperature(lambda x, z: 0 * x, matrices.sensors)
+    assert matrices.background == pytest.approx(unheated, abs=0.003)
+    for readings in (
         matrices.background + matrices.sensitivity @ flux,
         matrices.readings(flux),
         matrices.readings([[flux, 0 * flux]])[0, 0],
         matrices.readings(lambda x, y, z: paper_flux(x, z)),
     ):
-        assert found == pytest.approx(plate_readings, abs=0.003)
+        assert readings == pytest.approx(plate_readings, abs=0.003)
     assert matrices.readings(1e6) == pytest.approx(matrices.readings(lambda x, y, z: 1e6))
 
 
@@ -55,10 +55,10 @@ def test_theta_holds_the_readings_of_each_gaussian(matrices, eta):
     assert matrices.background + 1e6 * matrices.theta(eta)[:, 37] == pytest.approx(exact, abs=0.1)
 
 
-def test_nothing_can_be_written(matrices):
+def test_the_arrays_are_read_only(matrices):
     arrays = [getattr(matrices, name) for name in ("nodes", "triangles", "sensors", "noise")]
     arrays += [matrices.mass.data, matrices.sensitivity, matrices.background, matrices.theta(1)]
-    assert not any(own.flags.writeable for own in arrays)
+    assert not any(array.flags.writeable for array in arrays)
 
 
 def test_units_axes_offsets_gains_and_a_varying_k(tmp_path):
@@ -80,20 +80,22 @@ def test_units_axes_offsets_gains_and_a_varying_k(tmp_path):
     case = moldfem.load_case(path)
     matrices = moldfem.Matrices(moldfem.build(case))
     assert matrices.sensors == pytest.approx(np.array([[100, 12, 200], [300, 20, 700]]))
-    idle, hot = (moldfem.simulate(case, own).readings[0] for own in (0, "3e6 - 2e3*z + 1e3*x"))
-    logged = idle + [1.5, -2] + [0.9, 1.1] * (hot - idle)
-    found = matrices.readings(lambda x, y, z: 3e6 - 2e3 * z + 1e3 * x)
-    assert found == pytest.approx(logged, abs=0.1)
-    assert matrices.background == pytest.approx(idle + np.array([1.5, -2]), abs=0.01)
+    unheated, hot = (
+        moldfem.simulate(case, flux).readings[0] for flux in (0, "3e6 - 2e3*z + 1e3*x")
+    )
+    logged = unheated + [1.5, -2] + [0.9, 1.1] * (hot - unheated)
+    readings = matrices.readings(lambda x, y, z: 3e6 - 2e3 * z + 1e3 * x)
+    assert readings == pytest.approx(logged, abs=0.1)
+    assert matrices.background == pytest.approx(unheated + np.array([1.5, -2]), abs=0.01)
 
 
 @pytest.mark.parametrize(
     ("misuse", "words"),
     [
-        (lambda own: own.readings(np.ones(7)), "one value for each of the 3969 nodes"),
-        (lambda own: own.readings(lambda x, y, z: x[:5]), "one value for each"),
-        (lambda own: own.readings(np.nan), "NaN or infinite"),
-        (lambda own: own.theta(0), "above 0"),
+        (lambda matrices: matrices.readings(np.ones(7)), "one value for each of the 3969 nodes"),
+        (lambda matrices: matrices.readings(lambda x, y, z: x[:5]), "one value for each"),
+        (lambda matrices: matrices.readings(np.nan), "NaN or infinite"),
+        (lambda matrices: matrices.theta(0), "above 0"),
     ],
 )
 def test_misuse(matrices, misuse, words):
@@ -101,6 +103,6 @@ def test_misuse(matrices, misuse, words):
         misuse(matrices)
 
 
-def test_a_mold_is_taken_plate_by_plate(caster):
+def test_a_whole_mold_is_refused(caster):
     with pytest.raises(moldfem.InputError, match=r"model.plates\[name\], for one of loose"):
         moldfem.Matrices(caster)

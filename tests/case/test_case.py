@@ -108,7 +108,7 @@ def test_case_file_in_any_encoding(tmp_path, encoding):
         'sep=,\rname,x,y,z\r,cm,cm,cm\r"Fühler 1","50,0",2,100\r'.encode("utf-8-sig"),
     ],
 )
-def test_lists_as_people_save_them(tmp_path, content):
+def test_point_lists_in_various_formats(tmp_path, content):
     (tmp_path / "list.csv").write_bytes(content)
     points = read_points(tmp_path / "list.csv", Units())
     assert points.names == ("Fühler 1",)
@@ -194,6 +194,6 @@ def test_channels_give_the_coefficient(tmp_path):
     ],
     ids=lambda value: value[-25:],
 )
-def test_mistakes_in_water_copper_and_doubts(tmp_path, old, new, cause):
+def test_mistakes_in_cooling_conductivity_and_uncertainty(tmp_path, old, new, cause):
     with pytest.raises(moldfem.InputError, match=cause):
         moldfem.load_case(shipped("industrial", tmp_path, (old, new)))

@@ -1,4 +1,4 @@
-"""The model file."""
+"""Reading model files: damaged ones, newer ones, and those of earlier releases."""
 
 import numpy as np
 import pytest
@@ -57,8 +57,8 @@ def test_a_released_mold_still_opens_with_its_calibration():
     calibrated = moldfem.load_model(folder / "model.npz")
     built = moldfem.build(moldfem.load_case(folder / "mold.toml"))
     assert list(calibrated.plates) == list(built.plates) == ["front", "back"]
-    # That log had no water, so only the offsets' differences were found.
+    # That log had no water, so only the differences of the offsets were found.
     means = offsets.reshape(2, 3).mean(axis=1).repeat(3)
-    for model, own in ((built, readings), (calibrated, readings + offsets - means)):
-        for plate in moldfem.Estimator(model).estimate(own).plates.values():
+    for model, model_readings in ((built, readings), (calibrated, readings + offsets - means)):
+        for plate in moldfem.Estimator(model).estimate(model_readings).plates.values():
             assert plate.flux == pytest.approx(1e6, rel=2e-3)

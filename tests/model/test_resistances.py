@@ -1,4 +1,4 @@
-"""Another h and a conductivity that varies, against real solves and Kirchhoff's transform."""
+"""The corrections for another h and a varying k, against solves and Kirchhoff's transform."""
 
 import dataclasses
 
@@ -34,7 +34,7 @@ RADII, H, FLOW = (0.080, 0.084, 0.094), 4e4, 25.0  # the hot face, the coating's
 
 
 def write_tube(folder):
-    """The nickel comes first, so that the build must find out which material is the colder."""
+    """Write a coated tube. The nickel comes first, so the build must find the colder layer."""
     case = shipped(
         "billet",
         folder,
@@ -53,13 +53,13 @@ def tube_file(built):
 
 
 def exact(radius, flux, h=H):
-    """°C. In each layer of a tube, ∫ k dT = q a log(outer / r)."""
+    """Return the temperature in °C. In each layer of a tube, ∫ k dT = q a log(outer / r)."""
     temperature = 30 + flux * RADII[0] / (RADII[2] * h)
     for table, inner, outer in ((COPPER, *RADII[1:]), (NICKEL, *RADII[:2])):
-        wanted = flux * RADII[0] * np.log(outer / np.clip(radius, inner, outer))
+        integral = flux * RADII[0] * np.log(outer / np.clip(radius, inner, outer))
 
-        def conducted(hot, cold=temperature, table=table, wanted=wanted):
-            return quad(np.interp, cold, hot, (*np.transpose(table),), epsrel=1e-6)[0] - wanted
+        def conducted(hot, cold=temperature, table=table, integral=integral):
+            return quad(np.interp, cold, hot, (*np.transpose(table),), epsrel=1e-6)[0] - integral
 
         temperature = brentq(conducted, temperature - 1, 2000)
     return temperature
@@ -75,7 +75,7 @@ def test_simulate_solves_the_nonlinear_problem(tmp_path):
     assert read_numbers(log)[0] == pytest.approx(readings_of(3e6), abs=0.05)
 
 
-def test_a_nonlinear_transient_keeps_its_heat_and_settles(tmp_path):
+def test_a_nonlinear_transient_conserves_heat_and_reaches_steady_state(tmp_path):
     """With k = 200 + T/2, θ = 200 T + T²/4."""
     changes = [("= 300.0", "= [[0, 200], [2000, 1200]]"), ("= 312.6", "= 303.0")]
     case = shipped("industrial", tmp_path, *changes, mesh="parameters = { nx = 1, ny = 5, nz = 1 }")
@@ -89,11 +89,11 @@ def test_a_nonlinear_transient_keeps_its_heat_and_settles(tmp_path):
     assert 0.8 < (result.readings[1, 0] - 303) / (result.readings[-1, 0] - 303) < 0.99
 
 
-@pytest.mark.parametrize("share", [0.55, 1.0, 1.2])
+@pytest.mark.parametrize("flow_fraction", [0.55, 1.0, 1.2])
 @pytest.mark.parametrize("flux", [5e5, 3e6])
-def test_the_estimate_follows_the_flow_and_the_conductivity(tube_file, share, flux):
-    h, estimator = H * share**0.8, moldfem.Estimator(moldfem.load_model(tube_file))
-    frame = estimator.estimate(readings_of(flux, h), water_flow=share * FLOW)
+def test_the_estimate_follows_the_flow_and_the_conductivity(tube_file, flow_fraction, flux):
+    h, estimator = H * flow_fraction**0.8, moldfem.Estimator(moldfem.load_model(tube_file))
+    frame = estimator.estimate(readings_of(flux, h), water_flow=flow_fraction * FLOW)
     assert frame.flux == pytest.approx(flux, rel=1e-3)
     assert frame.surface_temperature == pytest.approx(exact(RADII[0], flux, h), abs=0.5)
     assert frame.peak_surface_temperature == pytest.approx(exact(RADII[0], flux, h), abs=0.5)
@@ -110,21 +110,21 @@ def test_a_flow_that_drops_out_or_is_impossible_is_held(tube_file, tmp_path):
 
 
 @pytest.mark.parametrize("transient", [False, True])
-def test_a_meniscus_at_half_the_coefficient(built, transient):
+def test_a_meniscus_peak_at_half_the_heat_transfer_coefficient(built, transient):
     def write_case(folder):
-        more = "flow = 70.0\npressure = 8e5\n"
-        return SlabMold(cells=(12, 45)).overwrite_case(shipped("industrial", folder), more)
+        cooling_keys = "flow = 70.0\npressure = 8e5\n"
+        return SlabMold(cells=(12, 45)).overwrite_case(shipped("industrial", folder), cooling_keys)
 
-    model, typed = moldfem.load_model(built("slab-flow", write_case, True)), SlabMold()
+    model, mold = moldfem.load_model(built("slab-flow", write_case, True)), SlabMold()
     flux, scaled = random_law(np.random.default_rng(5)).flux(0.8), 70 * 0.5**1.25
-    real = dataclasses.replace(typed.plate, heat_transfer_coefficient=2e4)
-    as_typed, frame = (
+    real = dataclasses.replace(mold.plate, heat_transfer_coefficient=2e4)
+    nominal, frame = (
         moldfem.Estimator(model, moldfem.Settings(transient=transient)).estimate(
-            plate.temperature(flux, typed.positions), time=0, water_flow=flow
+            plate.temperature(flux, mold.positions), time=0, water_flow=flow
         )
-        for plate, flow in ((typed.plate, 70), (real, scaled))
+        for plate, flow in ((mold.plate, 70), (real, scaled))
     )
-    assert l2_error(model, frame.hot_face().flux, as_typed.hot_face().flux) < 0.01
+    assert l2_error(model, frame.hot_face().flux, nominal.hot_face().flux) < 0.01
     wall = real.temperature(flux, model.surface.nodes + np.array([0, 0.028, 0])).max()
     assert -12 < frame.boiling_margin - (443.56 - wall) < 2  # on the safe side, under a sharp peak
 
@@ -150,7 +150,7 @@ def test_taylor_remainders_in_h_and_k(tmp_path):
         assert np.polyfit(np.log(steps), np.log(remainders), 1)[0] == pytest.approx(2, abs=0.1)
 
 
-def test_a_rise_factor_goes_into_the_log_and_out_of_the_estimate(tmp_path):
+def test_simulate_applies_a_rise_factor_and_the_estimate_removes_it(tmp_path):
     case = shipped("industrial", tmp_path, mesh=COARSE)
     (tmp_path / "sensors.csv").write_text(
         "name,x,y,z,Rise factor\nA,1,0.02,0.6,0.9\nB,0.5,0.02,0.6,\n"
@@ -166,6 +166,8 @@ def test_a_model_of_version_1_asks_for_a_rebuild_only_for_h(tmp_path):
     old = ROOT / "tests/released/format-1/model.npz"
     rows = noisy(np.append(30 + 1e6 * (1 / 5e4 + 0.02 / 350) + np.array([1.5, 0, -0.5]), 6e4), 200)
     summary_of(moldfem.load_model(old), rows, tmp_path, ["Q"])
-    said = succeeds(cli("calibrate", old, tmp_path / "log.csv", "-o", tmp_path / "new.npz")).stdout
-    assert "Build it again" in said
+    output = succeeds(
+        cli("calibrate", old, tmp_path / "log.csv", "-o", tmp_path / "new.npz")
+    ).stdout
+    assert "Build it again" in output
     assert moldfem.load_model(tmp_path / "new.npz").sensors.noise == pytest.approx(0.5, rel=0.2)

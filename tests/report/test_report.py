@@ -25,8 +25,8 @@ def open_report(page, folder):
 
 
 def test_the_controls_step_through_frames(page, plate, plate_readings, tmp_path):
-    cold = plate.reading_background.nominal
-    rows = cold + (noisy(plate_readings, 3) - cold) * [[1.0], [2.0], [1.5]]
+    unheated = plate.reading_background.nominal
+    rows = unheated + (noisy(plate_readings, 3) - unheated) * [[1.0], [2.0], [1.5]]
     rows[0, 3] = np.nan
     moldfem.estimate_log(plate, write_log(tmp_path / "log.csv", plate.sensor_names, rows), tmp_path)
     open_report(page, tmp_path)
@@ -55,7 +55,9 @@ def test_the_controls_step_through_frames(page, plate, plate_readings, tmp_path)
 
 
 @pytest.mark.parametrize("method", ["bayes", "rbf"])
-def test_users_text_stays_text(page, plate, plate_readings, tmp_path, method):
+def test_user_text_is_not_run_as_html_or_as_a_formula(
+    page, plate, plate_readings, tmp_path, method
+):
     hostile = (
         "</script><script>window.ran=1</script>",
         "=1+1",
