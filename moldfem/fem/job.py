@@ -1,4 +1,4 @@
-"""From a case to a mold on every group of ranks."""
+"""Divides the ranks into groups, and sets up a case's conduction problem on each group."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,17 +24,10 @@ from moldfem.fem.space import make_space
 
 @dataclass(frozen=True)
 class Job:
+    """The groups of ranks, and the problem of this rank's group."""
+
     groups: Groups
     problem: ConductionProblem
-
-
-def _require_heat_capacity(case: Case) -> None:
-    for number, material in enumerate(case.materials, 1):
-        if material.heat_capacity is None:
-            raise InputError(
-                f"{case.path}: [[material]] {number}: transient work needs density (kg/m³) and "
-                "specific_heat (J/(kg K)). Add both."
-            )
 
 
 @contextmanager
@@ -45,10 +38,17 @@ def start_job(
     transient: bool = False,
     mesh: MeshFile | None = None,
 ) -> Iterator[Job]:
-    """Rank 0 reads the mesh, unless it passes one. An unexpected error in the block ends all
-    ranks."""
-    if transient:
-        _require_heat_capacity(case)
+    """Yield the job for a case. An unexpected error in the block ends all ranks.
+
+    With `groups=None`, there are as many groups as fit in the memory. Rank 0 reads the mesh file,
+    unless it passes the `mesh`.
+    """
+    for number, material in enumerate(case.materials, 1):
+        if transient and material.heat_capacity is None:
+            raise InputError(
+                f"{case.path}: [[material]] {number}: transient work needs density (kg/m³) and "
+                "specific_heat (J/(kg K)). Add both."
+            )
     with abort_on_error(comm):
         with collective_errors(comm):
             cells, summary = (
@@ -61,9 +61,10 @@ def start_job(
         group = comm.rank * plan.groups // comm.size
         with split(comm, group) as members:
             with split(comm, min(members.rank, 1)) as leaders:
-                cells = broadcast(leaders, cells)
+                cells = broadcast(leaders, cells)  # to the first rank of each group
             space = make_space(members, cells, summary, case.degree)
-            del cells, mesh
+            del cells, mesh  # free the unpartitioned mesh
             problem = ConductionProblem(case, summary, space, comm, plan.solver, transient)
             yield Job(Groups(comm, plan.groups, group, members), problem)
-            problem.close()  # not after an error: the other ranks may never join in
+            # Closing is collective, so it is skipped after an error, which may be on one rank only.
+            problem.close()

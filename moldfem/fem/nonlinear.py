@@ -1,67 +1,64 @@
-"""A conductivity that varies with temperature. With A the matrix at the nominal k₀,
+"""Conduction with a conductivity k(T) that varies with temperature.
+
+With A the matrix at the nominal conductivity k₀, the problem is
 
     A T + N(T) = b,        N(T) = ∫ (k(T) - k₀) ∇T·∇v dx.
 
-It is solved by T ← T + ω (A⁻¹ (b - N(T)) - T), so one factorization serves. With k/k₀ between r and
-R, ω = 2 / (r + R) leaves about (R - r) / (R + r) of the error in each round.
+The relaxed fixed-point iteration T ← T + ω (A⁻¹ (b - N(T)) - T) solves it with one factorization.
+If k/k₀ lies between r and R, then ω = 2 / (r + R) reduces the error by a factor of about
+(R - r) / (R + r) in each iteration.
 """
 
 from collections.abc import Callable
 
-from mpi4py import MPI
+from mpi4py import MPI  # noqa: F401
 
-import dolfinx
 import numpy as np
 import ufl
+from dolfinx import fem
 
 from moldfem.arrays import Floats
 from moldfem.errors import SolverError
 from moldfem.fem import forms
 from moldfem.fem.problems import ConductionProblem
 
-_TOLERANCE, _MOST_ROUNDS = 1e-6, 1000  # K
+_TOLERANCE = 1e-6  # K; the iteration ends when no temperature changes by this much
+_MAX_ITERATIONS = 1000
 
 
 class VaryingConductivity:
-    """Creating one is collective on the job."""
+    """The term N(T). The constructor compiles a form, so it is collective on the whole job."""
 
     def __init__(self, problem: ConductionProblem) -> None:
-        self._problem, materials, mesh = (
-            problem,
-            problem.case.materials,
-            problem.space.functions.mesh,
-        )
-        knots = np.unique([row[0] for own in materials for row in own.table])
-        tables = np.array([own.conductivity_at(knots) for own in materials])
-        nominal = np.array([own.conductivity for own in materials])
-        ratios = tables / nominal[:, None]
-        self._relaxation = 2 / (ratios.min() + ratios.max())
-        self._field = dolfinx.fem.Function(problem.space.functions)
+        self._problem = problem
+        V, materials = problem.space.V, problem.case.materials
+        knots = np.unique([row[0] for material in materials for row in material.table])
+        k = np.array([material.conductivity_at(knots) for material in materials])
+        k_0 = np.array([material.conductivity for material in materials])
+        ratios = k / k_0[:, None]
+        self._omega = 2 / (ratios.min() + ratios.max())
+        self._T, v = fem.Function(V), ufl.TestFunction(V)
         pieces = [
-            (*(dolfinx.fem.Constant(mesh, float(own)) for own in ends), problem.by_material(slopes))
-            for *ends, slopes in zip(knots, knots[1:], (np.diff(tables) / np.diff(knots)).T)
+            (fem.Constant(V.mesh, float(a)), fem.Constant(V.mesh, float(b)), problem.by_material(m))
+            for a, b, m in zip(knots, knots[1:], (np.diff(k) / np.diff(knots)).T)
         ]
-        excess = forms.piecewise(self._field, problem.by_material(tables[:, 0] - nominal), pieces)
-        v = ufl.TestFunction(problem.space.functions)
-        self._form = problem.compiled(forms.conduction(self._field, v, excess, problem.dx, []))
+        k_minus_k_0 = forms.piecewise_linear(self._T, problem.by_material(k[:, 0] - k_0), pieces)
+        self._form = problem.compile(forms.conduction(self._T, v, k_minus_k_0, problem.dx, []))
 
-    def __call__(self, field: Floats) -> Floats:
-        """N(T)"""
-        self._field.x.array[: len(field)] = field
-        self._field.x.scatter_forward()
+    def __call__(self, T: Floats) -> Floats:
+        """Return the load N(T)."""
+        self._T.x.array[: len(T)] = T
+        self._T.x.scatter_forward()
         return self._problem.assemble(self._form)
 
-    def settle(self, solve: Callable[[Floats], Floats], field: Floats) -> Floats:
-        """The T that `solve` returns for N(T), from a first guess."""
-        for _ in range(_MOST_ROUNDS):
-            change = solve(self(field)) - field
-            field = field + self._relaxation * change
-            if (
-                self._problem.space.comm.allreduce(np.abs(change).max(initial=0), MPI.MAX)
-                < _TOLERANCE
-            ):
-                return field
+    def iterate(self, solve: Callable[[Floats], Floats], T: Floats) -> Floats:
+        """Return the fixed point T = solve(N(T)), starting from the given T."""
+        for _ in range(_MAX_ITERATIONS):
+            change = solve(self(T)) - T
+            T = T + self._omega * change
+            if self._problem.space.max_norm(change) < _TOLERANCE:
+                return T
         raise SolverError(
-            "the temperature did not settle with this conductivity table. Look for a row that is "
-            "far from its neighbours."
+            "the temperature did not converge with this conductivity table. Look for a row that "
+            "differs much from its neighbours."
         )

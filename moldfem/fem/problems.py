@@ -1,14 +1,14 @@
-"""The direct, sensitivity and adjoint problems of one mold, on one group of ranks."""
+"""The direct, sensitivity and adjoint problems of one mold. `forms.py` states their equations."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from mpi4py import MPI
 
-import dolfinx
-import dolfinx.fem.petsc
 import numpy as np
 import ufl
+from dolfinx import fem, la
+from dolfinx.fem import petsc
 from scipy import sparse
 
 from moldfem.arrays import Floats, Sparse
@@ -22,14 +22,23 @@ from moldfem.fem.runtime.parallel import Comm, collective_errors
 from moldfem.fem.runtime.products import BoundaryMatrix
 from moldfem.fem.runtime.solver import Solver
 from moldfem.fem.space import Space
-from moldfem.fem.stepping import Load, Nonlinear, Stepper
 
 
 class ConductionProblem:
-    """Fields are this rank's (rows,) of the unknowns, in K; fluxes are (hot nodes,), in W/m². The
-    sensitivity and adjoint problems also take blocks of k columns.
+    """Heat conduction in one mold, discretized on one group of ranks.
 
-    Creating one is collective on `job`; every method is collective on the space's group.
+    A field is an array (rows,) of this rank's unknowns, in K, and a load has the same shape. A flux
+    is an array (hot nodes,), in W/m². The sensitivity and adjoint problems also take blocks of k
+    columns.
+
+    The constructor is collective on `job_comm`, because it compiles forms. Every method is
+    collective on the space's group.
+
+    Attributes:
+        A: The matrix of a(T, v).
+        C: The matrix of ∫ ρc T v dx, or None if the problem is not transient.
+        film: The matrix of ∫ h T v ds on the walls whose h may vary (`Case.varying_circuits`).
+        hot_mass: The matrix of ∫hot q v ds, (hot nodes, hot nodes), complete on every rank.
     """
 
     def __init__(
@@ -37,251 +46,181 @@ class ConductionProblem:
         case: Case,
         summary: MeshSummary,
         space: Space,
-        job: Comm,
-        solver: str,
+        job_comm: Comm,
+        solver_kind: str,
         transient: bool,
     ) -> None:
-        self.case, self.summary, self.space, self._solver_kind = case, summary, space, solver
-        self._job = job
-        functions, mesh = space.functions, space.functions.mesh
-        dx, (hot, *others) = self._measures()
-        self.dx = dx
-        self._q = dolfinx.fem.Function(functions)
+        self.case, self.summary, self.space = case, summary, space
+        self._job_comm, self._solver_kind = job_comm, solver_kind
+        self._solver: Solver | None = None
+        V, circuit_count = space.V, len(case.cooling)
+        self.dx, (ds_hot, *ds_others) = self._measures()
+
+        # The boundary data. `_assemble_load` sets the values of the functions.
+        self._q = fem.Function(V)
         self._cooled = [
-            forms.Cooled(
-                dolfinx.fem.Constant(mesh, float(part.heat_transfer_coefficient)),
-                dolfinx.fem.Function(functions),
-                ds,
+            forms.RobinBoundary(
+                h=fem.Constant(V.mesh, float(circuit.heat_transfer_coefficient)),
+                T_water=fem.Function(V),
+                ds=ds,
             )
-            for part, ds in zip(case.cooling, others)
+            for circuit, ds in zip(case.cooling, ds_others)
         ]
         self._known = [
-            forms.Known(dolfinx.fem.Function(functions), ds) for ds in others[len(case.cooling) :]
+            forms.NeumannBoundary(q=fem.Function(V), ds=ds) for ds in ds_others[circuit_count:]
         ]
-        T, v = ufl.TrialFunction(functions), ufl.TestFunction(functions)
+        coordinates = V.tabulate_dof_coordinates()
+        points = [coordinates[dofs] for dofs in space.boundary_dofs[1:]]
+        self._cooled_points, self._known_points = points[:circuit_count], points[circuit_count:]
+
+        # The direct problem, a(T, v) = L(v).
+        T, v = ufl.TrialFunction(V), ufl.TestFunction(V)
         k = self.by_material([material.conductivity for material in case.materials])
-        self.conduction = self._matrix(forms.conduction(T, v, k, dx, self._cooled))
-        varying = [
-            part._replace(h=dolfinx.fem.Constant(mesh, float(part.h.value) * on))
-            for part, on in zip(self._cooled, case.varying_circuits)
+        self.A = self._matrix(forms.conduction(T, v, k, self.dx, self._cooled))
+        self._L = self.compile(forms.direct_load(self._q, v, ds_hot, self._cooled, self._known))
+
+        # The loads of the sensitivity problems, for a change of q, of h and of k.
+        self.hot_mass = self._on_hot_nodes(self._matrix(forms.sensitivity_load(T, v, ds_hot)))
+        varying_walls = [
+            wall._replace(h=fem.Constant(V.mesh, float(wall.h.value) if varies else 0.0))
+            for wall, varies in zip(self._cooled, case.varying_circuits)
         ]
-        self.film = BoundaryMatrix(self._matrix(forms.film(T, v, varying)))
-        self.hot_mass = self._between_hot_nodes(self._matrix(forms.sensitivity_load(T, v, hot)))
-        self._direct_load = self.compiled(
-            forms.direct_load(self._q, v, hot, self._cooled, self._known)
-        )
+        self.film = BoundaryMatrix(self._matrix(forms.film(T, v, varying_walls)))
         if case.is_nonlinear:
-            self._field, self._k = dolfinx.fem.Function(functions), k.copy()
-            self._conduction_load = self.compiled(forms.conduction(self._field, v, self._k, dx, []))
-        self.storage = None
-        if transient:
-            rho_c = self.by_material([material.heat_capacity or 0.0 for material in case.materials])
-            self.storage = self._matrix(forms.storage(T, v, rho_c, dx))
-        coordinates = functions.tabulate_dof_coordinates()
-        self._points = [coordinates[dofs] for dofs in space.boundary_dofs]
-        self._solver: Solver | None = None
+            self._T, self._k = fem.Function(V), k.copy()
+            self._material_load = self.compile(forms.conduction(self._T, v, self._k, self.dx, []))
 
-    def _measures(self) -> tuple[Any, list[Any]]:
-        """Degrees are fixed here, because UFL's estimates grow on curved cells."""
-        mesh = self.space.functions.mesh
-        mesh.topology.create_connectivity(2, 3)
-        degree = 2 * self.case.degree + (self.summary.order - 1)
-        tagged = [(tag, pairs.ravel()) for tag, pairs in enumerate(self.space.boundary_facets)]
-        metadata = {"quadrature_degree": degree}
-        ds = ufl.Measure("ds", domain=mesh, subdomain_data=tagged, metadata=metadata)
-        return ufl.Measure("dx", domain=mesh, metadata=metadata), [ds(tag) for tag, _ in tagged]
+        # The transient problem, C dT/dt + A T = L.
+        rho_c = [material.heat_capacity or 0.0 for material in case.materials]
+        self.C: Any = (
+            self._matrix(forms.storage(T, v, self.by_material(rho_c), self.dx))
+            if transient
+            else None
+        )
 
-    def by_material(self, values: Sequence[float] | Floats) -> Any:
-        cellwise = dolfinx.fem.functionspace(self.space.functions.mesh, ("DG", 0))
-        field = dolfinx.fem.Function(cellwise)
-        field.x.array[cellwise.dofmap.list[:, 0]] = np.array(values)[self.space.material]
-        return field
-
-    def compiled(self, form: Any) -> Any:
-        """Collective on the job."""
-        return compiled(form, self._job)
-
-    def assemble(self, form: Any) -> Floats:
-        load = dolfinx.fem.assemble_vector(form)
-        load.scatter_reverse(dolfinx.la.InsertMode.add)
-        return load.array[: self.space.owned].copy()
-
-    def _matrix(self, form: Any) -> Any:
-        matrix = dolfinx.fem.petsc.assemble_matrix(self.compiled(form))
-        matrix.assemble()
-        return matrix
-
-    def new_solver(self, matrix: Any) -> Solver:
-        def from_coarse_level() -> Any:
-            points = self.space.functions.tabulate_dof_coordinates()[: self.space.owned]
-            return interpolation(self.space.comm, points, sum(self.summary.volumes))
-
-        return Solver(matrix, self._solver_kind, from_coarse_level)
-
-    @property
-    def solver(self) -> Solver:
-        if self._solver is None:
-            self._solver = self.new_solver(self.conduction)
-        return self._solver
-
-    def release_solver(self) -> None:
-        if self._solver is not None:
-            self._solver.close()
-            self._solver = None
-
-    def close(self) -> None:
-        self.release_solver()
-        for matrix in filter(None, (self.conduction, self.film, self.storage)):
-            matrix.destroy()
+    # The three problems
 
     def direct(self, q: Floats) -> Floats:
-        """T[q]: a(T, v) = ∫hot q v ds + the case's water and known fluxes."""
+        """Return T with a(T, v) = ∫hot q v ds + ∫cooled h T_water v ds + ∫known q_known v ds."""
         return self.solver.solve(self.direct_load(q))
 
     def sensitivity(self, delta_q: Floats) -> Floats:
-        """δT[δq]: a(δT, v) = ∫hot δq v ds."""
-        return self.solver.solve(self.flux_load(delta_q))
+        """Return δT with a(δT, v) = ∫hot δq v ds."""
+        return self.solver.solve(self.sensitivity_load(delta_q))
 
     def adjoint(self, residuals: Floats) -> Floats:
-        """λ: a(λ, v) = Σ r_i v(x_i), for r of shape (sensors,) or (sensors, k)."""
-        return self.solver.solve(self.space.sensors.spread(residuals))
+        """Return λ with a(λ, v) = Σ r_i v(x_i), for residuals r (sensors,) or (sensors, k)."""
+        return self.solver.solve(self.space.sensors.read_transpose(residuals))
 
-    def film_sensitivity(self, fields: Floats) -> Floats:
-        """-h ∂T/∂h, for a field T whose load is free of h: a(F, v) = ∫cooled h T v ds."""
-        return self.solver.solve(self.film @ fields)
+    def film_sensitivity(self, T: Floats) -> Floats:
+        """Return F with a(F, v) = ∫cooled h T v ds. F is -h ∂T/∂h if T's load contains no h."""
+        return self.solver.solve(self.film @ T)
 
-    def stepper(self, load: Load, nonlinear: Nonlinear | None = None) -> Stepper:
-        """For the transient direct problem."""
-        return Stepper(self.conduction, self.storage, load, self.new_solver, nonlinear)
-
-    def film_water_load(self) -> Floats:
-        """∫cooled h T_water v ds, on the same walls as `film`."""
-        self._q.x.array[:] = 0
-        water = [
-            own * on for own, on in zip(self._boundary_values(0.0)[0], self.case.varying_circuits)
-        ]
-        return self._assemble_load(water, [0.0] * len(self._known))
-
-    def conduction_load(self, field: Floats, weights: Floats) -> Floats:
-        """∫ k ∇T·∇v dx, with a weight for each material."""
-        nominal = [material.conductivity for material in self.case.materials]
-        self._k.x.array[:] = self.by_material(weights * nominal).x.array
-        self._field.x.array[:] = self.function(field).x.array
-        return self.assemble(self._conduction_load)
-
-    def flux_load(self, flux: Floats) -> Floats:
-        return self.space.hot.spread(self.hot_mass @ flux)
+    # Loads
 
     def direct_load(self, q: Floats, t: float = 0.0) -> Floats:
-        self._q.x.array[: self.space.owned] = self.space.hot.spread(q)
+        """Return the load of the direct problem, with the case's boundary data at time t."""
+        return self._assemble_load(*self._boundary_values(t), q=self.space.hot.read_transpose(q))
+
+    def sensitivity_load(self, delta_q: Floats) -> Floats:
+        """Return the load ∫hot δq v ds."""
+        return self.space.hot.read_transpose(self.hot_mass @ delta_q)
+
+    def film_water_load(self) -> Floats:
+        """Return the load ∫ h T_water v ds on the same walls as `film`."""
+        return self._water_load(self._boundary_values(0.0)[0], self.case.varying_circuits)
+
+    def material_load(self, T: Floats, weights: Floats) -> Floats:
+        """Return the load ∫ w k ∇T·∇v dx, with a weight w for each material (nonlinear cases)."""
+        k = [material.conductivity for material in self.case.materials]
+        self._k.x.array[:] = self.by_material(weights * k).x.array
+        self._T.x.array[:] = self.function(T).x.array
+        return self.assemble(self._material_load)
+
+    def background_loads(self) -> Floats:
+        """Return the loads (rows, 4) whose solutions make up the temperature without a flux.
+
+        The first is all that a log cannot change: the known fluxes, and the water of the circuits
+        that do not follow the log. The others are for the circuits that do: 1 K at the inlet, 1 K
+        at the outlet, and the water temperature that the case gives.
+        """
+        water, known = self._boundary_values(0.0)
+        follows_log = [circuit.follows_log for circuit in self.case.cooling]
+        fixed_water = [0.0 if follows else T_water for T_water, follows in zip(water, follows_log)]
+        outlet = [self._path_fraction(index, T_water) for index, T_water in enumerate(water)]
+        inlet = [1 - fraction for fraction in outlet]
+        logged = [self._water_load(profile, follows_log) for profile in (inlet, outlet, water)]
+        return np.column_stack([self._assemble_load(fixed_water, known), *logged])
+
+    def _water_load(self, water: Sequence[Floats], selected: Sequence[bool]) -> Floats:
+        """Return the load ∫ h T_water v ds of the selected circuits."""
+        return self._assemble_load(
+            [T_water if is_selected else 0.0 for T_water, is_selected in zip(water, selected)],
+            known=[0.0] * len(self._known),
+        )
+
+    def _assemble_load(
+        self,
+        water: Sequence[Floats | float],
+        known: Sequence[Floats | float],
+        q: Floats | float = 0.0,
+    ) -> Floats:
+        """Set each T_water, each q_known and q (as a field), and return the load L(v)."""
+        self._q.x.array[: self.space.local_size] = q
         self._q.x.scatter_forward()
-        return self._assemble_load(*self._boundary_values(t))
+        data = [wall.T_water for wall in self._cooled] + [boundary.q for boundary in self._known]
+        for function, dofs, values in zip(data, self.space.boundary_dofs[1:], [*water, *known]):
+            function.x.array[dofs] = values
+        return self.assemble(self._L)
+
+    # Boundary data
 
     def _boundary_values(self, t: float) -> tuple[list[Floats], list[Floats]]:
-        """The water's temperature on each circuit, and each known flux."""
-        case, circuits = self.case, len(self.case.cooling)
+        """Return T_water at the nodes of each circuit, and q_known at those of each known flux."""
+        case = self.case
         with collective_errors(self.space.comm):
-            water = [part.water(points, t) for part, points in zip(case.cooling, self._points[1:])]
-            known = [
-                part.flux(points, t)
-                for part, points in zip(case.known_fluxes, self._points[1 + circuits :])
-            ]
-            for part, values in zip(case.cooling, water):
-                if (values < 0).any():
+            water = [circuit.water(x, t) for circuit, x in zip(case.cooling, self._cooled_points)]
+            known = [entry.flux(x, t) for entry, x in zip(case.known_fluxes, self._known_points)]
+            for circuit, T_water in zip(case.cooling, water):
+                if (T_water < 0).any():
                     raise InputError(
-                        f"{case.path}: {part.boundary.key}: its water is below absolute zero. "
+                        f"{case.path}: {circuit.boundary.key}: its water is below absolute zero. "
                         "Check the temperature and temperature_unit."
                     )
         return water, known
 
-    def _assemble_load(
-        self, water: Sequence[Floats | float], known: Sequence[Floats | float]
-    ) -> Floats:
-        fields = [part.T_water for part in self._cooled] + [part.q for part in self._known]
-        for field, dofs, values in zip(fields, self.space.boundary_dofs[1:], [*water, *known]):
-            field.x.array[dofs] = values
-        return self.assemble(self._direct_load)
-
-    def _extremes(self, values: Floats) -> tuple[float, float]:
-        low = self.space.comm.allreduce(float(values.min(initial=np.inf)), MPI.MIN)
-        return low, self.space.comm.allreduce(float(values.max(initial=-np.inf)), MPI.MAX)
-
-    def circuits(self, t: float = 0.0) -> tuple[tuple[float, float], ...]:
-        """The inlet and outlet temperature of each circuit that follows the log."""
+    def water_temperatures(self, t: float = 0.0) -> tuple[tuple[float, float], ...]:
+        """Return the inlet and outlet temperature of each circuit that follows the log."""
         return tuple(
-            part.water.temperatures if isinstance(part.water, LinearWater) else self._extremes(own)
-            for part, own in zip(self.case.cooling, self._boundary_values(t)[0])
-            if part.follows_log
+            circuit.water.temperatures
+            if isinstance(circuit.water, LinearWater)
+            else self._global_range(T_water)
+            for circuit, T_water in zip(self.case.cooling, self._boundary_values(t)[0])
+            if circuit.follows_log
         )
 
-    def _progress(self, index: int, temperature: Floats) -> Floats:
-        """From 0 at the inlet to 1 at the outlet. Typed water enters where it is coldest."""
-        water = self.case.cooling[index].water
-        if isinstance(water, LinearWater):
-            return water.progress(self._points[1 + index])
-        low, high = self._extremes(temperature)
+    def _path_fraction(self, index: int, T_water: Floats) -> Floats:
+        """Return each node's position along a circuit, from 0 at the inlet to 1 at the outlet.
+
+        If the case gives the water temperature as an expression, the inlet is its coldest point.
+        """
+        if isinstance(water := self.case.cooling[index].water, LinearWater):
+            return water.progress(self._cooled_points[index])
+        low, high = self._global_range(T_water)
+        return (T_water - low) / (high - low) if high > low + 1e-9 else np.full(len(T_water), 0.5)
+
+    def _global_range(self, values: Floats) -> tuple[float, float]:
         return (
-            (temperature - low) / (high - low)
-            if high > low + 1e-9
-            else np.full(len(temperature), 0.5)
+            self.space.comm.allreduce(float(values.min(initial=np.inf)), MPI.MIN),
+            self.space.comm.allreduce(float(values.max(initial=-np.inf)), MPI.MAX),
         )
 
-    def background_loads(self) -> Floats:
-        """Four columns: all that no log changes; a unit inlet and a unit outlet temperature; and
-        the case's own water, in the circuits that follow the log."""
-        self._q.x.array[:] = 0
-        water, known = self._boundary_values(0.0)
-        logged = [part.follows_log for part in self.case.cooling]
-        progress = [self._progress(index, values) for index, values in enumerate(water)]
-        columns = [
-            self._assemble_load([values * (not on) for values, on in zip(water, logged)], known)
-        ]
-        for shares in ([1 - share for share in progress], progress, water):
-            columns.append(
-                self._assemble_load([s * on for s, on in zip(shares, logged)], [0.0] * len(known))
-            )
-        return np.column_stack(columns)
+    def flux_projector(self) -> Callable[[Callable[[Floats], Floats]], Floats]:
+        """Return the L² projection from a flux q(x) to its values at the hot nodes.
 
-    def known_heat(self, t: float = 0.0) -> float:
-        """W that enter through the known fluxes."""
-        self._q.x.array[:] = 0
-        load = self._assemble_load([0.0] * len(self._cooled), self._boundary_values(t)[1])
-        return float(self.space.comm.allreduce(load.sum()))
-
-    def function(self, field: Floats) -> Any:
-        function = dolfinx.fem.Function(self.space.functions)
-        function.x.array[: self.space.owned] = field
-        function.x.scatter_forward()
-        return function
-
-    def integrate(self, form: Any) -> float:
-        """Collective on the job, as it may compile."""
-        return float(
-            self.space.comm.allreduce(dolfinx.fem.assemble_scalar(compiled(form, self._job)))
-        )
-
-    def heat_removed(self, field: Floats, t: float = 0.0) -> float:
-        self._assemble_load(*self._boundary_values(t))
-        return self.integrate(forms.heat_removed(self.function(field), self._cooled))
-
-    def _between_hot_nodes(self, matrix: Any) -> Sparse:
-        """A matrix of ∫hot … ds as (hot nodes, hot nodes), whole on every rank."""
-        space, (starts, columns, values) = self.space, matrix.getValuesCSR()
-        matrix.destroy()
-        own = sparse.csr_array((values, columns, starts), shape=(space.owned, space.unknowns))
-        parts = space.comm.allgather((space.hot.matrix @ own[space.hot.dofs])[:, space.hot_dofs])
-        mass = sparse.csr_array(sum(parts[1:], parts[0]))
-        # Nodes of a hot cell that share no hot facet couple only through round-off.
-        facets = self.space.surface.facets
-        incidence = self.space.surface.interpolation(np.arange(len(facets)), np.ones(facets.shape))
-        pattern = sparse.coo_array(incidence.T @ incidence)
-        return sparse.csr_array(
-            (mass[pattern.row, pattern.col], (pattern.row, pattern.col)), shape=mass.shape
-        )
-
-    def projector(self) -> Callable[[Callable[[Floats], Floats]], Floats]:
-        """A function that gives the nodal flux with the same load as a flux given by position,
-        so that jumps and peaks between the nodes bring in the right heat."""
+        The projected flux has the same load as q(x). So a jump or a peak between the nodes still
+        brings in the right heat.
+        """
         from scipy.sparse.linalg import splu
 
         surface = self.space.surface
@@ -290,7 +229,113 @@ class ConductionProblem:
         mass = splu((weighted @ rule.values).tocsc(), permc_spec="MMD_AT_PLUS_A")
 
         def project(flux: Callable[[Floats], Floats]) -> Floats:
-            flux(surface.nodes)  # refuses a pole on an edge, which no Gauss point meets
+            flux(surface.nodes)  # raises for a singularity on an edge, where no Gauss point lies
             return mass.solve(weighted @ flux(rule.points))
 
         return project
+
+    # Heat flows
+
+    def known_heat(self, t: float = 0.0) -> float:
+        """Return the heat flow that enters through the known fluxes, in W."""
+        load = self._assemble_load([0.0] * len(self._cooled), self._boundary_values(t)[1])
+        return float(self.space.comm.allreduce(load.sum()))
+
+    def heat_removed(self, T: Floats, t: float = 0.0) -> float:
+        """Return the heat flow into the water, in W. This is collective on the whole job."""
+        self._assemble_load(*self._boundary_values(t))  # sets T_water
+        return self.integrate(forms.heat_removed(self.function(T), self._cooled))
+
+    # Assembly
+
+    def _measures(self) -> tuple[Any, list[Any]]:
+        """Return dx, and the ds of each of `Case.boundaries`."""
+        mesh = self.space.V.mesh
+        mesh.topology.create_connectivity(2, 3)
+        # The degree is fixed here, because UFL's estimate grows on curved cells.
+        metadata = {"quadrature_degree": 2 * self.case.degree + (self.summary.order - 1)}
+        tagged = [(tag, pairs.ravel()) for tag, pairs in enumerate(self.space.boundary_facets)]
+        ds = ufl.Measure("ds", domain=mesh, subdomain_data=tagged, metadata=metadata)
+        return ufl.Measure("dx", domain=mesh, metadata=metadata), [ds(tag) for tag, _ in tagged]
+
+    def by_material(self, values: Sequence[float] | Floats) -> Any:
+        """Return the DOLFINx function that has one constant value in each material."""
+        function = fem.Function(fem.functionspace(self.space.V.mesh, ("DG", 0)))
+        cell_dofs = function.function_space.dofmap.list[:, 0]
+        function.x.array[cell_dofs] = np.array(values)[self.space.material]
+        return function
+
+    def function(self, field: Floats) -> Any:
+        """Return a field as a DOLFINx function, with its ghost values."""
+        function = fem.Function(self.space.V)
+        function.x.array[: self.space.local_size] = field
+        function.x.scatter_forward()
+        return function
+
+    def compile(self, form: Any) -> Any:
+        """Return the compiled form. This is collective on the whole job."""
+        return compiled(form, self._job_comm)
+
+    def assemble(self, compiled_form: Any) -> Floats:
+        """Return this rank's rows of the load of a linear form."""
+        load = fem.assemble_vector(compiled_form)
+        load.scatter_reverse(la.InsertMode.add)
+        return load.array[: self.space.local_size].copy()
+
+    def integrate(self, form: Any) -> float:
+        """Return the value of a scalar form. This is collective on the whole job."""
+        return float(self.space.comm.allreduce(fem.assemble_scalar(self.compile(form))))
+
+    def _matrix(self, form: Any) -> Any:
+        matrix = petsc.assemble_matrix(self.compile(form))
+        matrix.assemble()
+        return matrix
+
+    def _on_hot_nodes(self, matrix: Any) -> Sparse:
+        """Return the PETSc matrix of a hot face integral as (hot nodes, hot nodes); destroy it."""
+        space, (starts, columns, values) = self.space, matrix.getValuesCSR()
+        matrix.destroy()
+        rows = sparse.csr_array((values, columns, starts), shape=(space.local_size, space.unknowns))
+        parts = space.comm.allgather((space.hot.matrix @ rows[space.hot.dofs])[:, space.hot_dofs])
+        mass = sparse.csr_array(sum(parts[1:], parts[0]))
+        # Keep only the entries of nodes that share a hot facet. The others are rounding errors.
+        facets = space.surface.facets
+        incidence = space.surface.interpolation(np.arange(len(facets)), np.ones(facets.shape))
+        pattern = sparse.coo_array(incidence.T @ incidence)
+        return sparse.csr_array(
+            (mass[pattern.row, pattern.col], (pattern.row, pattern.col)), shape=mass.shape
+        )
+
+    # Linear solvers
+
+    @property
+    def solver(self) -> Solver:
+        """The solver for A. It is set up at its first use."""
+        self._solver = self._solver or self.new_solver(self.A)
+        return self._solver
+
+    def new_solver(self, matrix: Any) -> Solver:
+        """Return a solver for any matrix on this space. The caller must close it."""
+        return Solver(matrix, self._solver_kind, self._coarse_interpolation)
+
+    def _coarse_interpolation(self) -> Any:
+        points = self.space.V.tabulate_dof_coordinates()[: self.space.local_size]
+        return interpolation(self.space.comm, points, sum(self.summary.volumes))
+
+    def shifted_matrix(self, s: float) -> Any:
+        """Return the new PETSc matrix A + s C. The caller must destroy it."""
+        matrix = self.A.copy()
+        matrix.axpy(s, self.C, matrix.Structure.SUBSET_NONZERO_PATTERN)
+        return matrix
+
+    def release_solver(self) -> None:
+        """Free the factorization of A, to make room for another one."""
+        if self._solver is not None:
+            self._solver.close()
+            self._solver = None
+
+    def close(self) -> None:
+        """Free the solver and the PETSc matrices."""
+        self.release_solver()
+        for matrix in filter(None, (self.A, self.film, self.C)):
+            matrix.destroy()

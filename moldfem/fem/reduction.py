@@ -1,143 +1,158 @@
-"""Builds the state-space model of `moldfem.model.dynamics` from solves with A + s C."""
+"""Model order reduction: builds the state-space model of `moldfem.model.dynamics`.
+
+The Laplace transform of C dT/dt + A T = b is (A + s C) T = b. The reduced model matches its
+solution at s = 0, and at s = 1 / τ for each of a few time constants τ. Its error is measured
+against the full model, after a ramp of a reference flux.
+"""
 
 import math
 from contextlib import closing
 
 import numpy as np
 
-from moldfem.arrays import Floats, Integers
+from moldfem.arrays import Floats
 from moldfem.fem.job import Job
 from moldfem.fem.problems import ConductionProblem
 from moldfem.fem.runtime.parallel import collective_errors
 from moldfem.fem.runtime.products import multiply
 from moldfem.fem.runtime.tasks import Checkpoints, Progress, Task, block_size, run_tasks
-from moldfem.fem.stepping import shifted_matrix
+from moldfem.fem.stepping import TimeStepper
 from moldfem.model.dynamics import Dynamics, residues, step_factors
 from moldfem.model.model import Model
 
-_RATIO = 3.0  # between neighbouring time constants
-_MOST_LAGS = 16
-_CHECK_FRAMES = 24
+_TIME_CONSTANT_RATIO = 3.0  # between neighbours at most, unless that needs more than _MAX_LAGS
+_MAX_LAGS = 16  # each time constant costs one factorization
+_RAMP_FRAMES = 24  # at which the two models are compared; the ramp lasts for the first two
 
 
 def _slowest_time_constant(problem: ConductionProblem) -> float:
-    """The largest τ with C v = τ A v, in seconds."""
-    field, comm = np.ones(problem.space.owned), problem.space.comm
-    for _ in range(12):  # inverse iteration
-        stored = multiply(problem.storage, field)
-        grown = problem.solver.solve(stored)
-        constant = comm.allreduce(float(stored @ grown)) / comm.allreduce(float(stored @ field))
-        field = grown / constant
-    return float(constant)
+    """Return the largest eigenvalue τ of C v = τ A v, in s, by inverse iteration."""
+    v, comm = np.ones(problem.space.local_size), problem.space.comm
+    for _ in range(12):
+        Cv = multiply(problem.C, v)
+        w = problem.solver.solve(Cv)
+        tau = comm.allreduce(float(Cv @ w)) / comm.allreduce(float(Cv @ v))
+        v = w / tau
+    return float(tau)
 
 
-def _time_constants(problem: ConductionProblem, depth: float) -> Floats:
-    """From the slowest mode down to a tenth of the time that heat takes to reach a sensor."""
+def _time_constants(problem: ConductionProblem, sensor_depth: float) -> Floats:
+    """Return time constants from the slowest mode's to a tenth of a sensor's diffusion time."""
     materials, volumes = problem.case.materials, problem.summary.volumes
-    capacity = sum((m.heat_capacity or 0) * v for m, v in zip(materials, volumes))
-    diffusivity = sum(m.conductivity * v for m, v in zip(materials, volumes)) / capacity
+    capacity = sum((m.heat_capacity or 0) * volume for m, volume in zip(materials, volumes))
+    diffusivity = sum(m.conductivity * volume for m, volume in zip(materials, volumes)) / capacity
     thickness = sum(volumes) / problem.summary.areas[0]
     slowest = float(f"{_slowest_time_constant(problem):.3g}")
     fastest = min(
-        0.1 * np.clip(depth, thickness / 10, thickness / 3) ** 2 / diffusivity, slowest / 16
+        0.1 * np.clip(sensor_depth, thickness / 10, thickness / 3) ** 2 / diffusivity, slowest / 16
     )
-    count = min(_MOST_LAGS, 1 + math.ceil(math.log(slowest / fastest, _RATIO)))
+    count = min(_MAX_LAGS, 1 + math.ceil(math.log(slowest / fastest, _TIME_CONSTANT_RATIO)))
     return np.geomspace(slowest, fastest, count)
 
 
-def _shifted_responses(problem: ConductionProblem, shift: float, reference: Floats) -> Floats:
-    """Rows over (hot nodes, sensors): each adjoint, the three waters, and the reference flux."""
+def _outputs(problem: ConductionProblem, fields: Floats) -> Floats:
+    """Return the values at the hot nodes and then at the sensors, with a row for each field."""
+    return np.concatenate([problem.space.hot.read(fields), problem.space.sensors.read(fields)]).T
+
+
+def _shifted_responses(problem: ConductionProblem, s: float, reference_flux: Floats) -> Floats:
+    """Solve with A + s C, and return the `_outputs`.
+
+    The rows are for each sensor's adjoint load, the three water loads, and the reference flux.
+    """
     space, count = problem.space, len(problem.case.sensors.names)
-    matrix = shifted_matrix(problem.conduction, problem.storage, shift)
+    blocks = np.array_split(np.eye(count), math.ceil(count / block_size(space.unknowns)), axis=1)
+    matrix = problem.shifted_matrix(s)
     with closing(problem.new_solver(matrix)) as solver:
-
-        def respond(loads: Floats) -> Floats:
-            fields = solver.solve(loads)
-            return np.vstack([space.hot.read(fields), space.sensors.read(fields)]).T
-
-        blocks = np.array_split(np.eye(count), -(-count // block_size(space.unknowns)), axis=1)
-        rows = [respond(space.sensors.spread(block)) for block in blocks]
-        rows.append(
-            respond(
-                np.column_stack([problem.background_loads()[:, 1:], problem.flux_load(reference)])
-            )
-        )
+        rows = [_outputs(problem, solver.solve(space.sensors.read_transpose(r))) for r in blocks]
+        loads = [problem.background_loads()[:, 1:], problem.sensitivity_load(reference_flux)]
+        rows.append(_outputs(problem, solver.solve(np.column_stack(loads))))
     matrix.destroy()
     return np.vstack(rows)
 
 
-def _ramp_response(
-    problem: ConductionProblem, reference: Floats, ramp: float, scale: float
+def _full_ramp_response(
+    problem: ConductionProblem, reference_flux: Floats, ramp_time: float, steady_rise: float
 ) -> Floats:
-    """The full model, stepped through a ramp of the reference flux and what follows it."""
-    load, space = problem.flux_load(reference), problem.space
-    with closing(problem.stepper(lambda t: load * min(t / ramp, 1))) as stepper:
+    """Return the full model's `_outputs` in each frame during and after the ramp."""
+    load = problem.sensitivity_load(reference_flux)
+    with closing(TimeStepper(problem, lambda t: load * min(t / ramp_time, 1))) as stepper:
         fields = stepper.march(
-            np.zeros(space.owned), ramp / 2, _CHECK_FRAMES, ramp / 4, space.error_norm, 5e-5 * scale
+            np.zeros(problem.space.local_size),
+            interval=ramp_time / 2,
+            count=_RAMP_FRAMES,
+            max_step=ramp_time / 4,
+            tolerance=5e-5 * steady_rise,
         )
-        return np.array(
-            [np.concatenate([space.hot.read(f), space.sensors.read(f)]) for f in fields]
-        )
+        return np.array([_outputs(problem, field) for field in fields])
 
 
-def _ramp_lags(time_constants: Floats, ramp: float) -> tuple[Floats, Floats]:
-    levels = np.minimum(np.arange(1, _CHECK_FRAMES + 1) / 2, 1)
-    decay, gain = step_factors(time_constants, ramp / 2)
+def _reduced_ramp_states(time_constants: Floats, ramp_time: float) -> tuple[Floats, Floats]:
+    """Return the reduced model's input u (frames,) and its lags e (frames, lags) for the ramp."""
+    u = np.minimum(np.arange(1, _RAMP_FRAMES + 1) / 2, 1)
+    decay, gain = step_factors(time_constants, ramp_time / 2)
     lags = [np.zeros(len(time_constants))]
-    for change in np.diff(levels, prepend=0):
+    for change in np.diff(u, prepend=0):
         lags.append(decay * lags[-1] - gain * change)
-    return levels, np.array(lags[1:])
+    return u, np.array(lags[1:])
 
 
 def reduce_dynamics(
     job: Job,
     steady: Model | None,
-    depth: float,
+    sensor_depth: float,
     contact: Floats,
     checkpoints: Checkpoints | None,
     progress: Progress | None,
 ) -> Dynamics | None:
-    """`steady` is given, and the result returned, on rank 0."""
+    """Return the state-space model on rank 0, which alone passes the `steady` model.
+
+    `sensor_depth` is the smallest distance from a sensor to the hot face, in m. `contact` is 1 at
+    the hot nodes that the steel touches, and falls to 0 elsewhere.
+    """
     problem, space = job.problem, job.problem.space
-    reference = contact + 0.01  # above the meniscus too, every node gets some rise
+    reference_flux = contact + 0.01  # so that the nodes above the meniscus also get warmer
     with collective_errors(job.groups.comm):
-        time_constants = _time_constants(problem, depth)
-        settled = problem.sensitivity(reference)
-        face, readings = space.hot.read(settled), space.sensors.read(settled)
-    time_constants = job.groups.comm.bcast(time_constants)
+        taus = _time_constants(problem, sensor_depth)
+        steady_field = problem.sensitivity(reference_flux)
+        face, readings = space.hot.read(steady_field), space.sensors.read(steady_field)
+    taus = job.groups.comm.bcast(taus)
     problem.release_solver()
-    ramp = 10 * time_constants[-1]
-
-    def shifted(indices: Integers) -> Floats:
-        return _shifted_responses(problem, 1 / time_constants[indices[0]], reference)[None]
-
-    def check(_: Integers) -> Floats:
-        return _ramp_response(problem, reference, ramp, readings.max())[None]
-
-    tasks = [Task("ramp", 1, check), Task("shift", len(time_constants), shifted, one_by_one=True)]
+    ramp_time = 10 * taus[-1]
+    tasks = [
+        Task(
+            "ramp",
+            count=1,
+            run=lambda _: _full_ramp_response(problem, reference_flux, ramp_time, readings.max())[
+                None
+            ],
+        ),
+        Task(
+            "shift",
+            count=len(taus),
+            run=lambda lag: _shifted_responses(problem, 1 / taus[lag[0]], reference_flux)[None],
+            one_by_one=True,
+        ),
+    ]
     rows = run_tasks(job.groups, tasks, space.unknowns, checkpoints, progress)
     if steady is None:
         return None
-    count, nodes = steady.adjoint.shape
+
+    sensors, nodes = steady.adjoint.shape
     on_face, at_sensors = rows["shift"][:, :, :nodes], rows["shift"][:, :, nodes:]
-    adjoint = residues(time_constants, steady.adjoint, on_face[:, :count])
-    face_residues = residues(time_constants, face, on_face[:, -1])
-    levels, lags = _ramp_lags(time_constants, ramp)
+    adjoint = residues(taus, steady.adjoint, on_face[:, :sensors])
+    face_residues = residues(taus, face, on_face[:, -1])
+
+    u, lags = _reduced_ramp_states(taus, ramp_time)
+    reduced_readings = np.outer(u, readings) + lags @ (adjoint @ (steady.mass @ reference_flux))
+    reduced_face = np.outer(u, face) + lags @ face_residues
     full_face, full_readings = np.hsplit(rows["ramp"][0], [nodes])
-    reading_miss = (
-        np.outer(levels, readings) + lags @ (adjoint @ (steady.mass @ reference)) - full_readings
-    )
-    face_miss = np.outer(levels, face) + lags @ face_residues - full_face
     return Dynamics(
-        time_constants=time_constants,
+        time_constants=taus,
         adjoint=adjoint,
-        water_readings=residues(
-            time_constants, steady.reading_background.water, at_sensors[:, count:-1]
-        ),
-        water_surface=residues(
-            time_constants, steady.surface_background.water, on_face[:, count:-1]
-        ),
+        water_readings=residues(taus, steady.reading_background.water, at_sensors[:, sensors:-1]),
+        water_surface=residues(taus, steady.surface_background.water, on_face[:, sensors:-1]),
         surface_shares=face_residues / face,
-        reading_error=float(np.abs(reading_miss).max() / readings.max()),
-        surface_error=float(np.abs(face_miss).max() / face.max()),
+        reading_error=float(np.abs(reduced_readings - full_readings).max() / readings.max()),
+        surface_error=float(np.abs(reduced_face - full_face).max() / face.max()),
     )

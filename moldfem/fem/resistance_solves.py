@@ -1,10 +1,11 @@
-"""How a rise is shared between the water's film and the materials; see `model/resistances.py`.
+"""Splits the temperature rise into the parts of the water film and of each material.
 
-With T the rise for a uniform flux, each part solves a sensitivity problem:
+`model/resistances.py` uses these parts to correct for another h, and for a conductivity that varies
+with temperature. With T the rise for a uniform flux, each part solves a sensitivity problem:
 
     a(F, v) = film(T, v),        a(F₂, v) = film(F, v),        a(C, v) = ∫material k ∇T·∇v dx.
 
-F is -h ∂T/∂h, C is -k ∂T/∂k, and at h₀ / (1 + δ) the rise is T + δ F + δ² (F₂ - F) + O(δ³).
+F is -h ∂T/∂h, and C is -k ∂T/∂k. At h = h₀ / (1 + δ), the rise is T + δ F + δ² (F₂ - F) + O(δ³).
 """
 
 import numpy as np
@@ -16,11 +17,15 @@ from moldfem.fem.problems import ConductionProblem
 from moldfem.model.resistances import CooledWall, Resistances, RiseFractions
 
 
-def _on_the_wall(problem: ConductionProblem, dofs: Integers, fields: Floats) -> Floats:
-    """Return the fields, (nodes, fields), at the wall's hottest point behind each hot node."""
+def _at_hottest_wall_points(problem: ConductionProblem, dofs: Integers, fields: Floats) -> Floats:
+    """Return the values (hot nodes, fields) at a wall's hottest point behind each hot node.
+
+    A point of the wall is behind the hot node that is nearest to it. The first field decides which
+    point is hottest. A hot node with no point behind it gets zeros.
+    """
     space = problem.space
-    dofs = np.unique(dofs[dofs < space.owned])
-    points = np.round(space.functions.tabulate_dof_coordinates()[dofs], 9)
+    dofs = np.unique(dofs[dofs < space.local_size])
+    points = np.round(space.V.tabulate_dof_coordinates()[dofs], 9)
     local_rows = np.column_stack([KDTree(space.surface.nodes).query(points)[1], fields[dofs]])
     rows = np.vstack(space.comm.allgather(local_rows))
     rows = rows[np.argsort(-rows[:, 1])]
@@ -30,52 +35,71 @@ def _on_the_wall(problem: ConductionProblem, dofs: Integers, fields: Floats) -> 
     return values
 
 
-def solve_parts(problem: ConductionProblem) -> Floats:
-    """Rows for T, F, F₂, the film's part with no flux, and each C. Each runs over the sensors, the
-    hot nodes and each wall behind them, and ends with a mean rise of where that part arises."""
+def solve_rise_parts(problem: ConductionProblem) -> Floats:
+    """Return a row for each of T, F, F₂, the film's part without a flux, and each material's C.
+
+    Only a nonlinear case has rows for C. The columns are the sensors, the hot nodes, and each
+    circuit's wall behind the hot nodes. A last column has the mean rise in each C's material.
+    """
     space, solve, materials = problem.space, problem.solver.solve, problem.case.materials
-    rise = problem.sensitivity(np.ones(len(space.surface.nodes)))
-    film = problem.film_sensitivity(rise)
-    unheated = problem.film @ problem.direct(np.zeros(len(space.surface.nodes)))
+    T = problem.sensitivity(np.ones(len(space.surface.nodes)))
+    F = problem.film_sensitivity(T)
+    unheated = problem.direct(np.zeros(len(space.surface.nodes)))
     fields = [
-        rise,
-        film,
-        problem.film_sensitivity(film),
-        solve(unheated - problem.film_water_load()),
+        T,
+        F,
+        problem.film_sensitivity(F),
+        solve(problem.film @ unheated - problem.film_water_load()),
     ]
-    means = [0.0] * len(fields)
-    for own in np.eye(len(materials)) if problem.case.is_nonlinear else ():
-        load = problem.conduction_load(rise, own)
+    mean_rises = [0.0] * len(fields)
+    for weights in np.eye(len(materials)) if problem.case.is_nonlinear else ():
+        load = problem.material_load(T, weights)
         fields.append(solve(load))
-        means.append(space.comm.allreduce(load @ rise**2) / space.comm.allreduce(2 * load @ rise))
+        # This is the mean of T in the material, weighted by k |∇T|².
+        mean_rises.append(space.comm.allreduce(load @ T**2) / space.comm.allreduce(2 * load @ T))
     columns = np.column_stack(fields)
     # Every circuit gets its wall, so that a pressure can be given later without a new solve.
-    circuits = space.boundary_dofs[1 : 1 + len(problem.case.cooling)]
-    walls = [_on_the_wall(problem, dofs, columns) for dofs in circuits]
-    return np.vstack([space.sensors.read(columns), space.hot.read(columns), *walls, means]).T
-
-
-def _shares(parts: Floats) -> RiseFractions:
-    rise, film, second, unheated = parts[:4]
-    rise = np.where(rise > 0, rise, np.inf)
-    curvature = np.clip(1 - second / np.where(film > 0, film, np.inf), -0.2, 1)
-    return RiseFractions(film / rise, curvature, unheated, parts[4:] / rise)
-
-
-def resistances(case: Case, parts: Floats, film_adjoint: Floats) -> Resistances:
-    count, nodes = film_adjoint.shape
-    order = np.argsort(parts[4:, -1])
-    starts = count + nodes * np.arange(1 + len(case.cooling))
-    sensors, face, *walls = np.hsplit(parts[[0, 1, 2, 3, *(4 + order)], :-1], starts)
-    tables = [
-        [[t, k / own.conductivity] for t, k in own.table or [(0, own.conductivity)]]
-        for own in (case.materials[index] for index in order)
+    walls = [
+        _at_hottest_wall_points(problem, dofs, columns)
+        for dofs in space.boundary_dofs[1 : 1 + len(problem.case.cooling)]
     ]
+    return np.vstack([space.sensors.read(columns), space.hot.read(columns), *walls, mean_rises]).T
+
+
+def _fractions(parts: Floats) -> RiseFractions:
+    T, F, F_2, unheated = parts[:4]
+    T = np.where(T > 0, T, np.inf)  # where there is no rise, the fractions are 0
+    return RiseFractions(
+        film=F / T,
+        curvature=np.clip(1 - F_2 / np.where(F > 0, F, np.inf), -0.2, 1),
+        unheated=unheated,
+        materials=parts[4:] / T,
+    )
+
+
+def make_resistances(case: Case, parts: Floats, film_adjoint: Floats) -> Resistances:
+    """Return the model's `Resistances`, from the result of `solve_rise_parts`.
+
+    `film_adjoint` (sensors, hot nodes) is -h ∂λ/∂h on the hot face.
+    """
+    sensor_count, node_count = film_adjoint.shape
+    coldest_first = np.argsort(parts[4:, -1])
+    starts = sensor_count + node_count * np.arange(1 + len(case.cooling))
+    sensors, face, *walls = np.hsplit(parts[[0, 1, 2, 3, *(4 + coldest_first)], :-1], starts)
     return Resistances(
-        film_adjoint.astype(np.float32),
-        _shares(sensors),
-        _shares(face),
-        {str(i): CooledWall(wall[0] / face[0], _shares(wall)) for i, wall in enumerate(walls)},
-        tables,
-        next((part.flow_law for part in case.cooling if part.flow_law), None),
+        film_adjoint=film_adjoint.astype(np.float32),
+        sensors=_fractions(sensors),
+        face=_fractions(face),
+        walls={
+            str(index): CooledWall(wall[0] / face[0], _fractions(wall))
+            for index, wall in enumerate(walls)
+        },
+        conductivities=[
+            [
+                [T, k / material.conductivity]
+                for T, k in material.table or [(0, material.conductivity)]
+            ]
+            for material in (case.materials[index] for index in coldest_first)
+        ],
+        flow_law=next((circuit.flow_law for circuit in case.cooling if circuit.flow_law), None),
     )

@@ -1,4 +1,4 @@
-"""The start of a command that solves: MPI, the case, and the mesh."""
+"""The first steps of `build` and `simulate`: start MPI, load the case and read its meshes."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,10 +15,13 @@ if TYPE_CHECKING:
 
 
 def start(
-    case_path: Path, output: Path, kind: str, say: Callable[[str], None]
+    case_path: Path, output: Path, output_kind: str, notify: Callable[[str], None]
 ) -> tuple["Comm", "Case | MoldCase", dict[str, "MeshFile"]]:
-    """Rank 0 alone reads files, and alone gets the meshes, by their `mesh_key`. gmsh works while
-    DOLFINx is imported."""
+    """Return the communicator, the case, and the meshes by their `mesh_key`.
+
+    Only rank 0 reads files, and only it gets the meshes. It also checks that `output` can be
+    written. `notify` gets progress messages if meshing takes long.
+    """
     require_fenicsx()
     from moldfem.case.load import load_case
     from moldfem.case.mold_case import plate_cases
@@ -29,11 +32,16 @@ def start(
     comm = world()
     with abort_on_error(comm):
         case = on_root(comm, lambda: load_case(case_path))
-        on_root(comm, lambda: check_writable(output, case.inputs, kind))
+        on_root(comm, lambda: check_writable(output, case.inputs, output_kind))
         with collective_errors(comm), ThreadPoolExecutor(2) as threads:
-            plates = {mesh_key(own): own for own in plate_cases(case).values() if comm.rank == 0}
-            meshing = {key: threads.submit(read_mesh_file, own, say) for key, own in plates.items()}
+            plates = {
+                mesh_key(plate): plate for plate in plate_cases(case).values() if comm.rank == 0
+            }
+            meshing = {
+                key: threads.submit(read_mesh_file, plate, notify) for key, plate in plates.items()
+            }
+            # Import DOLFINx while gmsh is working, because both take time.
             import moldfem.fem.job  # noqa: F401
 
-            meshes = {key: own.result() for key, own in meshing.items()}
+            meshes = {key: future.result() for key, future in meshing.items()}
     return comm, case, meshes

@@ -1,4 +1,8 @@
-"""Builds and simulates a case, or every plate of a mold in turn, each on all ranks."""
+"""Builds or simulates a single case or a whole mold.
+
+The plates of a mold are solved one after another, each on all ranks. Plates that pose the same
+problem are solved only once.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -10,10 +14,10 @@ from moldfem.case.fingerprints import legacy_copy_fingerprint
 from moldfem.case.mold_case import MoldCase, plate_cases
 from moldfem.case.settings_of_case import plant_settings
 from moldfem.fem.build import build_model
+from moldfem.fem.discretization_error import estimate_mesh_error
 from moldfem.fem.job import start_job
 from moldfem.fem.mesh.formats.mesh_data import MeshFile
 from moldfem.fem.mesh.meshfile import mesh_key
-from moldfem.fem.mesh_check import check_mesh
 from moldfem.fem.runtime.parallel import Comm, on_root
 from moldfem.fem.runtime.tasks import Progress
 from moldfem.fem.simulate import Solution, simulate_case
@@ -24,18 +28,19 @@ from moldfem.plate_naming import PlateNaming
 
 @dataclass(frozen=True)
 class Options:
-    """Those that only the command line has."""
+    """The options that the command line passes. The Python API uses the defaults."""
 
     meshes: dict[str, MeshFile] = field(default_factory=dict)  # on rank 0, by `mesh_key`
-    checkpoints: Path | None = None
+    checkpoints: Path | None = None  # the folder for them
     progress: Progress | None = None
     check_mesh: bool = False
 
     def mesh(self, case: Case) -> MeshFile | None:
+        """Return the case's mesh if this rank has already read it."""
         return self.meshes[mesh_key(case)] if self.meshes else None
 
 
-def _problem(case: Case) -> str:
+def _problem_key(case: Case) -> str:
     """Return a text that is equal for plates whose solves are the same."""
     return repr((mesh_key(case), case.solved_inputs, case.sensors.positions.tolist()))
 
@@ -59,27 +64,26 @@ def _build_plate(
     with start_job(case, comm, groups, transient, options.mesh(case)) as job:
         model = build_model(job, transient, options.checkpoints, options.progress)
     del job  # frees the mesh
-    check = check_mesh(case, comm, options.mesh(case)) if options.check_mesh else None
-    if model and check:
-        model.facts["mesh_check"] = check
+    mesh_error = estimate_mesh_error(case, comm, options.mesh(case)) if options.check_mesh else None
+    if model and mesh_error:
+        model.facts["mesh_check"] = mesh_error
     return model
 
 
 def build_plates(
     case: Case | MoldCase, comm: Comm, groups: int | None, transient: bool, options: Options
 ) -> Model | MoldModel | None:
-    """The model, on rank 0."""
+    """Return the model of a case or a mold on rank 0, and None on the other ranks."""
     if isinstance(case, Case):
         return _build_plate(case, comm, groups, transient, options)
-    problems = on_root(comm, lambda: list(map(_problem, case.plates.values())))
-    solved: dict[str, tuple[Case, Model | None]] = {}
+    keys = on_root(comm, lambda: list(map(_problem_key, case.plates.values())))
+    solved: dict[str, Model | None] = {}
     models = {}
-    for (name, plate), problem in zip(case.plates.items(), problems):
-        if problem not in solved:
-            solved[problem] = plate, _build_plate(plate, comm, groups, transient, options)
-        first, model = solved[problem]
-        if model:
-            models[name] = model if first is plate else _copy_for(plate, model)
+    for (name, plate), key in zip(case.plates.items(), keys):
+        if is_new := key not in solved:
+            solved[key] = _build_plate(plate, comm, groups, transient, options)
+        if model := solved[key]:
+            models[name] = model if is_new else _copy_for(plate, model)
     return MoldModel(case.name, case.text, models) if models else None
 
 
@@ -91,21 +95,29 @@ def simulate_plates(
     options: Options,
     field_path: Path | None = None,
 ) -> list[Solution]:
-    """`times` are the duration and the interval."""
+    """Return the solution for each plate. `times` are the duration and the interval, in s."""
     plates = plate_cases(case)
-    problems = on_root(
+    keys = on_root(
         comm,
         lambda: [
-            (_problem(own), *own.log_columns, *own.sensors.rise_factor) for own in plates.values()
+            # Plates cannot share a solution if each must write its own field file.
+            name
+            if field_path
+            else (_problem_key(plate), *plate.log_columns, *plate.sensors.rise_factor)
+            for name, plate in plates.items()
         ],
     )
     solved: dict[object, Solution] = {}
-    found = []
-    for (name, plate), problem in zip(plates.items(), problems):
-        if problem not in solved or field_path:
-            path = field_path and PlateNaming.of(case).file(field_path, name)
-            solved[problem] = simulate_case(
-                plate, flux(plate), comm, *times, path, options.progress, options.mesh(plate)
+    for (name, plate), key in zip(plates.items(), keys):
+        if key not in solved:
+            solved[key] = simulate_case(
+                plate,
+                flux(plate),
+                comm,
+                duration=times[0],
+                interval=times[1],
+                field_path=field_path and PlateNaming.of(case).file(field_path, name),
+                progress=options.progress,
+                mesh=options.mesh(plate),
             )
-        found.append(solved[problem])
-    return found
+    return [solved[key] for key in keys]

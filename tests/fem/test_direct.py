@@ -1,4 +1,4 @@
-"""The direct problem against exact solutions and published values."""
+"""Compares the direct problem with exact solutions and published values."""
 
 import dataclasses
 
@@ -47,21 +47,21 @@ def test_degree_one_converges_at_order_two(tmp_path, hexahedra):
         with start_job(
             dataclasses.replace(case, mesh_parameters={"n": n, "hexahedra": hexahedra}), world()
         ) as job:
-            mold = job.problem
-            x, _, z = mold.space.surface.nodes.T
-            field = mold.function(mold.direct(cube_flux(x, z)))
+            problem = job.problem
+            x, _, z = problem.space.surface.nodes.T
+            field = problem.function(problem.direct(cube_flux(x, z)))
             exact = cube_temperature(*ufl.SpatialCoordinate(field.function_space.mesh))
-            errors.append(mold.integrate((field - exact) ** 2 * mold.dx(degree=4)) ** 0.5)
+            errors.append(problem.integrate((field - exact) ** 2 * problem.dx(degree=4)) ** 0.5)
     assert -np.polyfit(np.log(sizes), np.log(errors), 1)[0] == pytest.approx(2, abs=0.1)
 
 
-def test_series_oracle_gives_the_published_range(plate_readings):
+def test_series_solution_gives_the_published_range(plate_readings):
     assert (plate_readings.min(), plate_readings.max()) == pytest.approx(
         (422.6111, 506.5247), abs=1e-4
     )
 
 
-def test_industrial_plate_as_shipped(plate_file, plate, plate_readings):
+def test_shipped_industrial_plate_matches_the_series_solution(plate_file, plate, plate_readings):
     simulated = moldfem.simulate(moldfem.load_case(plate_file.with_name("case.toml")), PAPER_FLUX)
     assert simulated.readings[0] == pytest.approx(plate_readings, abs=0.005)
     assert (simulated.heat_in, simulated.heat_out) == pytest.approx((1.328e6, 1.328e6), rel=1e-9)
@@ -83,12 +83,13 @@ def test_heat_balances_with_known_fluxes(tmp_path):
     assert (result.heat_in, result.heat_out) == pytest.approx((100 + known, 100 + known))
 
 
-def test_a_jump_between_nodes_brings_in_its_heat(coarse_case):
+def test_a_flux_jump_between_nodes_gives_the_exact_heat(coarse_case):
     result = moldfem.simulate(moldfem.load_case(coarse_case), "where(z < 1.0, 1e6, 0)")
     assert result.heat_out == pytest.approx(2e6, rel=1e-9)
 
 
 def test_nafems_t4(tmp_path):
+    """The NAFEMS benchmark T4: steady conduction in a plate with convection."""
     shipped("analytical", tmp_path)
     (tmp_path / "cube.geo").write_text(
         (tmp_path / "cube.geo")

@@ -1,4 +1,4 @@
-"""The billet tube against its closed form, the funnel's shape, and the mesh check."""
+"""Tests of the shipped tubes against exact solutions, the funnel's shape, and --check-mesh."""
 
 import meshio
 import numpy as np
@@ -25,17 +25,18 @@ from truth.tube import Tube
 
 MODES = [(2e6, 0, 0), (3e5, 1, 0), (-5e5, 0, 1), (2e5, 2, 2)]
 FLUX = "2e6 + 3e5*cos(atan2(y, x)) - 5e5*cos(pi*z/800) + 2e5*cos(2*atan2(y, x))*cos(2*pi*z/800)"
-PLAIN = [("meniscus = 700.0", ""), ("37.0", "30.0")]
+# Edits of the case that the exact solution needs: no meniscus, and a uniform water temperature.
+SIMPLIFIED = [("meniscus = 700.0", ""), ("37.0", "30.0")]
 
 
 @pytest.fixture(scope="module")
 def tube_file(built):
-    return built("tube", lambda folder: shipped("billet", folder, *PLAIN))
+    return built("tube", lambda folder: shipped("billet", folder, *SIMPLIFIED))
 
 
 @pytest.mark.parametrize("cells", ["", "Mesh.SecondOrderIncomplete = 1;"], ids=["hex27", "hex20"])
 def test_tube_readings(tmp_path, cells):
-    case = moldfem.load_case(shipped("billet", tmp_path, *PLAIN))
+    case = moldfem.load_case(shipped("billet", tmp_path, *SIMPLIFIED))
     edit(case.mesh_file, ("Mesh.ElementOrder", f"{cells}Mesh.ElementOrder"))
     assert moldfem.simulate(case, FLUX).readings[0] == pytest.approx(
         30 + Tube().rise(MODES, case.sensors.positions), abs=0.05
@@ -43,8 +44,8 @@ def test_tube_readings(tmp_path, cells):
 
 
 def test_curved_hexahedra_across_a_seam(tmp_path):
-    """Halfway between the parameters on both sides of a full circle's seam is its far side."""
-    path = shipped("billet", tmp_path, *PLAIN)
+    """Across the seam of a full circle, the mean of two parameters lies on the opposite side."""
+    path = shipped("billet", tmp_path, *SIMPLIFIED)
     (tmp_path / "billet.geo").write_text("""SetFactory("OpenCASCADE");
         Disk(1) = {0, 0, 0, 80}; Disk(2) = {0, 0, 0, 84}; Disk(3) = {0, 0, 0, 94};
         BooleanDifference(4) = {Surface{3}; Delete;}{Surface{2};};
@@ -66,7 +67,9 @@ def test_curved_hexahedra_across_a_seam(tmp_path):
 
 
 def test_tube_of_curved_tetrahedra(tmp_path):
-    path = shipped("billet", tmp_path, *PLAIN, mesh="parameters = { coating = 4, refine = 1.25 }")
+    path = shipped(
+        "billet", tmp_path, *SIMPLIFIED, mesh="parameters = { coating = 4, refine = 1.25 }"
+    )
     edit(tmp_path / "billet.geo", (" Recombine Surface{:};", ""), (" Recombine; }", " }"))
     radii, angles = np.meshgrid([80, 80.5, 87, 94], np.arange(7))
     write_points(
@@ -129,7 +132,7 @@ def test_the_tube_is_drawn_unrolled(tube_file):
 
 
 def test_the_funnel_has_its_shape(tmp_path):
-    """On a third of the width. The test of demos/real_molds.py judges its readings and its flux."""
+    """Use a third of the width. The test of demos/real_molds.py checks the readings and flux."""
     mesh = "degree = 1\nparameters = { bores = 14, funnel_width = 400, funnel_depth = 16 }"
     path = shipped("funnel", tmp_path, mesh=mesh)
     write_points(tmp_path / "sensors.csv", [(0, 15 + 16 * 0.7, 700), (0, 15 + 16 * 0.3, 300)])
@@ -166,8 +169,8 @@ def test_the_mesh_check_matches_the_true_error(tmp_path, mesh, degree, verdict):
     )
 
 
-def test_the_square_tube_is_a_plane_wall_on_its_flats(tmp_path):
-    case = moldfem.load_case(shipped("square", tmp_path, *PLAIN))
+def test_the_square_tube_is_a_plane_wall_on_its_flat_sides(tmp_path):
+    case = moldfem.load_case(shipped("square", tmp_path, *SIMPLIFIED))
     result = moldfem.simulate(case, 2e6)
     assert result.heat_in == pytest.approx(2e6 * 0.8 * (4 * 0.138 + 2 * np.pi * 0.006), rel=1e-4)
     assert result.readings[0] == pytest.approx(30 + 2e6 * (1 / 4e4 + 0.006 / 350), abs=2)

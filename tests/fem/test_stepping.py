@@ -1,4 +1,4 @@
-"""The transient direct problem, and the state-space model."""
+"""Tests of the transient direct problem, and of the reduced state-space model."""
 
 from contextlib import closing
 
@@ -8,6 +8,7 @@ import pytest
 import moldfem
 from moldfem.fem.job import start_job
 from moldfem.fem.runtime.parallel import world
+from moldfem.fem.stepping import TimeStepper
 
 from support import (
     cli,
@@ -37,13 +38,13 @@ def slab(tmp_path):
 
 
 def test_time_steps_converge_at_order_two(slab):
-    def course(t):
+    def time_factor(t):
         return 1 - np.cos(t / 5)
 
     case = moldfem.load_case(slab)
     exact = transient_temperature(
         Plate(water=(303, 303)),
-        [(uniform, course)],
+        [(uniform, time_factor)],
         case.sensors.positions,
         np.array([0, 20.0]),
         1,
@@ -51,16 +52,16 @@ def test_time_steps_converge_at_order_two(slab):
     )[1]
     counts, errors = [5, 10, 20, 40], []
     with start_job(case, world(), transient=True) as job:
-        mold = job.problem
-        ones = np.ones(len(mold.space.surface.nodes))
+        problem = job.problem
+        ones = np.ones(len(problem.space.surface.nodes))
         for count in counts:
-            field = mold.direct(0 * ones)
+            field = problem.direct(0 * ones)
             with closing(
-                mold.stepper(lambda t: mold.direct_load(1e6 * course(t) * ones))
+                TimeStepper(problem, lambda t: problem.direct_load(1e6 * time_factor(t) * ones))
             ) as stepper:
                 for index in range(count):
                     field, _ = stepper.step(field, index * 20 / count, 20 / count)
-            errors.append(np.abs(mold.space.sensors.read(field) - exact).max())
+            errors.append(np.abs(problem.space.sensors.read(field) - exact).max())
     assert -np.polyfit(np.log(counts), np.log(errors), 1)[0] == pytest.approx(2, abs=0.1)
 
 
@@ -81,6 +82,7 @@ def test_accuracy_does_not_depend_on_the_output_interval(slab, interval):
 
 
 def test_nafems_t3(tmp_path):
+    """The NAFEMS benchmark T3: transient conduction in a bar with a sinusoidal end temperature."""
     shipped("analytical", tmp_path)
     edit(
         tmp_path / "cube.geo",

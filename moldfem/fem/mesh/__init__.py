@@ -1,1 +1,1 @@
-"""From a gmsh file to checked cells, regions and sensor positions, on one rank."""
+"""Reads and checks a mesh, and finds its regions and the sensors' cells. One rank does this."""

@@ -1,4 +1,6 @@
-"""Refuses meshes that would give a plausible wrong answer."""
+"""Checks that refuse a mesh which would give a plausible but wrong answer."""
+
+from itertools import permutations
 
 import numpy as np
 
@@ -7,41 +9,44 @@ from moldfem.case.case import Case
 from moldfem.errors import InputError
 from moldfem.fem.mesh.cells import Cells
 from moldfem.model.nearest import nearest_points
+from moldfem.model.surface import Surface
 
-SIZE_LIMITS = (0.005, 8.0)  # m: the longest side of anything that passes for a mold or a test rig
+_SIZE_RANGE = (0.005, 8.0)  # m; the longest side of any mold or test rig lies in this range
 
 
 def check_size(case: Case, cells: Cells) -> None:
-    used = cells.points[cells.nodes[:, :4]].reshape(-1, 3)
-    longest = np.ptp(used, axis=0).max()
-    if not SIZE_LIMITS[0] <= longest <= SIZE_LIMITS[1]:
-        other = "mm" if case.units.length == "m" else "m"
+    """Refuse a mesh whose size shows that the length unit is wrong."""
+    longest = np.ptp(cells.points[cells.nodes[:, :4]].reshape(-1, 3), axis=0).max()
+    if not _SIZE_RANGE[0] <= longest <= _SIZE_RANGE[1]:
+        other_unit = "mm" if case.units.length == "m" else "m"
         raise InputError(
             f'{case.path}: with length_unit = "{case.units.length}", {case.mesh_file.name} is '
             f"{longest:.4g} m long, which is implausible for a mold (5 mm to 8 m). A mesh file "
-            f'carries no unit: set length_unit = "{other}", or scale the mesh.'
+            f'carries no unit: set length_unit = "{other_unit}", or scale the mesh.'
         )
 
 
 def check_orientation(case: Case, cells: Cells, entity: Integers) -> None:
-    """A mirrored volume is harmless, but a cell that opposes its volume is inside out."""
+    """Refuse flat and inverted cells. A volume whose cells are all mirrored is harmless."""
     volumes, determinants = cells.jacobians
-    usual = np.sign(np.bincount(entity, np.sign(volumes)) + 0.5)[entity]
-    inverted = ~((determinants * usual[:, None]).min(axis=1) > 1e-12 * np.abs(determinants).mean())
+    majority_sign = np.sign(np.bincount(entity, np.sign(volumes)) + 0.5)[entity]
+    inverted = ~(
+        (determinants * majority_sign[:, None]).min(axis=1) > 1e-12 * np.abs(determinants).mean()
+    )
     if inverted.any():
-        where = case.units.show_point(cells.middle(inverted.argmax()))
+        where = case.units.show_point(cells.centroid(inverted.argmax()))
         raise InputError(
             f"{case.mesh_file}: {inverted.sum()} cells are inverted or flat, the first at {where}. "
             "Refine the mesh there, or for curved cells set Mesh.HighOrderOptimize = 2."
         )
 
 
-def _pieces(cells: Cells, across: Integers) -> Integers:
-    """A label for each cell, shared by cells that conduct to each other through faces."""
-    inner = np.flatnonzero(across > np.arange(len(across)))
-    left, right = inner // cells.sides, across[inner] // cells.sides
+def _connected_components(cells: Cells, twin: Integers) -> Integers:
+    """Return a label for each cell. Cells that are connected through facets share a label."""
+    inner = np.flatnonzero(twin > np.arange(len(twin)))
+    left, right = inner // cells.sides, twin[inner] // cells.sides
     label = np.arange(len(cells.nodes))
-    while len(left):  # hook each tree to its lowest neighbour, then flatten the trees
+    while len(left):  # union-find: attach each tree to its lowest neighbour, and then flatten it
         np.minimum.at(label, np.maximum(left, right), np.minimum(left, right))
         while (label != label[label]).any():
             label = label[label]
@@ -50,7 +55,7 @@ def _pieces(cells: Cells, across: Integers) -> Integers:
     return label
 
 
-def _unfused(case: Case, where: Floats) -> InputError:
+def _unfused_error(case: Case, where: Floats) -> InputError:
     return InputError(
         f"{case.mesh_file}: volumes touch at {case.units.show_point(where)} but are not fused, so "
         "no heat would cross between them. Join them with BooleanFragments or Coherence and mesh "
@@ -58,22 +63,25 @@ def _unfused(case: Case, where: Floats) -> InputError:
     )
 
 
-def check_pieces(
-    case: Case, cells: Cells, across: Integers, cooled: Integers, entity: Integers
+def check_connectivity(
+    case: Case, cells: Cells, twin: Integers, cooled: Integers, entity: Integers
 ) -> None:
-    outer = np.flatnonzero(across < 0)
+    """Refuse volumes that touch without sharing facets, and pieces that are not cooled.
+
+    `twin` is from `assign_boundaries`, and `cooled` holds the facets of all cooled walls.
+    """
+    outer = np.flatnonzero(twin < 0)
     centres = cells.facet_positions(outer, 1).mean(axis=1)
     tolerance = 1e-6 * np.ptp(centres, axis=0).max()
-    first, kind = group_rows(np.round(centres / tolerance).astype(np.int64))
-    if len(first) < len(outer):
-        raise _unfused(case, centres[first[np.bincount(kind).argmax()]])
-    piece = _pieces(cells, across)
-    volumes = members((entity + (entity.max() + 1) * piece)[outer // cells.sides])
+    first, centre_id = group_rows(np.round(centres / tolerance).astype(np.int64))
+    if len(first) < len(outer):  # two outer facets coincide
+        raise _unfused_error(case, centres[first[np.bincount(centre_id).argmax()]])
+    piece = _connected_components(cells, twin)
     if piece.max() > 0:
-        _check_contact(case, cells, [outer[own] for own in volumes], tolerance)
-    uncooled = ~np.isin(piece, piece[cooled // cells.sides])
-    if uncooled.any():
-        where = case.units.show_point(cells.middle(uncooled.argmax()))
+        volumes = members((entity + (entity.max() + 1) * piece)[outer // cells.sides])
+        _check_no_contact(case, [cells.surface(outer[rows]) for rows in volumes], tolerance)
+    if (uncooled := ~np.isin(piece, piece[cooled // cells.sides])).any():
+        where = case.units.show_point(cells.centroid(uncooled.argmax()))
         raise InputError(
             f"{case.mesh_file}: the piece at {where} is joined to no cooled boundary, so it has no "
             "steady temperature. If it is unfused, join it with BooleanFragments; else cool it or "
@@ -81,15 +89,15 @@ def check_pieces(
         )
 
 
-def _check_contact(case: Case, cells: Cells, skins: list[Integers], tolerance: float) -> None:
-    """Meshes that do not match still touch where a facet's centre lies on another skin."""
-    surfaces = [cells.surface(skin) for skin in skins]
-    for own in surfaces:
-        centres = own.quadrature(1).points
-        for other in surfaces:
-            low, high = other.nodes.min(axis=0) - tolerance, other.nodes.max(axis=0) + tolerance
-            near = centres[((centres >= low) & (centres <= high)).all(axis=1)]
-            if other is not own and len(near):
-                projections = nearest_points(other, near[:: 1 + len(near) // 300])
-                if projections.distances.min() < 10 * tolerance:
-                    raise _unfused(case, projections.positions[projections.distances.argmin()])
+def _check_no_contact(case: Case, surfaces: list[Surface], tolerance: float) -> None:
+    """Refuse volumes that touch with non-matching meshes.
+
+    They touch where the centre of a facet of one volume lies on the surface of another.
+    """
+    centres = [surface.quadrature(1).points for surface in surfaces]
+    for (points, _), (_, other) in permutations(zip(centres, surfaces), 2):
+        low, high = other.nodes.min(axis=0) - tolerance, other.nodes.max(axis=0) + tolerance
+        if len(near := points[((points >= low) & (points <= high)).all(axis=1)]):
+            projections = nearest_points(other, near[:: 1 + len(near) // 300])
+            if projections.distances.min() < 10 * tolerance:
+                raise _unfused_error(case, projections.positions[projections.distances.argmin()])

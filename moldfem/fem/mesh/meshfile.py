@@ -1,4 +1,4 @@
-"""A case's mesh file as arrays: in metres, upright, and of one kind of cell."""
+"""Reads a case's mesh file into arrays: in metres, with z up, and with one type of cell."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,23 +21,25 @@ _READERS = {
     **dict.fromkeys((".e", ".exo", ".ex2", ".g", ".gen"), ("Exodus", read_exodus)),
     **dict.fromkeys((".xdmf", ".xmf"), ("XDMF", read_xdmf)),
 }
-_DRAWINGS = (".step", ".stp", ".iges", ".igs", ".brep")
+_CAD_SUFFIXES = (".step", ".stp", ".iges", ".igs", ".brep")
 
 
-def _read(case: Case, say: Callable[[str], None] | None) -> MeshFile:
+def _read(case: Case, notify: Callable[[str], None] | None) -> MeshFile:
     path, suffix = case.mesh_file, case.mesh_file.suffix.lower()
-    if suffix in _DRAWINGS:
+    if suffix in _CAD_SUFFIXES:
         raise InputError(
             f"{case.path}: [mesh] file is a drawing, with no cells and no groups. Wrap it in a "
             ".geo, as docs/meshes.md shows for a STEP file."
         )
     if suffix not in (*GMSH_SUFFIXES, *_READERS):
-        known = ", ".join((*GMSH_SUFFIXES, *_READERS))
-        raise InputError(f"{case.path}: [mesh] file must end in one of {known}. Export it so.")
+        raise InputError(
+            f"{case.path}: [mesh] file must end in one of "
+            f"{', '.join((*GMSH_SUFFIXES, *_READERS))}. Export the mesh in one of these formats."
+        )
     if case.mesh_parameters and suffix != ".geo":
         raise InputError(f"{case.path}: [mesh] parameters only act on a .geo file. Remove them.")
     if suffix in GMSH_SUFFIXES:
-        return read_with_gmsh(case, say)
+        return read_with_gmsh(case, notify)
     name, reader = _READERS[suffix]
     try:
         return reader(path)
@@ -53,17 +55,19 @@ def _read(case: Case, say: Callable[[str], None] | None) -> MeshFile:
         ) from None
 
 
-def _of_one_kind(case: Case, mesh: MeshFile) -> MeshFile:
-    kinds = {(own.kind, own.nodes.shape[1]) for own in mesh.blocks if own.dim == 3}
+def _with_one_cell_type(case: Case, mesh: MeshFile) -> MeshFile:
+    """Return the mesh, split into tetrahedra if it has prisms, pyramids or mixed cells."""
+    kinds = {(block.kind, block.nodes.shape[1]) for block in mesh.blocks if block.dim == 3}
     names = sorted(kind for kind, _ in kinds)
     known = all(kind == f"{SHAPE_BY_NODE_COUNT.get(count)} {count}" for kind, count in kinds)
-    if not known or len({count in (4, 5, 6, 8) for _, count in kinds}) > 1:
+    orders = {1 if count in (4, 5, 6, 8) else 2 for _, count in kinds}
+    if not known or len(orders) > 1:
         raise InputError(
             f"{case.mesh_file}: unsupported cells ({listing(names)}). Mesh it all at order 1, or "
             "all at order 2."
         )
-    is_plain = len(names) <= 1 and not any(own.startswith(("Prism", "Pyramid")) for own in names)
-    return mesh if is_plain else as_tetrahedra(mesh)
+    must_split = len(names) > 1 or any(name.startswith(("Prism", "Pyramid")) for name in names)
+    return as_tetrahedra(mesh) if must_split else mesh
 
 
 def mesh_key(case: Case) -> str:
@@ -72,16 +76,18 @@ def mesh_key(case: Case) -> str:
     return repr((case.geometry_digest, folder, sorted(case.mesh_parameters.items()), case.units))
 
 
-def read_mesh_file(case: Case, say: Callable[[str], None] | None = None) -> MeshFile:
-    """`say` is told how a long meshing gets on."""
-    mesh = _read(case, say)
+def read_mesh_file(case: Case, notify: Callable[[str], None] | None = None) -> MeshFile:
+    """Return the case's mesh. `notify` gets progress messages if meshing takes long."""
+    mesh = _read(case, notify)
     if not np.isfinite(mesh.points).all():
         raise InputError(
             f"{case.mesh_file}: the mesh has nodes that are not finite. If gmsh made it, a sharp "
             "tip has broken its optimizer: raise Mesh.MeshSizeMin, and set Mesh.HighOrderOptimize "
             "to 2."
         )
-    if any(own.nodes.min() < 0 or own.nodes.max() >= len(mesh.points) for own in mesh.blocks):
-        raise InputError(f"{case.mesh_file}: elements use nodes that it lacks. Export it again.")
+    if any(block.nodes.min() < 0 or block.nodes.max() >= len(mesh.points) for block in mesh.blocks):
+        raise InputError(
+            f"{case.mesh_file}: elements use nodes that are not in the file. Export it again."
+        )
     points = case.units.upright(mesh.points * case.units.metres)
-    return _of_one_kind(case, replace(mesh, points=points))
+    return _with_one_cell_type(case, replace(mesh, points=points))

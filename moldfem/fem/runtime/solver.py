@@ -203,6 +203,3 @@ class Solver:
     def close(self) -> None:
         """Free the factorization. This is collective, so garbage collection must not do it."""
         self._ksp.destroy()
-
-
-SolverFactory = Callable[[Any], Solver]  # makes a solver for any matrix on one function space

@@ -1,4 +1,4 @@
-"""Users' meshes as they come, and the ones that must be refused."""
+"""Tests of meshes in the forms that users supply, and of meshes that must be refused."""
 
 import meshio
 import numpy as np
@@ -40,8 +40,11 @@ sensors = { file = "sensors.csv" }
 EXACT = 30 + 1e6 * np.array([1 / 5e4 + 0.028 / 350 + 0.001 / 80, 1 / 5e4 + 0.015 / 350])
 
 
-def block(folder, geo=BLOCK, case=CASE, save=None):
-    """With `save`, gmsh writes the mesh under those options and the case reads that file."""
+def block_case(folder, geo=BLOCK, case=CASE, save=None):
+    """Write the block's case, and return its path.
+
+    If `save` holds gmsh options, the mesh is saved with them, and the case reads that file.
+    """
     (folder / "block.geo").write_text(
         geo + (f'{save}\nMesh 3;\nSave "block.msh";\n' if save is not None else "")
     )
@@ -71,12 +74,12 @@ def readings(path):
 @pytest.mark.parametrize(("version", "binary"), [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1)])
 def test_every_format_gives_the_exact_layered_solution(tmp_path, cells, version, binary):
     save = f"Mesh.MshFileVersion = {version}; Mesh.Binary = {binary}; Mesh.FirstNodeTag = 1000;"
-    assert readings(block(tmp_path, BLOCK + cells, save=save)) == pytest.approx(EXACT)
+    assert readings(block_case(tmp_path, BLOCK + cells, save=save)) == pytest.approx(EXACT)
 
 
-def rewritten(folder, change):
-    """The block's mesh as another program writes it: MSH 2.2, all in one entity."""
-    path = block(
+def case_saved_by_meshio(folder, change):
+    """Return a case whose mesh is changed, and saved as meshio does: MSH 2.2, with one entity."""
+    path = block_case(
         folder,
         BLOCK.replace('Physical Volume("metal", 9) = {1, 2};', ""),
         save="Mesh.MshFileVersion = 2.2;",
@@ -92,16 +95,16 @@ def test_a_mirrored_mesh_from_another_program(tmp_path):
     def mirror(mesh):
         mesh.points[:, 0] = 100 - mesh.points[:, 0]
 
-    assert readings(rewritten(tmp_path, mirror)) == pytest.approx(EXACT)
+    assert readings(case_saved_by_meshio(tmp_path, mirror)) == pytest.approx(EXACT)
 
 
-def test_an_inverted_cell(tmp_path):
+def test_an_inverted_cell_is_refused(tmp_path):
     def invert(mesh):
         cells = mesh.cells[-1].data
         cells[5, :2] = cells[5, 1::-1]
 
     with pytest.raises(moldfem.InputError, match="1 cells are inverted"):
-        readings(rewritten(tmp_path, invert))
+        readings(case_saved_by_meshio(tmp_path, invert))
 
 
 def test_a_geo_with_includes_that_saves_and_exits(tmp_path):
@@ -110,7 +113,7 @@ def test_a_geo_with_includes_that_saves_and_exits(tmp_path):
     (tmp_path / "parts/finish.geo").write_text(
         'Mesh 3;\nSave StrCat("out", ".msh");\nPrintf("done") > "note.txt";\nExit;'
     )
-    path = block(tmp_path, 'Include "parts/body.geo";\nSave "block.msh"; Exit;')
+    path = block_case(tmp_path, 'Include "parts/body.geo";\nSave "block.msh"; Exit;')
     before = sorted(tmp_path.rglob("*"))
     assert readings(path) == pytest.approx(EXACT)
     assert sorted(tmp_path.rglob("*")) == before
@@ -120,15 +123,18 @@ def test_from_a_step_file(tmp_path):
     (tmp_path / "cad.geo").write_text(BLOCK[: BLOCK.index("Boolean")] + 'Save "mold.step";')
     succeeds(python("-c", "import gmsh; gmsh.initialize(); gmsh.open('cad.geo')", cwd=tmp_path))
     geo = 'SetFactory("OpenCASCADE");\nMerge "mold.step";\n' + BLOCK[BLOCK.index("Boolean") :]
-    assert readings(block(tmp_path, geo)) == pytest.approx(EXACT)
+    assert readings(block_case(tmp_path, geo)) == pytest.approx(EXACT)
 
 
 def test_a_msh_is_never_run_as_a_script(tmp_path):
-    path, script = block(tmp_path, save=""), f'Printf("ran") > "{tmp_path}/ran.txt";\n'
+    path, script = block_case(tmp_path, save=""), f'Printf("ran") > "{tmp_path}/ran.txt";\n'
     (tmp_path / "block.msh.opt").write_text(script)
     assert readings(path) == pytest.approx(EXACT)
-    whole = (tmp_path / "block.msh").read_text()
-    for text, cause in ((script + BLOCK, "not a gmsh mesh"), (whole[: len(whole) // 2], "cut off")):
+    complete = (tmp_path / "block.msh").read_text()
+    for text, cause in (
+        (script + BLOCK, "not a gmsh mesh"),
+        (complete[: len(complete) // 2], "cut off"),
+    ):
         (tmp_path / "block.msh").write_text(text)
         with pytest.raises(moldfem.InputError, match=cause):
             readings(path)
@@ -136,6 +142,7 @@ def test_a_msh_is_never_run_as_a_script(tmp_path):
 
 
 def without(*starts):
+    """Return BLOCK without the lines that have one of these starts."""
     return "".join(line for line in BLOCK.splitlines(True) if not line.startswith(starts))
 
 
@@ -227,7 +234,7 @@ CHANNEL_WALL = (
 )
 def test_refused_meshes(tmp_path, geo, case, save, cause):
     with pytest.raises(moldfem.InputError, match=cause):
-        readings(block(tmp_path, geo, case, save))
+        readings(block_case(tmp_path, geo, case, save))
 
 
 def test_two_cooling_circuits_of_which_one_follows_the_log(tmp_path):
@@ -243,8 +250,10 @@ def test_two_cooling_circuits_of_which_one_follows_the_log(tmp_path):
         temperature = 20"""
     geo = BLOCK + 'Physical Surface("side") = Surface In BoundingBox{-e, -e, -e, e, 31, 61};'
     case = CASE.replace("cooling =", "# cooling =") + circuits
-    model = moldfem.build(moldfem.load_case(block(tmp_path, geo, case)))
-    warmer = readings(block(tmp_path, geo, case.replace("= 30", "= 41").replace("= 36", "= 44")))
+    model = moldfem.build(moldfem.load_case(block_case(tmp_path, geo, case)))
+    warmer = readings(
+        block_case(tmp_path, geo, case.replace("= 30", "= 41").replace("= 36", "= 44"))
+    )
     assert moldfem.Estimator(model).estimate(
         warmer, water_in=41, water_out=44
     ).flux == pytest.approx(1e6, rel=1e-6)

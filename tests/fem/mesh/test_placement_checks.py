@@ -1,4 +1,4 @@
-"""What a newcomer may type that would give a plausible wrong flux."""
+"""Tests of the checks for input errors that would give a plausible but wrong flux."""
 
 import shutil
 import warnings
@@ -40,18 +40,20 @@ outlet = { z = 900.0, temperature = 44.0 }
 
 
 @pytest.fixture
-def typed(tmp_path):
+def write_case(tmp_path):
+    """Return a function that writes the input files with replacements, and returns the case."""
+
     def write(*replacements):
         for name, text in (("plate.geo", GEO), ("case.toml", CASE), ("sensors.csv", SENSORS)):
             (tmp_path / name).write_text(text)
-            edit(tmp_path / name, *(own for own in replacements if own[0] in text))
+            edit(tmp_path / name, *(pair for pair in replacements if pair[0] in text))
         return tmp_path / "case.toml"
 
     return write
 
 
 @pytest.fixture(scope="module")
-def meshed(tmp_path_factory):
+def mesh_file(tmp_path_factory):
     import gmsh
 
     folder = tmp_path_factory.mktemp("plate")
@@ -64,12 +66,12 @@ def meshed(tmp_path_factory):
     return folder / "plate.msh"
 
 
-def warnings_of(case, meshed):
-    shutil.copy(meshed, case.parent)
-    with warnings.catch_warnings(record=True) as told:
+def warnings_of(case, mesh_file):
+    shutil.copy(mesh_file, case.parent)
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         moldfem.build(moldfem.load_case(edit(case, ("plate.geo", "plate.msh"))))
-    return [str(warning.message) for warning in told]
+    return [str(warning.message) for warning in caught]
 
 
 @pytest.mark.parametrize(
@@ -83,9 +85,9 @@ def warnings_of(case, meshed):
         (SENSORS, "name,x,y,z\nA,0.1,0.015,0.75\nB,0.2,0.015,0.6\n", "as if the list were in m"),
     ],
 )
-def test_slips_that_are_refused(typed, meshed, old, new, words):
+def test_input_errors_are_refused(write_case, mesh_file, old, new, words):
     with pytest.raises(moldfem.InputError, match=words):
-        warnings_of(typed((old, new)), meshed)
+        warnings_of(write_case((old, new)), mesh_file)
 
 
 @pytest.mark.parametrize(
@@ -110,13 +112,13 @@ def test_slips_that_are_refused(typed, meshed, old, new, words):
         ("[20.0, 280.0]", "[-130.0, 130.0]", "hangs over one edge"),
     ],
 )
-def test_slips_that_are_warned_of(typed, meshed, old, new, words):
-    told = warnings_of(typed((old, new)), meshed)
-    assert [words in text for text in told] == [True] * bool(words), told
+def test_likely_input_errors_get_a_warning(write_case, mesh_file, old, new, words):
+    messages = warnings_of(write_case((old, new)), mesh_file)
+    assert [words in text for text in messages] == ([True] if words else []), messages
 
 
-def test_a_mold_drawn_with_y_up(typed, tmp_path):
-    case = typed(
+def test_a_mold_drawn_with_y_up_gets_a_hint(write_case, tmp_path):
+    case = write_case(
         ("300, 30, 900", "300, 900, 30"),
         ("{3}", "{5}"),
         ("{4}", "{6}"),
@@ -126,19 +128,22 @@ def test_a_mold_drawn_with_y_up(typed, tmp_path):
     refused(cli("build", case, "-o", tmp_path / "model.npz", ranks=2), '[mesh] up = "y"')
 
 
-def test_a_dry_meniscus_ends_every_rank(typed, tmp_path):
-    case = typed(("meniscus = 800.0", "meniscus = 100.0"))
+def test_a_meniscus_below_all_sensors_ends_every_rank(write_case, tmp_path):
+    case = write_case(("meniscus = 800.0", "meniscus = 100.0"))
     refused(cli("build", case, "-o", tmp_path / "model.npz", ranks=2), "z points down")
 
 
-def test_warnings_follow_the_model_to_its_results(typed, tmp_path):
-    case, model = typed(("38.0 }\n", SECOND_CIRCUIT), ("B,200,15", "B,200,30")), tmp_path / "m.npz"
+def test_warnings_follow_the_model_to_its_results(write_case, tmp_path):
+    case, model = (
+        write_case(("38.0 }\n", SECOND_CIRCUIT), ("B,200,15", "B,200,30")),
+        tmp_path / "m.npz",
+    )
     built = succeeds(cli("build", case, "-o", model))
     assert "30 to 44 °C" in built.stdout
     assert "cooled wall" in built.stderr
     log = tmp_path / "log.csv"
     for water in ("", "31"):
         log.write_text(f"A,C,water_in\n100,100,{water}\n")
-        told = " ".join(moldfem.estimate_log(moldfem.load_model(model), log, tmp_path / "out"))
-        assert "'B' lies on the cooled wall" in told
-        assert ("unlike circuits" in told) == bool(water)
+        messages = " ".join(moldfem.estimate_log(moldfem.load_model(model), log, tmp_path / "out"))
+        assert "'B' lies on the cooled wall" in messages
+        assert ("unlike circuits" in messages) == bool(water)

@@ -1,4 +1,4 @@
-"""A mold that is drawn along another axis gives what the upright one gives."""
+"""Tests that the results do not depend on which axis of the drawing points up."""
 
 import meshio
 import numpy as np
@@ -16,12 +16,16 @@ FLUX = random_law(np.random.default_rng(7)).flux(0.41, (0.05, 0.55))
 READINGS = Plate(0.6, 0.028, 0.5, 350, 4e4, (311, 303)).temperature(FLUX, SENSORS / 1000)
 
 
-def drawn(folder, axes, sign):
-    """`axes` are the drawing's for the upright x, y and z."""
-    turn = np.eye(3)[["xyz".index(own) for own in axes]] * [[1], [1], [sign]]
+def results_for(folder, axes, sign):
+    """Return the estimated flux, the total heat and simulated readings for one orientation.
+
+    `axes` names the drawing's axes across, into and up the plate. `sign` is -1 if the last of them
+    points down.
+    """
+    rotation = np.eye(3)[["xyz".index(name) for name in axes]] * [[1], [1], [sign]]
 
     def extruded(entity, axis, layers):
-        along = ", ".join(map(str, turn[axis] * SIZES[axis]))
+        along = ", ".join(map(str, rotation[axis] * SIZES[axis]))
         return f"made[] = Extrude {{{along}}} {{ {entity}; Layers{{{layers}}}; Recombine; }};\n"
 
     (folder / "plate.geo").write_text(
@@ -29,12 +33,12 @@ def drawn(folder, axes, sign):
         + 'Physical Surface("hot") = made[1];\n' + extruded("Surface{made[1]}", 1, 2)
         + 'Physical Surface("water") = made[0]; Physical Volume("cu") = made[1];'
     )  # fmt: skip
-    write_points(folder / "sensors.csv", SENSORS @ turn)
-    write_points(folder / "at.csv", SENSORS * [1, 0, 0.9] @ turn)
+    write_points(folder / "sensors.csv", SENSORS @ rotation)
+    write_points(folder / "at.csv", SENSORS * [1, 0, 0.9] @ rotation)
     (folder / "case.toml").write_text(f"""
         length_unit = "mm"
         temperature_unit = "K"
-        mesh = {{ file = "plate.geo", up = "{"-" * (sign < 0)}{axes[2]}" }}
+        mesh = {{ file = "plate.geo", up = "{"-" if sign < 0 else ""}{axes[2]}" }}
         material = [{{ conductivity = 350 }}]
         hot_face = {{ boundary = "hot", meniscus = {400 * sign}, cast_span = [50, 550] }}
         sensors = {{ file = "sensors.csv" }}
@@ -49,7 +53,7 @@ def drawn(folder, axes, sign):
     log = write_log(folder / "log.csv", [*model.sensor_names, "L"], [*READINGS, 410 * sign])
     assert not moldfem.estimate_log(model, log, folder, at=folder / "at.csv")[1:]
     simulated = moldfem.simulate(case, f"1e3 * ({axes[0]} + {2 * sign}*{axes[2]})").readings
-    grid = meshio.read(folder / "hot_face.0000.vtu").points @ turn.T
+    grid = meshio.read(folder / "hot_face.0000.vtu").points @ rotation.T
     assert np.ptp(grid, axis=0) == pytest.approx([600, 0, 500]) and grid.min() > -1e-9
     (row,) = read_table(folder / "summary.csv")
     assert float(row["level"]) == 410 * sign
@@ -60,11 +64,11 @@ def drawn(folder, axes, sign):
 
 @pytest.fixture(scope="module")
 def upright(tmp_path_factory):
-    return drawn(tmp_path_factory.mktemp("upright"), "xyz", 1)
+    return results_for(tmp_path_factory.mktemp("upright"), "xyz", 1)
 
 
 @pytest.mark.parametrize(
     ("axes", "sign"), [("xyz", -1), ("xzy", 1), ("zxy", -1), ("yzx", 1), ("zyx", -1)]
 )
 def test_any_axis_up(tmp_path, upright, axes, sign):
-    assert drawn(tmp_path, axes, sign) == pytest.approx(upright, rel=1e-3)
+    assert results_for(tmp_path, axes, sign) == pytest.approx(upright, rel=1e-3)

@@ -31,9 +31,9 @@ def by_icc(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr("moldfem.fem.job.choose_plan", lambda *_: Plan(1, "icc"))
             with start_job(case, world()) as job:
-                mold = job.problem
-                trace = mold.space.hot.read(mold.adjoint(np.ones(len(case.sensors.names))))
-                return trace, mold.solver.name, mold.solver._ksp.getIterationNumber()
+                problem = job.problem
+                trace = problem.space.hot.read(problem.adjoint(np.ones(len(case.sensors.names))))
+                return trace, problem.solver.name, problem.solver._ksp.getIterationNumber()
 
     return solve
 
@@ -88,11 +88,13 @@ def test_two_levels_on_two_ranks(coarse_case, tmp_path):
 def test_a_sample_of_the_basis_gives_the_same_theta_and_still_checks_it(coarse_case, monkeypatch):
     case = moldfem.load_case(coarse_case)
     full = moldfem.build(case)
-    monkeypatch.setattr("moldfem.fem.build.WHOLE_BASIS_UP_TO", 0)
+    monkeypatch.setattr("moldfem.fem.build.FULL_BASIS_LIMIT", 0)
     assert moldfem.build(case).theta == pytest.approx(full.theta, abs=1e-12 * full.theta.max())
     monkeypatch.setattr(
         "moldfem.fem.problems.ConductionProblem.adjoint",
-        lambda mold, sources: 1.001 * mold.solver.solve(mold.space.sensors.spread(sources)),
+        lambda problem, sources: (
+            1.001 * problem.solver.solve(problem.space.sensors.read_transpose(sources))
+        ),
     )
     with pytest.raises(moldfem.SolverError, match=r"disagree by 1\.0e-03"):
         moldfem.build(case)

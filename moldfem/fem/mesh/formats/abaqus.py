@@ -125,9 +125,9 @@ def read_abaqus(path: Path) -> MeshFile:
             sets[kind][label(name)[1].upper()].append(tags)
     element_tags = np.concatenate([np.zeros(0, np.int64), *tags_by_card])
     for name, parts in sets["elset"].items():
-        builder.add_element_set(
-            label(name), _indices(element_tags, np.concatenate(parts), "element")
-        )
+        builder.element_sets[label(name)] = [
+            _indices(element_tags, np.concatenate(parts), "element")
+        ]
     for name, parts in sets["nset"].items():
         builder.node_sets[label(name)] = np.flatnonzero(np.isin(node_tags, np.concatenate(parts)))
     for card in (card for card in cards if card.keyword == "surface"):

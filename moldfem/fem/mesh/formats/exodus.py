@@ -61,7 +61,9 @@ def read_exodus(path: Path) -> MeshFile:
         builder = MeshBuilder(np.array(axes or variables["coord"][:], float).T)
         for position, label in _labels(variables, "eb", "connect"):
             dim = element_dimension(variables[f"connect{position}"].elem_type)
-            builder.add_element_set(label, builder.add_elements(dim, indices(f"connect{position}")))
+            builder.element_sets[label].append(
+                builder.add_elements(dim, indices(f"connect{position}"))
+            )
         for position, label in _labels(variables, "ss", "elem_ss"):
             builder.add_side_set(
                 label, indices(f"elem_ss{position}"), indices(f"side_ss{position}"), _SIDE_ORDER

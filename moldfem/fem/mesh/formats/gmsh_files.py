@@ -107,8 +107,8 @@ def _run_worker(command: list[str], log: Path, report: Callable[[str], None]) ->
     return worker.returncode, errors.read_text(errors="replace")
 
 
-def read_with_gmsh(case: Case, say: Callable[[str], None] | None) -> MeshFile:
-    """Return the case's mesh. If gmsh takes long, progress messages are passed to `say`."""
+def read_with_gmsh(case: Case, notify: Callable[[str], None] | None) -> MeshFile:
+    """Return the case's mesh. If gmsh takes long, progress messages are passed to `notify`."""
     suffix, name = case.mesh_file.suffix.lower(), case.mesh_file.name
     with tempfile.TemporaryDirectory(prefix="moldfem-") as folder:
         scratch = Path(folder)
@@ -126,7 +126,7 @@ def read_with_gmsh(case: Case, say: Callable[[str], None] | None) -> MeshFile:
         status, errors = _run_worker(
             [sys.executable, "-P", *map(str, arguments)],
             scratch / "gmsh.log",
-            lambda progress: say(f"{name}: {progress}") if say else None,
+            lambda progress: notify(f"{name}: {progress}") if notify else None,
         )
         if status or not result.exists():
             raise _gmsh_error(case, geo, input_file, errors)

@@ -31,7 +31,7 @@ class MeshBuilder:
         self._points, self._count = points, 0
         # For each call of `add_elements`: the first element's number, the dimension and the nodes.
         self._batches: list[tuple[int, int, Integers]] = []
-        self._element_sets: dict[Label, list[Integers]] = defaultdict(list)
+        self.element_sets: dict[Label, list[Integers]] = defaultdict(list)
         self._facet_sets: dict[Label, list[Integers]] = defaultdict(list)
         self.node_sets: dict[Label, Integers] = {}
 
@@ -47,9 +47,6 @@ class MeshBuilder:
         self._batches.append((self._count, dim, nodes))
         self._count += len(nodes)
         return np.arange(self._count - len(nodes), self._count)
-
-    def add_element_set(self, label: Label, elements: Integers) -> None:
-        self._element_sets[label].append(elements)
 
     def add_side_set(
         self, label: Label, elements: Integers, sides: Integers, order: dict[str, list[int]]
@@ -94,8 +91,8 @@ class MeshBuilder:
         A node set stands for the boundary facets whose corners are all in it, unless a facet set
         has the same name. Cells that are in the same sets form one volume entity.
         """
-        in_set = np.zeros((self._count, 1 + len(self._element_sets)), bool)
-        for column, (label, parts) in enumerate(self._element_sets.items()):
+        in_set = np.zeros((self._count, 1 + len(self.element_sets)), bool)
+        for column, (label, parts) in enumerate(self.element_sets.items()):
             in_set[np.concatenate(parts), column] = True
             for first, nodes in self._batches_of(2):
                 self._facet_sets[label].append(nodes[in_set[first : first + len(nodes), column]])
@@ -118,7 +115,7 @@ class MeshBuilder:
             kind = f"{SHAPE_BY_NODE_COUNT[nodes.shape[1]]} {nodes.shape[1]}"
             for rows in members(entity[first : first + len(nodes)]):
                 blocks.append(Block(3, int(entity[first + rows[0]]), kind, nodes[rows]))
-                for label, is_member in zip(self._element_sets, in_set[first + rows[0]]):
+                for label, is_member in zip(self.element_sets, in_set[first + rows[0]]):
                     entities[3, label] += [blocks[-1].entity] if is_member else []
         volumes = [block.entity for block in blocks]
         for number, (label, parts) in enumerate(self._facet_sets.items(), 1):

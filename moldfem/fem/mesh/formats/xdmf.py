@@ -98,5 +98,5 @@ def read_xdmf(path: Path) -> MeshFile:
                 for rows in members(tags):
                     tag = int(tags[rows[0]])
                     name = names.get(tag, grid.get("Name", "") if len(rows) == len(tags) else "")
-                    builder.add_element_set((tag, name), numbers[rows])
+                    builder.element_sets[tag, name].append(numbers[rows])
     return builder.build()
