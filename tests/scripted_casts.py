@@ -13,7 +13,7 @@ _NARROW = Wall(0.24, np.tile([-0.045, 0.045], 3), ROWS.repeat(2), 6e-5, is_wide=
 WALLS = [_WIDE, _NARROW, _WIDE, _NARROW]
 
 
-def calm_cast(model, seconds):
+def steady_cast(model, seconds):
     """Return the columns of a log of steady casting, with a row each second."""
     depth = np.concatenate([wall.under for wall in WALLS])
     readings = np.random.default_rng(0).normal(
@@ -25,7 +25,7 @@ def calm_cast(model, seconds):
     }
 
 
-def passing(columns, plate, sensor_columns, kelvins, speed_ratio, start=100):
+def add_pulse(columns, plate, sensor_columns, kelvins, speed_ratio, start=100):
     """Add a pulse that travels down some sensor columns of a plate, and return the log."""
     times, count = np.arange(len(columns["speed"])), len(WALLS[NAMES.index(plate)].under) // 3
     for row, depth in enumerate(ROWS):
@@ -35,7 +35,7 @@ def passing(columns, plate, sensor_columns, kelvins, speed_ratio, start=100):
     return columns
 
 
-def written(folder, columns, times=None):
+def write_cast_log(folder, columns, times=None):
     times = np.arange(len(columns["speed"])) if times is None else times
     write_table(
         folder / "log.csv", times, {name: values.round(3) for name, values in columns.items()}

@@ -23,11 +23,7 @@ from moldfem.model.model import Model
 from moldfem.model.plant_settings import Sensors
 from moldfem.model.systematic import Calibration, SystematicErrors, film_fraction, stated_errors
 from moldfem.observations import Observations
-from moldfem.uncertainty import Uncertainty
 from moldfem.validation.linearization import Linearization
-
-# The prior standard deviations where the case's [uncertainty] table gives none.
-USUAL = Uncertainty(heat_transfer=0.25, sensor_gain=0.04, heat_balance=0.02)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +125,9 @@ def calibrate_plate(model: Model, windows: Windows, contiguous: Flags) -> tuple[
     `windows` and `contiguous` must come from a `WindowReader` for the model `as_built`.
     """
     count, uncertainty = len(model.sensor_names), vars(model.settings.uncertainty)
-    stated = replace(USUAL, **{key: std for key, std in uncertainty.items() if std})
+    stated = replace(
+        tuning.DEFAULT_UNCERTAINTY, **{key: std for key, std in uncertainty.items() if std}
+    )
     prior = stated_errors(stated, model.resistances, count)
     errors, htc_factor = model.systematic_errors if model.calibration else prior, model.htc_factor
     case_values = sensor_values(model.settings.sensors)

@@ -1,5 +1,10 @@
 """The tuning constants of the calibration."""
 
+from moldfem.uncertainty import Uncertainty
+
+# The prior standard deviations where the case's [uncertainty] table gives none
+DEFAULT_UNCERTAINTY = Uncertainty(heat_transfer=0.25, sensor_gain=0.04, heat_balance=0.02)
+
 # The windows over which the log is averaged
 MIN_WINDOW = 20.0  # s; a window also lasts at least three of the mold's time constants
 MIN_WINDOW_FRAMES = 5  # lengthens the windows of a slow log

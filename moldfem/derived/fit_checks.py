@@ -7,7 +7,7 @@ import numpy as np
 
 from moldfem.arrays import Flags, Floats, Integers
 from moldfem.derived.forward_stage import FaceValues
-from moldfem.derived.status import WARNINGS, frame_statuses
+from moldfem.derived.status import STATUS_WARNINGS, frame_statuses
 from moldfem.derived.suspects import misfit_warning, suspects
 from moldfem.errors import Warnings
 from moldfem.inverse.bayes.steady import BayesEstimator
@@ -48,7 +48,7 @@ class FitChecks:
             noise = np.hypot(self.reference().noise, model.systematic_errors.gains * frames.rises)
             self.warnings.add(misfit_warning((residuals / noise)[frames.is_new.any(axis=1)]))
         status = frame_statuses(model, frames, face)
-        self.warnings.add(*(text for word, text in WARNINGS.items() if word in status))
+        self.warnings.add(*(text for word, text in STATUS_WARNINGS.items() if word in status))
         used = frames.valid.sum(axis=1)
         squares = (np.where(frames.valid, residuals, 0) ** 2).sum(axis=1)
         rms = np.sqrt(squares / np.where(used, used, np.nan))

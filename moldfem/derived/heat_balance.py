@@ -64,7 +64,7 @@ class HeatBalance:
         self._warned: set[bool] = set()  # True for too much estimated heat, False for too little
         self._sums = np.zeros(2)  # of the estimated and the measured heat, while casting
 
-    def outcome(self) -> dict[str, float | bool] | None:
+    def run_balance(self) -> dict[str, float | bool] | None:
         """Return the whole run's balance. "miss" is the estimated / measured heat, minus 1."""
         estimated, measured = self._sums.tolist()
         return (

@@ -36,7 +36,7 @@ class PlateResults:
     quality: FitQuality
     shell: ShellValues
 
-    def chosen(self, name: str) -> list[Any]:
+    def chosen_parameter(self, name: str) -> list[Any]:
         """Return a parameter that the estimator chose in each frame, or None for no estimate."""
         values: list[Any] = [None] * len(self.frames)
         for fit in self.fits:

@@ -9,7 +9,7 @@ from moldfem.model.model import Model
 from moldfem.observations import Observations
 
 OK, STALLED, IMPLAUSIBLE = "ok", "stalled", "implausible"
-WARNINGS = {
+STATUS_WARNINGS = {
     STALLED: (
         "the readings stopped changing, so frames are marked `stalled`: their numbers are old. "
         "Check the logger or the PLC. For a historian that fills in its last value, export only "

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from moldfem.derived.suspects import suspects
-from moldfem.inverse.bayes.prior import DENSE
+from moldfem.inverse.bayes.tuning import MAX_SPARSE_SENSORS
 from moldfem.observations import Observations
 from moldfem.pipeline.mold_results import MoldResults
 from moldfem.pipeline.pipeline import Plate
@@ -20,7 +20,7 @@ class WarmUp:
     """
 
     def __init__(self, plates: list[Plate]) -> None:
-        self._waiting = [plate for plate in plates if len(plate.inputs.noise) <= DENSE]
+        self._waiting = [plate for plate in plates if len(plate.inputs.noise) <= MAX_SPARSE_SENSORS]
 
     def write(self, results: MoldResults) -> None:
         for plate in list(self._waiting):

@@ -33,7 +33,7 @@ def plate_page(run: Run, plate: Plate, description: list[tuple[str, str]]) -> di
             *description,
         ],
         "budget": dict(description)["Systematic errors"] if "flux_std" in plate.outputs else None,
-        "balance": plate.heat_balance.outcome(),
+        "balance": plate.heat_balance.run_balance(),
         "noise": plain(plate.inputs.noise),
         "limits": run.limits,
     }

@@ -69,10 +69,14 @@ SUMMARY_COLUMNS = (
         trend=True,
     ),
     _LimitColumn("alarm", "Limits exceeded"),
-    Column("eta", "Shape parameter", "1/m", lambda r: r.chosen("eta"), optional=True),
-    Column("rank", "Rank", "", lambda r: r.chosen("rank"), optional=True),
-    Column("iterations", "Iterations", "", lambda r: r.chosen("iterations"), optional=True),
-    Column("stopped_by", "Stopped by", "", lambda r: r.chosen("stopped_by"), optional=True),
+    Column("eta", "Shape parameter", "1/m", lambda r: r.chosen_parameter("eta"), optional=True),
+    Column("rank", "Rank", "", lambda r: r.chosen_parameter("rank"), optional=True),
+    Column(
+        "iterations", "Iterations", "", lambda r: r.chosen_parameter("iterations"), optional=True
+    ),
+    Column(
+        "stopped_by", "Stopped by", "", lambda r: r.chosen_parameter("stopped_by"), optional=True
+    ),
     Column("peak_flux_std", "Uncertainty of the peak flux", "W/m²"),
     Column(
         "level",

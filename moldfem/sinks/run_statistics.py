@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from moldfem.arrays import Floats
-from moldfem.derived.status import WARNINGS
+from moldfem.derived.status import STATUS_WARNINGS
 from moldfem.events.event import Event
 from moldfem.model.model import Model
 from moldfem.pipeline.mold_results import MoldResults
@@ -32,7 +32,7 @@ class PlateStatistics:
 
     def add_summary(self, labels: list[str], table: Floats, statuses: list[str]) -> None:
         """Count frames of which only the `series_table` and the status are known."""
-        self.untrusted.update(status for status in statuses if status in WARNINGS)
+        self.untrusted.update(status for status in statuses if status in STATUS_WARNINGS)
         self.trend.add(table)
         self.first_label, self.last_label = self.first_label or labels[0], labels[-1]
         series = dict(zip(SERIES, table.T[1:]))

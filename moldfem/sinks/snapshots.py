@@ -155,4 +155,4 @@ class SnapshotSelection:
         if not (last := self._named.get("last")):
             return None
         plate = last.results.plates[self._plate]
-        return {name: plate.chosen(name)[last.row] for name in plate.fits[0].chosen}
+        return {name: plate.chosen_parameter(name)[last.row] for name in plate.fits[0].chosen}

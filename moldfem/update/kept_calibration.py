@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from moldfem.calibration.calibrate import USUAL, sensor_values
+from moldfem.calibration.calibrate import sensor_values
+from moldfem.calibration.tuning import DEFAULT_UNCERTAINTY
 from moldfem.errors import Warnings, listing
 from moldfem.model.model import Model
 from moldfem.model.plant_settings import PlantSettings
@@ -50,7 +51,9 @@ def kept_calibration(model: Model, new: PlantSettings, warnings: Warnings) -> Ca
             )
             warnings.add(f"{rows[-1][1]}. The rest of the calibration is kept.")
     errors = calibration.systematic_errors
-    gains = np.where(edited[2], new.uncertainty.sensor_gain or USUAL.sensor_gain, errors.gains)
+    gains = np.where(
+        edited[2], new.uncertainty.sensor_gain or DEFAULT_UNCERTAINTY.sensor_gain, errors.gains
+    )
     return replace(
         calibration,
         sensor_values=np.where(edited, listed, calibration.sensor_values),

@@ -214,7 +214,7 @@ def test_the_report_names_the_largest_uncertainty(
         summary_of(plate_model, readings, tmp_path)
         page.goto((tmp_path / "report.html").as_uri())
         page.wait_for_selector("#health tr")
-        assert text in page.text_content("#band")
+        assert text in page.text_content("#budget")
 
 
 @pytest.mark.parametrize("is_calibrated", [False, True])

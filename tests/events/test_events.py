@@ -8,7 +8,7 @@ import pytest
 
 import moldfem
 
-from scripted_casts import WALLS, calm_cast, passing, written
+from scripted_casts import WALLS, add_pulse, steady_cast, write_cast_log
 from support import cli, read_table, succeeds, with_settings
 from truth.casts import random_operation, simulate_cast
 from truth.walls import logged
@@ -24,7 +24,7 @@ def caster_without_steel(caster):
 
 
 def events_of(model, columns, folder, settings=FASTEST, times=None, kinds=None):
-    moldfem.estimate_log(model, written(folder, columns, times), folder, settings)
+    moldfem.estimate_log(model, write_cast_log(folder, columns, times), folder, settings)
     return [row for row in read_table(folder / "events.csv") if not kinds or row["kind"] in kinds]
 
 
@@ -59,7 +59,7 @@ def test_stickers_and_streaks_are_recognized_by_their_speed(
 ):
     events = events_of(
         caster_without_steel,
-        passing(calm_cast(caster_without_steel, 220), "fixed", [4], kelvins, speed_ratio),
+        add_pulse(steady_cast(caster_without_steel, 220), "fixed", [4], kelvins, speed_ratio),
         tmp_path,
     )
     assert [row["kind"] for row in events] == kinds
@@ -69,10 +69,10 @@ def test_stickers_and_streaks_are_recognized_by_their_speed(
 
 
 def test_a_dead_sensor_a_corner_and_a_wide_dip(caster_without_steel, tmp_path):
-    columns = passing(calm_cast(caster_without_steel, 500), "loose", [7, 8], 25, 0.8)
-    columns = passing(columns, "right", [0, 1], 25, 0.8, start=106)
-    columns = passing(columns, "fixed", [3], 25, 0.8, start=240)
-    columns = passing(columns, "loose", [2, 3, 4], -10, 1, start=400)
+    columns = add_pulse(steady_cast(caster_without_steel, 500), "loose", [7, 8], 25, 0.8)
+    columns = add_pulse(columns, "right", [0, 1], 25, 0.8, start=106)
+    columns = add_pulse(columns, "fixed", [3], 25, 0.8, start=240)
+    columns = add_pulse(columns, "loose", [2, 3, 4], -10, 1, start=400)
     columns["fixed12"][:] = np.nan
     events = events_of(caster_without_steel, columns, tmp_path)
     assert [(row["kind"], row["plate"]) for row in events] == [
@@ -84,7 +84,7 @@ def test_a_dead_sensor_a_corner_and_a_wide_dip(caster_without_steel, tmp_path):
 @pytest.mark.parametrize("interval", [0.2, 3])
 def test_a_sticker_is_found_at_other_logging_rates(caster_without_steel, tmp_path, interval):
     columns, times = (
-        passing(calm_cast(caster_without_steel, 160), "loose", [4], 25, 0.6),
+        add_pulse(steady_cast(caster_without_steel, 160), "loose", [4], 25, 0.6),
         np.arange(0, 159, interval),
     )
     noise = np.random.default_rng(0).normal(0, 0.1, len(times))
@@ -98,7 +98,7 @@ def test_a_sticker_is_found_at_other_logging_rates(caster_without_steel, tmp_pat
 
 
 def test_no_stickers_are_reported_at_zero_speed(caster_without_steel, tmp_path):
-    columns = passing(calm_cast(caster_without_steel, 160), "loose", [4], 25, 0.8)
+    columns = add_pulse(steady_cast(caster_without_steel, 160), "loose", [4], 25, 0.8)
     assert events_of(caster_without_steel, columns | {"speed": np.zeros(160)}, tmp_path) == []
 
 
@@ -108,7 +108,7 @@ def eventful(caster):
 
     The first two overheatings are within one minute.
     """
-    columns = passing(calm_cast(caster, 330), "loose", [4], 25, 0.8, start=40)
+    columns = add_pulse(steady_cast(caster, 330), "loose", [4], 25, 0.8, start=40)
     columns["fixed2"][90:92] += 90
     for name in caster.plates["left"].sensor_names:
         for start in (110, 140, 230):
@@ -119,7 +119,7 @@ def eventful(caster):
 
 
 def test_each_kind_is_one_row_whatever_the_command(caster_file, eventful, tmp_path):
-    log, limit = written(tmp_path, eventful), ("--max-surface-temperature", 600)
+    log, limit = write_cast_log(tmp_path, eventful), ("--max-surface-temperature", 600)
     stderr = succeeds(cli("estimate", caster_file, log, "-o", tmp_path / "whole", *limit)).stderr
     events = read_table(tmp_path / "whole/events.csv")
     reported = [
@@ -182,10 +182,10 @@ def test_the_report_starts_with_the_events(caster, eventful, tmp_path, page):
 
 
 def test_stickers_do_not_hide_the_next_ones(caster_without_steel, tmp_path):
-    columns, starts = calm_cast(caster_without_steel, 1300), range(60, 1200, 150)
+    columns, starts = steady_cast(caster_without_steel, 1300), range(60, 1200, 150)
     for start in starts:
-        passing(columns, "loose", range(1, 6), 40 if start < 1100 else 15, 0.8, start)
-        passing(columns, "loose", range(1, 6), -30, 0.8, start + 14)
+        add_pulse(columns, "loose", range(1, 6), 40 if start < 1100 else 15, 0.8, start)
+        add_pulse(columns, "loose", range(1, 6), -30, 0.8, start + 14)
     times = [float(row["time"]) for row in events_of(caster_without_steel, columns, tmp_path)]
     assert times == pytest.approx([start + 12 for start in starts], abs=6)
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from scripted_casts import calm_cast, passing, written
+from scripted_casts import add_pulse, steady_cast, write_cast_log
 from watching import Watch
 
 # FITS is true if nothing scrolls or is cut off. SMALLEST is the least text height, in pixels.
@@ -28,11 +28,11 @@ def screen(page):
 
 
 def test_a_mold_through_a_sticker_a_restart_and_a_stall(caster, caster_file, tmp_path, screen):
-    columns = passing(calm_cast(caster, 120), "fixed", [4], 25, 0.8, start=60)
+    columns = add_pulse(steady_cast(caster, 120), "fixed", [4], 25, 0.8, start=60)
     columns["loose1"][:] = float("nan")
     for name in caster.sensor_names:
         columns[name][95:] = columns[name][95]
-    header, *lines = written(tmp_path, columns).read_text().splitlines(True)
+    header, *lines = write_cast_log(tmp_path, columns).read_text().splitlines(True)
     with Watch(caster_file, "-", tmp_path / "live", "--serve", 0) as watch:
         url = watch.url()
         screen.goto(url)
@@ -74,9 +74,9 @@ def test_one_plate_with_nothing_but_its_sensors(small_file, tmp_path, screen):
         watch.send("time,TC1,TC2,TC3\n0,150,160,170\n")
         screen.wait_for_selector("#state:has-text('OK')")
         assert screen.locator(".face .reading").all_text_contents() == ["150", "160", "170"]
-        assert "stickers are not looked for" in screen.text_content("#doubts")
+        assert "stickers are not looked for" in screen.text_content("#warnings")
         assert screen.is_hidden("[data-view=shell]") and screen.evaluate(FITS)
         watch.send("1,250,260,270\n")
         screen.wait_for_selector("#state.alarm:has-text('limit')")
         watch.send("2,,,\n")
-        screen.wait_for_selector("#state.doubt:has-text('no readings')")
+        screen.wait_for_selector("#state.warning:has-text('no readings')")

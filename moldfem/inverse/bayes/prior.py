@@ -25,8 +25,6 @@ from moldfem.model.contact import ContactRegion
 from moldfem.model.model import Model
 from moldfem.model.nearest import farthest_points, least_distances
 
-DENSE = 300  # sensors: with more, the contact region is rounded coarsely and spots are searched for
-
 
 class SteelBoundary(NamedTuple):
     """The level, or an edge of the slab."""
@@ -115,7 +113,8 @@ class Prior:
     def __init__(self, model: Model, spacing: float | None = None) -> None:
         """The lengths follow the sensors' `spacing` in m, which is the model's unless given."""
         self.model, nodes, count = model, model.surface.nodes, len(model.sensor_names)
-        self.step = tuning.DENSE_LEVEL_STEP if count > DENSE else tuning.LEVEL_STEP  # m
+        is_dense = count > tuning.MAX_SPARSE_SENSORS
+        self.step = tuning.DENSE_LEVEL_STEP if is_dense else tuning.LEVEL_STEP  # m
         self._origin = np.nan_to_num(model.contact_region, posinf=0, neginf=0)
         pitches = (
             np.full(2, spacing)

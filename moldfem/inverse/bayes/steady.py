@@ -13,7 +13,7 @@ from moldfem.inverse.bayes.contact_check import CONTRADICTION_WARNING, ContactCh
 from moldfem.inverse.bayes.evidence import Evidence
 from moldfem.inverse.bayes.noise import max_dropouts
 from moldfem.inverse.bayes.posterior import condition_on_total_heat, posterior, with_scale_error
-from moldfem.inverse.bayes.prior import DENSE, Prior
+from moldfem.inverse.bayes.prior import Prior
 from moldfem.inverse.bayes.spectrum import Spectrum
 from moldfem.inverse.bayes.spots import Spot, SpotSearch
 from moldfem.inverse.cache import Cache
@@ -69,7 +69,7 @@ class BayesEstimator(FluxEstimator):
         }
         self._working_sensors = np.zeros(len(noise), bool)
         self._last_groups: tuple[Observations, list[FrameGroup]] | None = None
-        self._is_dense = len(noise) > DENSE
+        self._is_dense = len(noise) > tuning.MAX_SPARSE_SENSORS
         cache.min_entries += tuning.DENSE_EXTRA_FACTORIZATIONS if self._is_dense else 0
 
     def spectrum(self, key: SpectrumKey) -> Spectrum:

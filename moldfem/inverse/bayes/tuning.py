@@ -5,6 +5,10 @@
 
 import numpy as np
 
+# A layout with more sensors is dense: its contact region is rounded coarsely, to limit the number
+# of factorizations, and it can resolve small spots, so they are searched for.
+MAX_SPARSE_SENSORS = 300
+
 # The fixed part of the prior, and the reference kernel that fills the gaps between the sensors.
 # The stds are fractions of the flux scale, and the lengths are multiples of those gaps.
 TREND_STD = 0.1  # of a linear trend over the face; a quadratic one has half the variance

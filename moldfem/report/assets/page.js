@@ -213,7 +213,7 @@ function show(all, number = null) {
   byId("frame").max = Math.max(data.frames.length - 1, 0);
   listSummary(all);
   listNotices(all);
-  byId("band").textContent = data.budget && `Systematic errors: ${data.budget}`;
+  byId("budget").textContent = data.budget && `Systematic errors: ${data.budget}`;
   byId("about").replaceChildren();
   for (const [term, text] of data.about) {
     add(byId("about"), "dt", {}, term);

@@ -181,7 +181,7 @@ async function show(all) {
   drawTrends(all);
   listEvents(all);
   const warnings = [...(all.seesStickers ? [] : ["No casting speed: stickers are not looked for."]), ...all.warnings.map((text) => `Warning: ${text}`)];
-  byId("doubts").textContent = warnings.join(" ");
+  byId("warnings").textContent = warnings.join(" ");
 }
 
 // Stale data takes priority over an alarm, because it may hide any alarm.
@@ -191,8 +191,8 @@ function showState({ status, waiting, ageText }) {
   let [text, style] = ["OK", ""];
   if (isStale) [text, style] = [waiting ? "Waiting" : status === "stale" ? status : "stalled", "old"];
   else if (alarm) [text, style] = [eventLabel(alarm), "alarm"];
-  else if (status !== "live") [text, style] = [status.replaceAll("|", ", "), "doubt"];
-  else if (active.includes("cold_streak")) [text, style] = ["cold streak", "doubt"];
+  else if (status !== "live") [text, style] = [status.replaceAll("|", ", "), "warning"];
+  else if (active.includes("cold_streak")) [text, style] = ["cold streak", "warning"];
   Object.assign(byId("state"), { textContent: text, className: `${style}${text.length > 12 ? " long" : ""}` });
   document.body.classList.toggle("stale", isStale);
   byId("veil").firstChild.textContent = text;
