@@ -15,6 +15,10 @@ from support import BIN, ROOT, edit, read_table, succeeds, wait_for
 from watching import DIRECT
 
 
+def without_numbers(text):
+    return " ".join(re.sub(r"[-+]?\d[\d.,]*", " ", text).split())
+
+
 def test_from_init_to_the_live_screen(tmp_path, page):
     text = (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8")
     init, *commands, watch = re.findall(r"^    (\S.*)", text, re.MULTILINE)
@@ -62,5 +66,9 @@ def test_from_init_to_the_live_screen(tmp_path, page):
         os.killpg(running.pid, signal.SIGKILL)
         running.wait()
     assert "Traceback" not in messages.read_text() and "warning" not in messages.read_text()
+    output = without_numbers(printed + messages.read_text())
+    for sample in re.findall(r"```text\n(.*?)```", text, re.DOTALL):
+        for part in re.split(r"\n|\.\.\.", sample):
+            assert without_numbers(part) in output
     sticker = next(row for row in read_table(mold / "live/events.csv") if row["kind"] == "sticker")
     assert sticker["plate"] == "loose" and 125 < float(sticker["time"]) < 145
