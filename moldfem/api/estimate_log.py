@@ -35,9 +35,11 @@ def estimate_log(
     Args:
         model: A `Model` or a `MoldModel`.
         log: The path of a log or of a folder of logs, or a list of such paths.
-        folder: The results folder. It keeps its earlier results if anything fails.
+        folder: The results folder. It keeps its earlier results if anything fails. A folder
+            that `watch` has written is refused.
         settings: The method and its options. The default is the steady Bayesian estimate.
-        at: The path of a list of points on the hot face, with the columns name, x, y and z.
+        at: The path of a list of points on the hot face, with the columns name, x, y and z. The
+            default is the point nearest to each sensor.
         log_unit: "K", "C" or "F", for temperatures that state no unit. The default is the case's.
         date_order: "dmy", "mdy" or "ymd", for ambiguous dates.
         hold: For how many seconds a value is carried forward, in a log that stores only changes.

@@ -107,7 +107,8 @@ class Estimator:
             **channels: `water_in` and `water_out` (the case's temperature unit), `water_flow`
                 (kg/s), `total_heat` (W), `level` and `width` (the case's length unit), and
                 `speed` (m/min). For a mold, give a number if the plates share the channel, and
-                otherwise a mapping by the plates' names.
+                otherwise a mapping by the plates' names. `level` is a coordinate on the drawing's
+                vertical axis. The `scale` and `offset` of the case's [log] are not applied.
 
         Returns:
             A `Frame`, or a `MoldFrame` for a `MoldModel`.
@@ -159,10 +160,13 @@ class Estimator:
     def flux(self, readings: Mapping[str, float] | ArrayLike) -> Floats:
         """Return only the steady flux at the points, in W/m². This is the fastest way to get it.
 
-        It assumes the water and the level of the case, and does not check the sensors.
+        It uses the case's cooling water and contact region, and does not validate the readings.
 
         Args:
             readings: As for `estimate`. Readings that are NaN are left out.
+
+        Returns:
+            (points,), in the order of `point_names`. It is NaN for a plate with no reading.
 
         Raises:
             InputError: The readings do not fit the sensors, or the settings are transient.

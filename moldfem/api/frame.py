@@ -50,7 +50,7 @@ class Frame:
         total_heat: The heat through the whole hot face, in W.
         total_heat_std: Its standard deviation, in W.
         peak_flux: The highest flux on the hot face, in W/m².
-        peak_flux_std: Its standard deviation, in W/m².
+        peak_flux_std: Its uncertainty, in W/m². Expect the true peak within twice this value.
         peak_surface_temperature: The highest temperature on the hot face.
         boiling_margin: The water's boiling point minus the hottest cooled wall's temperature, in
             K. It is None if the case gives no pressure.
@@ -107,7 +107,8 @@ class MoldFrame:
     """The estimate of a whole mold in one frame.
 
     Attributes:
-        status: The status that all plates share, or else that of each plate that is not "ok".
+        status: The status that all plates share, or else "name: status" for each plate that is
+            not "ok", joined by "|".
         total_heat: The sum over the plates, in W. It is NaN if any plate has no estimate.
         plates: The `Frame` of each plate by its name.
     """

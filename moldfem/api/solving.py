@@ -53,7 +53,7 @@ class AlifanovResult:
         iterates: (iterations + 1, nodes): the flux at each iteration, in W/m². The first is 0.
         history: (iterations + 1,): the cost J of each iterate, in K².
         stopped_by: The criterion that ended the iteration: "tolerance", "discrepancy", "relative
-            change" or "iteration limit".
+            change", "iteration limit" or "zero gradient".
     """
 
     nodes: Floats
@@ -125,7 +125,7 @@ def simulate(
             (the case's length unit) and t (seconds).
         duration: The length of a transient simulation, in seconds. It starts from the steady state
             at t = 0. Without it, the problem is steady.
-        interval: The seconds between the frames of a transient simulation.
+        interval: The seconds between frames. Give it together with `duration`, or give neither.
         comm: An mpi4py communicator. The default is `MPI.COMM_WORLD`. All its ranks must call this
             function, and all get the result.
 
@@ -182,8 +182,8 @@ def alifanov(
         tolerance: Stop when the cost J is below this value, in K².
         relative_change: Stop when J changes by less than this fraction.
         max_iterations: The iteration limit, 200 by default.
-        total_heat: The measured total heat, in W.
-        total_heat_weight: The weight of the measured total heat in J, in K²/W².
+        total_heat: The measured total heat, in W. It is used only with `total_heat_weight`.
+        total_heat_weight: The weight of the measured total heat in the cost, in K²/W².
         comm: An mpi4py communicator. The default is `MPI.COMM_WORLD`. All its ranks must call this
             function, and all get the result.
 
@@ -212,7 +212,7 @@ def alifanov(
     if total_heat_weight and (total_heat is None or not np.isfinite(total_heat)):
         raise InputError("total_heat_weight needs a measured total heat. Give total_heat, in W.")
     if isinstance(case, MoldCase):
-        raise InputError("alifanov() takes one case. Give it one of the mold's plates.")
+        raise InputError("alifanov() takes one case. Load the case file of one plate.")
     if case.is_nonlinear:
         raise InputError(
             "alifanov() solves the linear problem. Give each conductivity as a number."

@@ -17,7 +17,7 @@ Circuits = Sequence[Sequence[float]]  # the inlet and outlet temperature of each
 WATER_COOLED = 1e3  # W/(m² K): the lowest heat transfer coefficient of flowing water
 
 
-def is_mold(case: Case) -> bool:
+def is_realistic(case: Case) -> bool:
     """Return whether the case looks like a real mold, unlike the paper's analytical benchmark."""
     return any(material.conductivity > 50 for material in case.materials) or any(
         circuit.heat_transfer_coefficient >= WATER_COOLED for circuit in case.cooling
@@ -94,6 +94,6 @@ def _sensor_warnings(case: Case) -> Iterator[str]:
 def input_warnings(case: Case, circuits: Circuits) -> list[str]:
     return (
         [*_property_warnings(case), *_water_warnings(case, circuits), *_sensor_warnings(case)]
-        if is_mold(case)
+        if is_realistic(case)
         else []
     )

@@ -40,7 +40,7 @@ _ESTIMATE_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "total_heat_weight": (
         float,
         "P",
-        "rbf, cgm: the weight of the measured total heat in J, in K²/W².",
+        "rbf, cgm: the weight of the measured total heat in the cost, in K²/W².",
     ),
     "max_flux": (float, "W/M2", "Flag frames whose peak flux is above this."),
     "max_surface_temperature": (

@@ -33,7 +33,7 @@ def misfit_warning(residuals: Floats) -> str | None:
 def _precision(spectrum: Spectrum) -> Floats:
     """Return the inverse of the rises' prior covariance, in units of the noise."""
     rise = 1 / np.hypot(1 / tuning.TYPICAL_RISE, np.median(spectrum.noise_model.gains))
-    signal = spectrum.values * rise**2 / np.mean(spectrum.usual**2)
+    signal = spectrum.values * rise**2 / np.mean(spectrum.mean_readings**2)
     explained = spectrum.vectors * np.sqrt(signal / (1 + signal))
     return np.eye(len(spectrum.sensors)) - explained @ explained.T
 

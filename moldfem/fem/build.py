@@ -28,7 +28,7 @@ from moldfem.model.gaussians import gaussians
 from moldfem.model.migrations import FORMAT_VERSION
 from moldfem.model.model import Background, Model, case_fingerprint, sensor_spacing
 from moldfem.model.nearest import Projections, nearest_points
-from moldfem.model.response import MOST_TRACES, ResponseData, flux_patterns
+from moldfem.model.response import MAX_TRACES, ResponseData, flux_patterns
 from moldfem.version import __version__
 
 _RECIPROCITY_LIMIT = 1e-6  # the largest accepted difference between Θ and SΦ, relative to Θ
@@ -63,7 +63,7 @@ def _steady_tasks(
         """
         fields = problem.adjoint(np.equal.outer(np.arange(sensors), indices) * 1.0)
         traces = [space.hot.read(fields), space.hot.read(problem.film_sensitivity(fields))]
-        if sensors <= MOST_TRACES:
+        if sensors <= MAX_TRACES:
             traces.append(space.hot.read(problem.sensitivity(traces[0])))
         return np.transpose(traces, (2, 0, 1))
 

@@ -39,7 +39,7 @@ class Solution:
     unheated: Floats  # the steady readings without a flux; valid only if a rise factor is not 1
     heat_in: float  # W, through the hot face and the known fluxes, at the last time
     heat_out: float  # W, into the water, at the last time
-    channels: dict[str, Floats]  # SI units: water that varies in time, and the casting in [log]
+    channels: dict[str, Floats]  # SI units: water temperatures, level, width and speed, if logged
 
 
 def _interval_count(duration: float | None, interval: float | None) -> int:

@@ -106,6 +106,6 @@ def read_archive(path: Path, class_for: Callable[[Any], type]) -> tuple[Any, int
 
 def damaged(path: Path, cause: object) -> InputError:
     return InputError(
-        f"{path}: not a whole model file ({cause}). Give the file that `moldfem build` wrote; "
+        f"{path}: not a valid model file ({cause}). Give the file that `moldfem build` wrote; "
         "if this is that file, it is truncated or damaged: copy it again, or build it again."
     )

@@ -83,9 +83,9 @@ def _plausibility_rows(model: Model) -> list[tuple[str, str | None]]:
 
 
 def _mesh_check_text(error: float, ratio: float, sensor: str) -> str:
-    verdict = "fine enough" if ratio < 0.5 else "too coarse: refine it, or raise the degree"
+    verdict = "fine enough" if ratio < 0.5 else "too coarse: refine it, or raise [mesh] degree"
     return (
-        f"one degree higher moves a reading by up to {error:.2g} K ({sensor}), {ratio:.2g} "
+        f"the next element degree moves a reading by up to {error:.2g} K ({sensor}), {ratio:.2g} "
         f"times its noise: {verdict}"
     )
 
@@ -122,7 +122,7 @@ def unlike_circuits(model: Model) -> str | None:
     temperatures = np.array(model.circuits) - model.units.zero
     ranges = list(dict.fromkeys(f"{inlet:.4g} to {outlet:.4g}" for inlet, outlet in temperatures))
     return (
-        "the log's water_in and water_out overwrite unlike circuits with the same temperatures "
+        "the log's water_in and water_out give the same temperatures to differing circuits "
         f"(the case has {listing(ranges, 4)} {model.units.degrees}), so the flux is wrong near "
         "the circuits in which they were not measured. Give those circuits a fixed `temperature`, "
         "or list a case for each plate in a mold file."

@@ -62,7 +62,7 @@ class SolvedArrays:
     known_heat: float  # W that enter through the boundaries with a known flux
     circuits: Sequence[Sequence[float]]  # K: inlet and outlet of each circuit that follows a log
     mesh_warnings: tuple[str, ...]
-    facts: dict[str, Any]  # what the build measured, for people to read
+    facts: dict[str, Any]  # what the build measured, for `info`; rbf also uses "reciprocity"
     surface: Surface
     mass: Sparse  # (nodes, nodes): ∫hot u v ds
     adjoint: Floats  # (sensors, nodes): each sensor's adjoint solution on the hot face
@@ -110,7 +110,7 @@ class Model(SolvedArrays):
         return list(map(self.calibration.fingerprint, hashes)) if self.calibration else hashes
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model file. It appears whole or not at all.
+        """Write the model file. A failure leaves no partial file.
 
         Args:
             path: The file to write, usually with the suffix .npz.

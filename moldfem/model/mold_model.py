@@ -50,7 +50,14 @@ class MoldModel:
         return next(iter(self.plates.values())).units
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model file, as `Model.save` does."""
+        """Write all plates into one model file. A failure leaves no partial file.
+
+        Args:
+            path: The file to write, usually with the suffix .npz.
+
+        Raises:
+            InputError: The file cannot be written there.
+        """
         write_archive(self, Path(path))
 
 

@@ -18,7 +18,7 @@ from moldfem.model.surface import Surface
 
 # Up to this many sensors, their adjoint traces are patterns too. With more sensors, the traces
 # overlap into smooth fields.
-MOST_TRACES = 256
+MAX_TRACES = 256
 _GAUSSIAN_PATTERNS = 40  # spread evenly over the face
 _TRIAL_PATTERNS = 8  # random waves, to which the smoothing weights are fitted
 _SMOOTHING_LENGTHS = (0.9, 0.2)  # in units of the spreading length

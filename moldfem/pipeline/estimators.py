@@ -1,4 +1,4 @@
-"""The registry of flux estimators. No other module knows one by its name."""
+"""The registry of flux estimators, by the names that `--method` accepts."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -21,19 +21,20 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The options of `moldfem estimate`, under the same names. None selects the default.
+    """The method and its options, named as in `moldfem estimate`. An option of None is unset.
 
     Attributes:
         method: The estimator: "bayes", "rbf" or "cgm".
         noise: The standard deviation of every sensor, in K. The default is that of the case.
         transient: bayes: whether to allow for the heat that the mold stores.
-        eta: rbf: the shape parameter in 1/m, or "auto".
+        eta: rbf: the shape parameter in 1/m, or "auto". The default is the case's, or "auto".
         rank: rbf: a number of singular values, "full", "auto", "gcv", "discrepancy" or "lcurve".
-        solver: rbf: "tsvd" or "lu".
+            The default is "auto", or "full" with the solver "lu".
+        solver: rbf: "tsvd" (the default) or "lu".
         tolerance: cgm: stop when the cost J is below this value, in K².
         relative_change: cgm: stop when J changes by less than this fraction.
         max_iterations: cgm: the iteration limit, 200 by default.
-        total_heat_weight: rbf and cgm: the weight of the measured total heat in J, in K²/W².
+        total_heat_weight: rbf and cgm: the weight of the measured total heat in the cost, in K²/W².
 
     Raises:
         InputError: The method is unknown, a value is out of range, or an option does not apply

@@ -25,7 +25,7 @@ from moldfem.sinks.journal import JOURNAL, VERSION, Journal, write_journal
 from moldfem.sinks.tables import EVENT_HEADINGS, EVENTS, SUMMARY
 from moldfem.tables.write import header_row
 
-_MOST_TORN = 2000  # frames that a kill can leave in some files and not in others
+_MAX_TORN = 2000  # frames that a kill can leave in some files and not in others
 
 
 def _refusal(folder: Path, cause: str, fix: str = "") -> InputError:
@@ -138,7 +138,7 @@ def resume(run: Run) -> list[Journal]:
     rows = [count for tables in rows_by_folder for count in tables.values()]
     count = max(0, min(*rows, *(len(folder.journal) for folder in folders[: len(plates)])))
     is_lost = min(rows) < 0 < max(rows) or count == 0 < rows_by_folder[0][SUMMARY]
-    if is_lost or max(rows) - count > _MOST_TORN:
+    if is_lost or max(rows) - count > _MAX_TORN:
         cause = "its tables differ too much in length, so carrying on would lose rows"
         raise _refusal(run.folder, cause, "Restore the missing file")
     _resume_events(run)

@@ -8,7 +8,7 @@ from moldfem.sinks.columns import SUMMARY_COLUMNS
 
 _TRENDS = [column for column in SUMMARY_COLUMNS if column.trend]
 SERIES = tuple(column.name for column in _TRENDS)
-_MOST_BUCKETS = 800  # about one for each pixel of a chart
+_MAX_BUCKETS = 800  # about one for each pixel of a chart
 
 
 class Trend:
@@ -18,14 +18,14 @@ class Trend:
         self.frames_a_bucket = 1
         self._count = 0
         # Column 0 is the time.
-        self._low, self._high = np.full((2, _MOST_BUCKETS, 1 + len(SERIES)), np.nan)
+        self._low, self._high = np.full((2, _MAX_BUCKETS, 1 + len(SERIES)), np.nan)
 
     def add(self, table: Floats) -> None:
-        while self._count + len(table) > _MOST_BUCKETS * self.frames_a_bucket:
+        while self._count + len(table) > _MAX_BUCKETS * self.frames_a_bucket:
             self.frames_a_bucket *= 2
             for buckets, merge in ((self._low, np.fmin), (self._high, np.fmax)):
-                buckets[: _MOST_BUCKETS // 2] = merge(buckets[0::2], buckets[1::2])
-                buckets[_MOST_BUCKETS // 2 :] = np.nan
+                buckets[: _MAX_BUCKETS // 2] = merge(buckets[0::2], buckets[1::2])
+                buckets[_MAX_BUCKETS // 2 :] = np.nan
         bucket = np.arange(self._count, self._count + len(table)) // self.frames_a_bucket
         with np.errstate(invalid="ignore"):
             np.fmin.at(self._low, bucket, table)

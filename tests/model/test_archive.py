@@ -19,7 +19,7 @@ def test_damaged_and_newer_model_files(small_file, tmp_path):
         whole[:middle] + bytes(4000) + whole[middle + 4000 :],
     ):
         path.write_bytes(damaged)
-        with pytest.raises(moldfem.InputError, match="not a whole model file"):
+        with pytest.raises(moldfem.InputError, match="not a valid model file"):
             moldfem.load_model(path)
     with np.load(small_file, allow_pickle=False) as archive:
         np.savez(path, **{**archive, "format_version": 99})

@@ -189,7 +189,7 @@ def test_bad_files(plate_file, log, tmp_path):
     refused(
         cli("estimate", plate_file, tmp_path / "lost.csv", "-o", out), "lost.csv", "No such file"
     )
-    refused(cli("estimate", log, plate_file, "-o", out), "log.csv", "not a whole model file")
+    refused(cli("estimate", log, plate_file, "-o", out), "log.csv", "not a valid model file")
     refused(cli("estimate", plate_file, log, "-o", log), "this is a file")
     refused(
         cli("estimate", plate_file, log.rename(tmp_path / "flux.csv"), "-o", tmp_path),

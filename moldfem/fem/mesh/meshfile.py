@@ -51,7 +51,7 @@ def _read(case: Case, notify: Callable[[str], None] | None) -> MeshFile:
         ) from None
     except (OSError, ValueError, LookupError, SyntaxError, AttributeError, OverflowError) as error:
         raise InputError(
-            f"{path}: not a whole {name} mesh ({str(error)[:150]}). Export or copy it again."
+            f"{path}: not a valid {name} mesh ({str(error)[:150]}). Export or copy it again."
         ) from None
 
 

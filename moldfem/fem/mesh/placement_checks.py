@@ -63,7 +63,7 @@ def check_water_ends(case: Case, hot: Floats, box: Floats) -> None:
         overlap = min(high, top) - max(low, bottom)
         if overlap < (high - low) / 4 and np.ptp(circuit.water.temperatures) > 0:
             raise InputError(
-                f"{case.path}: {circuit.boundary.key}: its water's "
+                f"{case.path}: {circuit.boundary.key}: between its inlet and outlet, "
                 f"{case.units.show_span(np.outer([low, high], [0, 0, 1]), 2)}, far outside the "
                 f"mesh, whose {case.units.show_span(box, 2)}. If another axis points up, name it, "
                 'as in [mesh] up = "y"; else give the inlet and outlet at the ends of the mesh.'

@@ -7,7 +7,7 @@ import numpy as np
 from moldfem.arrays import Floats, Integers
 from moldfem.case.case import Case
 from moldfem.case.fingerprints import legacy_fingerprint, problem_fingerprint
-from moldfem.case.input_checks import is_mold
+from moldfem.case.input_checks import is_realistic
 from moldfem.fem.mesh import checks, placement_checks
 from moldfem.fem.mesh.cells import Cells, lagrange
 from moldfem.fem.mesh.formats.mesh_data import MeshFile
@@ -92,5 +92,5 @@ def summarize(case: Case, mesh: MeshFile) -> tuple[Cells, MeshSummary]:
         layers=max(1.0, 2 * unknowns / on_boundary),
         fingerprint=problem_fingerprint(case, *mesh_arrays),
         legacy_fingerprint=legacy_fingerprint(case, *mesh_arrays),
-        warnings=tuple(warnings) if is_mold(case) else (),
+        warnings=tuple(warnings) if is_realistic(case) else (),
     )

@@ -1,4 +1,4 @@
-"""Prior knowledge of the flux's profile near the ends of the steel.
+"""Prior knowledge of the flux's profile near the level and the slab's edges.
 
 A wide family of profiles is sampled, and is then represented by its mean and its covariance. Each
 profile is a function of the distance into the steel: the depth under the level, or the distance

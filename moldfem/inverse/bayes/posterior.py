@@ -46,7 +46,7 @@ def impute_with_reference(
 
 @dataclass(frozen=True, eq=False)
 class Shrinkage:
-    """The posterior of the modes' coefficients. `count` modes reach the last one that is used."""
+    """The posterior of the modes' coefficients. Only the first `count` modes are used."""
 
     probabilities: Floats  # (frames, hypotheses)
     variances: Floats  # g, (frames, modes)

@@ -2,7 +2,7 @@
 
     q = s Σ c_ab A_a(x, y) Z_b(z),        c_ab independent, of variance  fixed_ab + a² kernel_ab
 
-Most A and Z are waves times the mean profile near the steel's ends. The others are deviations from
+Most A and Z are waves times the mean profile near the steel's edges. The others are deviations from
 that profile. s is the frame's flux scale. `fixed` holds what is known of molds: the constant, a
 trend, and those deviations. The evidence chooses the amplitude a and the kernel of what remains.
 
@@ -107,7 +107,7 @@ class Prior:
     """The part of one plate's prior that does not depend on the contact region.
 
     Each row of `kernels` is a candidate: Matérn's order ν, which is infinite for a Gaussian kernel,
-    and the correlation lengths across and along, in m. `step` is that to which a level is rounded.
+    and the correlation lengths across and along, in m. Levels are rounded to `step`, in m.
     """
 
     def __init__(self, model: Model, spacing: float | None = None) -> None:

@@ -110,8 +110,8 @@ class Spectrum:
     """The factorization for one contact region and the `sensors` with these indices.
 
     `vectors` is U, `values` is Λ and `modes` is Ψ. `noise` is the unit of the readings, in K.
-    `usual` holds the readings of the mean profile at a flux scale of 1 W/m², in that unit. `fixed`,
-    (modes,), and `kernels`, (kernels, modes), are the prior's variances for each mode.
+    `mean_readings` holds the readings of the mean profile at a flux scale of 1 W/m², in that unit.
+    `fixed`, (modes,), and `kernels`, (kernels, modes), are the prior's variances for each mode.
     """
 
     def __init__(
@@ -121,7 +121,7 @@ class Spectrum:
         self.noise_model = NoiseModel(model, region, noise, sensors, terms.readings[:, 0])
         self.sensors, self.noise = sensors, self.noise_model.nominal
         whitened = terms.readings[sensors] / self.noise[:, None]
-        self.usual = whitened[:, 0].copy()
+        self.mean_readings = whitened[:, 0].copy()
         self.vectors, self.values, g, psi = _factorize(whitened, terms.fixed + terms.reference)
         readings = np.zeros((len(psi), len(noise)))
         readings[:, sensors] = self.vectors.T * self.noise
@@ -133,7 +133,9 @@ class Spectrum:
         self.fixed, self.kernels = g_squared @ terms.fixed, terms.kernels @ g_squared.T
         self.fixed[0] *= _FLAT_PRIOR
         # The modal variances, at unit flux scale, of the gain errors that a calibration has left.
-        gain_errors = model.systematic_errors.patterns[:, sensors] * self.usual @ self.vectors
+        gain_errors = (
+            model.systematic_errors.patterns[:, sensors] * self.mean_readings @ self.vectors
+        )
         self.gain_variances = (gain_errors**2).sum(axis=0)
         # Each kernel's variance in the null space, Σ p_j |e_j - Ψᵀ G_j|², over the reference's.
         unseen = np.maximum(1 + ((psi @ psi.T @ g - 2 * psi) * g).sum(axis=0), 1e-12)

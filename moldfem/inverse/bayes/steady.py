@@ -53,7 +53,9 @@ def whitened(
     rises, valid = frames.rises[rows][:, spectrum.sensors], frames.valid[rows][:, spectrum.sensors]
     factors = spectrum.noise_model.factors(rises, valid, frames.noise_factor[rows])
     data = rises / spectrum.noise / factors[:, None]
-    at_unit_scale = np.maximum(valid @ spectrum.usual**2, 1e-6 * spectrum.usual @ spectrum.usual)
+    at_unit_scale = np.maximum(
+        valid @ spectrum.mean_readings**2, 1e-6 * spectrum.mean_readings @ spectrum.mean_readings
+    )
     scales = np.sqrt(((data * data).sum(axis=1) + valid.sum(axis=1)) / at_unit_scale)
     return data, valid, factors, scales
 

@@ -42,7 +42,7 @@ class RatePosterior:
 
 
 class RateBank:
-    """The bank of filters. Each sees only the readings' component along its mode's steady ones."""
+    """The bank of filters. Each sees the readings projected onto its mode's steady response."""
 
     def __init__(self, response: Floats, time_constants: Floats, initial: Gaussian) -> None:
         """`response` is Hᵀ, (modes, states, sensors), and its steady readings are orthonormal.

@@ -12,7 +12,7 @@ MAX_LOCAL_MODE_NORM = 8.0
 
 # The first frame's flux is the first mode only if it passes these. Otherwise a uniform flux is.
 MIN_PATTERN_SIMILARITY = 0.3  # the squared cosine between its readings and those of a uniform flux
-MIN_PATTERN_POWER = 3e2  # noise variances: a lower mean square of its readings reduces that cosine
+MIN_PATTERN_POWER = 3e2  # mean square of rise / noise; weaker readings count as less similar
 
 # The candidate rates of the random walks. Each is the variance that the walk adds to a mode's
 # reading within the sensors' delay, divided by the variance of the noise.
@@ -42,5 +42,5 @@ LOOKAHEAD = 250.0  # s
 LOOKAHEAD_FRAMES = (50, 1500)  # the fewest and the most frames for that
 ONSET_LEAD = 2.8  # s by which a change begins before the sensors show it
 
-LONGEST_GAP = 30  # slowest time constants: after a longer gap the mold has forgotten its past
+LONGEST_GAP = 30  # times the slowest time constant; a longer gap is shortened to this
 TRACKING_ERROR = 2  # standard deviations by which the steady readings trail a drifting pattern

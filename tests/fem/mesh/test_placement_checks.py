@@ -146,4 +146,4 @@ def test_warnings_follow_the_model_to_its_results(write_case, tmp_path):
         log.write_text(f"A,C,water_in\n100,100,{water}\n")
         messages = " ".join(moldfem.estimate_log(moldfem.load_model(model), log, tmp_path / "out"))
         assert "'B' lies on the cooled wall" in messages
-        assert ("unlike circuits" in messages) == bool(water)
+        assert ("differing circuits" in messages) == bool(water)
