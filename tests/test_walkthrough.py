@@ -45,7 +45,7 @@ def test_from_init_to_the_live_screen(tmp_path, page):
     before, after = (
         [float(miss) for miss in re.findall(pattern, text)]
         for pattern, text in [
-            (r"misses by [+-]([\d.]+)%", printed),
+            (r"misses by [+-]([\d.]+)%", printed.partition("Estimated")[0]),
             (r"[+-]([\d.]+) %", page.text_content("#plates")),
         ]
     )

@@ -1,12 +1,10 @@
 """Tests columns of raw counts, which the case's [log] table scales."""
 
-import dataclasses
-
 import pytest
 
 import moldfem
 
-from support import cli, edit, read_table, shipped, succeeds
+from support import cli, edit, read_table, shipped, succeeds, with_settings
 
 COLUMNS = {"time": "tick", "water_in": "TT1", "water_out": "water_out", "water_flow": "FT1"}
 SCALES = {
@@ -32,7 +30,7 @@ SCALES = {
 def test_counts_are_scaled_once(small_file, tmp_path, text):
     model, log, clean = tmp_path / "model.npz", tmp_path / "log.csv", tmp_path / "clean.csv"
     small = moldfem.load_model(small_file)
-    scaled = dataclasses.replace(small, log_columns=COLUMNS, log_scales=SCALES)
+    scaled = with_settings(small, log_columns=COLUMNS, log_scales=SCALES)
     scaled.save(model)
     log.write_text(text)
     succeeds(cli("read", model, log, "--log-unit", "F", "-o", clean))
