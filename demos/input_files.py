@@ -1,6 +1,7 @@
 """Reads and writes cases, sensor lists and logs as plain files, as a user would."""
 
 import csv
+import itertools
 import json
 import os
 import subprocess
@@ -69,12 +70,12 @@ def write_sensors(path: Path, positions: Floats) -> Path:
     return path
 
 
-def write_log(path: Path, columns: Mapping[str, Floats]) -> Path:
-    """Write a log at 1 Hz, with an empty cell for each NaN, and return its path."""
-    rows = np.column_stack(list(columns.values()))
-    row_format = ",".join(["%.10g"] * len(columns))
+def write_log(path: Path, columns: Mapping[str, Any], times: Floats | None = None) -> Path:
+    """Write a log, by default at 1 Hz, with an empty cell for each NaN. Return its path."""
+    rows = zip(*(np.asarray(values).tolist() for values in columns.values()))
+    row_format = ",".join("%s" if isinstance(v[0], str) else "%.10g" for v in columns.values())
     with path.open("w") as stream:
         print("time", *columns, sep=",", file=stream)
-        for time, row in enumerate(rows):
-            stream.write(f"{time},{row_format % tuple(row.tolist())}\n".replace("nan", ""))
+        for time, row in zip(itertools.count() if times is None else times, rows):
+            stream.write(f"{time:.10g},{row_format % row}\n".replace("nan", ""))
     return path

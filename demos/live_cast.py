@@ -1,7 +1,8 @@
 """Shows a simulated cast of the slab mold on the operators' screen.
 
 The script builds the mold and pipes a simulated log into `moldfem watch`, which serves the screen.
-The cast repeats every five minutes: the speed rises, a sticker forms, and the caster slows down.
+The mold fills and the strand starts. After two and a half minutes a sticker forms, and the caster
+slows down. The cast ends with its tail-out after eight minutes, and then repeats.
 The results go to a new folder under output/live_cast/.
 """
 
@@ -12,7 +13,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from caster import WATER_FLOWS, Caster, log_lines
+from caster import PLATES, Caster, log_lines
 from input_files import MOLDFEM, edit_case, init
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -25,7 +26,7 @@ options = parser.parse_args()
 folder = Path(tempfile.mkdtemp(prefix="run-", dir=options.output / "live_cast"))
 
 mold, model = init("slab", folder / "case"), folder / "model.npz"
-for plate in WATER_FLOWS:
+for plate in PLATES:
     edit_case(mold.with_stem(plate), mesh={"degree": 1})  # for a faster build
 print("Building the slab mold on a coarse mesh...", flush=True)
 subprocess.run([*MOLDFEM, "build", mold, "-o", model], check=True, stdout=subprocess.DEVNULL)

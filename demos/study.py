@@ -35,6 +35,13 @@ def on_root(work: Callable[[], Any]) -> Any:
     return MPI.COMM_WORLD.bcast(work() if MPI.COMM_WORLD.rank == 0 else None)
 
 
+def shared_among_ranks(tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+    """Call each task on one of the ranks, and return all results on every rank."""
+    comm = MPI.COMM_WORLD
+    by_rank = comm.allgather([task() for task in tasks[comm.rank :: comm.size]])
+    return [by_rank[index % comm.size][index // comm.size] for index in range(len(tasks))]
+
+
 def node_areas(matrices: moldfem.Matrices) -> Floats:
     """Return the area of each hot-face node in m². The total heat of a flux q is areas @ q."""
     return matrices.mass.sum(axis=1)
@@ -109,7 +116,8 @@ class Study:
         options = parser.parse_args()
         self.quick: bool = options.quick
         self.folder: Path = options.output / Path(sys.argv[0]).stem
-        self.is_root = MPI.COMM_WORLD.rank == 0
+        self.rank = MPI.COMM_WORLD.rank
+        self.is_root = self.rank == 0
         self.folder.mkdir(parents=True, exist_ok=True)
         self._templates: dict[str, tuple[Path, dict[Path, bytes]]] = {}
 

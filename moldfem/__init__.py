@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from moldfem.api.estimate_log import estimate_log
     from moldfem.api.estimator import Estimator
     from moldfem.api.flux_posterior import Posterior
-    from moldfem.api.frame import Frame, HotFace, MoldFrame
+    from moldfem.api.frame import Alarm, Frame, HotFace, MoldFrame
     from moldfem.api.matrices import Matrices
     from moldfem.api.placement import Placement, place
     from moldfem.api.solving import AlifanovResult, Simulation, alifanov, build, simulate
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from moldfem.pipeline.settings import Settings
 
 __all__ = [
+    "Alarm",
     "AlifanovResult",
     "Case",
     "Estimator",
@@ -69,7 +70,7 @@ _NAMES_BY_MODULE = {
     "model.model": ("Model",),
     "model.mold_model": ("MoldModel", "load_model"),
     "case.mold_case": ("MoldCase",),
-    "api.frame": ("Frame", "HotFace", "MoldFrame"),
+    "api.frame": ("Alarm", "Frame", "HotFace", "MoldFrame"),
 }
 
 if launcher.launched_copies()[1] > 1:

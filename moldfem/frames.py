@@ -21,8 +21,16 @@ CHANNELS = {
     "level": "length",
     "width": "length",
     "speed": "speed",
+    "water_rise": "temperature difference",
+    "cast_length": "strand length",
+    "heat_number": "text",
+    "grade": "text",
+    "powder": "text",
 }
-CASTING = ("level", "width", "speed")  # common words, so they are read only if [log] names them
+# A log is searched for these channels by their names. The others are read only if [log] names them.
+ALWAYS_READ = ("water_in", "water_out", "water_flow", "total_heat")
+CASTING = ("level", "width", "speed")
+TEXT_CHANNELS = tuple(name for name, quantity in CHANNELS.items() if quantity == "text")
 CHANNEL_NAMES = tuple(CHANNELS)
 SCALED = "scaled by [log]"  # stands for the unit of a column of raw counts
 
@@ -50,14 +58,15 @@ class Signals:
 
     def default_unit(self, signal: int) -> str:
         quantity = self.quantity(signal)
-        case_units = {"temperature": self.temperature_unit, "length": self.length_unit}
-        return case_units.get(quantity) or next(iter(CONVERSIONS[quantity]))
+        if quantity.startswith("temperature"):
+            return self.temperature_unit
+        return self.length_unit if quantity == "length" else next(iter(CONVERSIONS[quantity]))
 
     def headings(self, channel: str) -> list[str]:
         """Return the headings that a channel may have in a log."""
         if channel in self.renamed:
             return list({channel, self.renamed[channel]})
-        return [] if channel in CASTING else [channel]
+        return [channel] if channel in ALWAYS_READ else []
 
     @classmethod
     def of_case(
@@ -114,7 +123,7 @@ class Frames(PerFrame):
 
     labels: list[str]  # each frame's time, as results show it
     seconds: Floats  # (frames,)
-    values: Floats  # (frames, signals)
+    values: Floats  # (frames, signals); a text is a number from `code_of`
     held: Flags  # (frames, signals): values that were carried forward, and not measured again
     stalled: Flags  # (frames,): whether the source is known to have stopped
 

@@ -6,20 +6,46 @@ from typing import Self
 import numpy as np
 
 from moldfem.arrays import Flags, Floats
-from moldfem.frames import Frames, PerFrame
+from moldfem.frames import TEXT_CHANNELS, Frames, PerFrame
+
+# The channels whose last good value is held through a dropout.
+HELD_CHANNELS = ("level", "width", "speed", "water_in", "water_out", "water_rise", "water_flow")
+
+
+@dataclass(frozen=True, eq=False)
+class StrandConditions(PerFrame):
+    """The conditions of the whole mold, with a row for each frame. NaN stands for unknown."""
+
+    clock: Floats  # s: like the log's time, but it never runs backward
+    speed: Floats  # m/s: the logged speed, or else that of a [steel] table
+    distance: Floats  # m that the strand has moved since the first frame
+    cast_length: Floats  # m since the start of this cast
+    state: list[str]
+    has_steel: Flags
+    is_partly_filled: Flags  # while the mold fills or drains
+    is_level_low: Flags  # while it may be doing so
+    texts: Floats  # (frames, `TEXT_CHANNELS`): the codes of the heat, the grade and the powder
+
+    def text_codes(self, channel: str) -> Floats:
+        return self.texts[:, TEXT_CHANNELS.index(channel)]
 
 
 @dataclass(frozen=True, eq=False)
 class CastingConditions(PerFrame):
     """The casting conditions at one plate, with a row for each frame. NaN stands for unknown."""
 
+    strand: StrandConditions
     level: Floats  # m: the logged level, along the drawing's vertical axis
     width: Floats  # m: the logged width of the slab
     logged_speed: Floats  # m/s
     speed: Floats  # m/s: the logged speed, or else that of this plate's [steel] table
-    strand_speed: Floats  # m/s: one speed for the whole mold
-    cast_length: Floats  # m since the first frame, for the whole mold
     contact_region: Floats  # (frames, 3): a `ContactRegion` from the log, or else from the case
+    water: Floats  # (frames, 2), K: the inlet and the outlet, or NaN if the log tells neither
+    water_rise: Floats  # K: outlet minus inlet, only where it was measured in that frame
+    water_flow: Floats  # kg/s
+    flow_collapsed: Flags
+    held: Flags  # (frames, `HELD_CHANNELS`): whether the last good value stands in for this one
+    lost: Flags  # (frames, `HELD_CHANNELS`): whether that has gone on for too long
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +63,7 @@ class Observations(Frames):
     noise_factor: Floats  # (frames,): the noise of these rises divided by that of the sensors
     contact_region: Floats  # (frames, 3): the one that the estimate assumes; NaN for the case's
     uncovered: Flags  # (frames,): whether no valid sensor is under the steel
+    has_rough_level: Flags  # (frames,): whether the mold is, or may be, filling or draining
 
     @classmethod
     def of_rises(cls, rises: Floats) -> Self:
@@ -44,7 +71,7 @@ class Observations(Frames):
         valid, unknown = np.isfinite(rises), np.full(len(rises), np.nan)
         return cls(
             **vars(Frames.measured([""] * len(rises), unknown, rises)),
-            casting=CastingConditions(*[unknown] * 6, contact_region=unknown[:, None]),  # type: ignore[misc]
+            casting=unknown,  # type: ignore[arg-type]  # no estimator needs it
             rises=np.where(valid, rises, 0),
             valid=valid,
             is_new=valid,
@@ -55,4 +82,5 @@ class Observations(Frames):
             noise_factor=np.ones(len(rises)),
             contact_region=unknown[:, None],
             uncovered=np.zeros(len(rises), bool),
+            has_rough_level=np.zeros(len(rises), bool),
         )

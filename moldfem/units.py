@@ -27,15 +27,21 @@ _FLOWS = {
     **{"m3/s": _KG_PER_LITRE * 1000, "m3/min": _KG_PER_LITRE / 0.06, "m3/h": _KG_PER_LITRE / 3.6},
 }
 _SPEEDS = {"m/min": 1 / 60, "cm/min": 0.01 / 60, "mm/min": 1e-3 / 60, "m/s": 1.0, "mm/s": 1e-3}
+_LENGTHS = {"m": (1.0, 0.0), "cm": (1e-2, 0.0), "mm": (1e-3, 0.0)}
 _TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 # SI value = scale * value + shift. Each quantity's first unit is its default.
 CONVERSIONS: dict[str, dict[str, tuple[float, float]]] = {
     "temperature": TEMPERATURE_UNITS,
+    "temperature difference": {
+        name: (scale, 0.0) for name, (scale, _) in TEMPERATURE_UNITS.items()
+    },
     "flow": {name: (scale, 0.0) for name, scale in _FLOWS.items()},
     "power": {"W": (1.0, 0.0), "kW": (1e3, 0.0), "MW": (1e6, 0.0)},
     "time": {name: (scale, 0.0) for name, scale in _TIMES.items()},
-    "length": {"m": (1.0, 0.0), "cm": (1e-2, 0.0), "mm": (1e-3, 0.0)},
+    "length": _LENGTHS,
+    "strand length": _LENGTHS,  # its default unit is m, whatever the case's is
     "speed": {name: (scale, 0.0) for name, scale in _SPEEDS.items()},
+    "text": {"text": (1.0, 0.0)},
 }
 
 

@@ -1,5 +1,6 @@
 """Fixtures that the tests share: built models, a coarse case and a browser page."""
 
+import dataclasses
 import os
 import shutil
 
@@ -12,7 +13,7 @@ from hypothesis import settings
 import moldfem
 
 from scripted_casts import WALLS
-from support import COARSE, edit, shipped, write_points
+from support import COARSE, edit, shipped, with_settings, write_points
 from truth.plate import Plate, paper_flux
 from truth.slabs import SlabMold
 from truth.walls import NAMES, overwrite_case
@@ -144,7 +145,7 @@ def caster_file(built):
         mold = overwrite_case(shipped("industrial", folder), WALLS)
         for name in NAMES:
             steel = ("[mesh]", "[steel]\nsuperheat = 25\n[mesh]")
-            edit(mold.with_name(f"{name}.toml"), steel, ("= 4e4,", "= 4e4, pressure = 6e5,"))
+            edit(mold.with_name(f"{name}.toml"), steel, ("9e5", "6e5"))
         return mold
 
     return built("caster", write_mold, transient=True)
@@ -153,3 +154,10 @@ def caster_file(built):
 @pytest.fixture(scope="session")
 def caster(caster_file):
     return moldfem.load_model(caster_file)
+
+
+@pytest.fixture(scope="session")
+def caster_without_steel(caster):
+    """The mold without a [steel] table, whose shell takes much of the time."""
+    plates = {name: with_settings(plate, grade=None) for name, plate in caster.plates.items()}
+    return dataclasses.replace(caster, plates=plates)

@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from moldfem.tables.write import write_table
+import moldfem
 
+from input_files import write_log
+from support import read_table
 from truth.casts import Wall
 from truth.walls import NAMES
 
+FASTEST = moldfem.Settings(method="rbf", rank=3)
 ROWS, SPEED = np.array([0.08, 0.215, 0.35]), 1.2
 _WIDE = Wall(1.8, np.tile(0.17 * np.arange(-4, 5), 3), ROWS.repeat(9), 6e-5)
 _NARROW = Wall(0.24, np.tile([-0.045, 0.045], 3), ROWS.repeat(2), 6e-5, is_wide=False)
@@ -15,7 +18,7 @@ WALLS = [_WIDE, _NARROW, _WIDE, _NARROW]
 
 def steady_cast(model, seconds):
     """Return the columns of a log of steady casting, with a row each second."""
-    depth = np.concatenate([wall.under for wall in WALLS])
+    depth = np.concatenate([wall.depth for wall in WALLS])
     readings = np.random.default_rng(0).normal(
         30 + 140 / np.sqrt(1 + depth / 0.15), 0.3, (seconds, len(depth))
     )
@@ -27,7 +30,7 @@ def steady_cast(model, seconds):
 
 def add_pulse(columns, plate, sensor_columns, kelvins, speed_ratio, start=100):
     """Add a pulse that travels down some sensor columns of a plate, and return the log."""
-    times, count = np.arange(len(columns["speed"])), len(WALLS[NAMES.index(plate)].under) // 3
+    times, count = np.arange(len(columns["speed"])), len(WALLS[NAMES.index(plate)].depth) // 3
     for row, depth in enumerate(ROWS):
         pulse = kelvins * np.exp(-(((times - start - depth / (speed_ratio * SPEED / 60)) / 6) ** 2))
         for column in sensor_columns:
@@ -36,8 +39,11 @@ def add_pulse(columns, plate, sensor_columns, kelvins, speed_ratio, start=100):
 
 
 def write_cast_log(folder, columns, times=None):
-    times = np.arange(len(columns["speed"])) if times is None else times
-    write_table(
-        folder / "log.csv", times, {name: values.round(3) for name, values in columns.items()}
-    )
-    return folder / "log.csv"
+    rounded = {k: v.round(3) if v.dtype == float else v for k, v in columns.items()}
+    return write_log(folder / "log.csv", rounded, times)
+
+
+def results_of(model, columns, folder, settings=FASTEST, times=None):
+    """Estimate a log, and return a function that reads one of its result tables."""
+    moldfem.estimate_log(model, write_cast_log(folder, columns, times), folder, settings)
+    return lambda name: read_table(folder / f"{name}.csv")

@@ -18,7 +18,9 @@ def demo(tmp_path, monkeypatch):
 
     def run(name, table, ranks=1):
         command = [str(ROOT / f"demos/{name}.py"), "--quick", "-o", str(tmp_path)]
-        if ranks > 1:
+        if (tmp_path / name).exists():
+            pass  # a test asks for a second table
+        elif ranks > 1:
             succeeds(python(*command, ranks=ranks))
         else:  # in this process, to save the time of the imports
             monkeypatch.setattr(sys, "argv", command)
@@ -119,13 +121,20 @@ def test_live_cast(tmp_path):
     stderr = succeeds(python(ROOT / "demos/live_cast.py", *options)).stderr
     assert "the live page is at http://127.0.0.1" in stderr and "warning" not in stderr
     (event,) = read_table(next(tmp_path.glob("live_cast/*/events.csv")))
-    assert event["kind"] == "sticker" and 125 < float(event["time"]) < 145
+    assert event["kind"] == "sticker" and 150 < float(event["time"]) < 170
 
 
 def test_stickers(demo):
-    column = demo("stickers", "stickers")
-    assert column("moldfem", case="stickers") == 1
-    assert column("moldfem", case="false, in 8 h") == 0 < column("rule", case="false, in 8 h")
+    assert demo("stickers", "detections")("moldfem", defects="stickers") == 1
+    column = demo("stickers", "false_alarms")
+    assert column("false sticker, moldfem").sum() == 0 < column("false sticker, rule").sum()
+
+
+def test_whole_casts(demo):
+    errors, alarms = demo("whole_casts", "figures"), demo("whole_casts", "alarms")
+    assert all(errors("95 %", figure=f) < 0.04 for f in ("steel_flux", "flux_ratio", "asymmetry"))
+    assert alarms("found", kind="low_heat_removal") == alarms("faults", kind="low_heat_removal") > 0
+    assert alarms("longest delay").max() < 180 and alarms("false").sum() == 0
 
 
 def test_shell(demo):

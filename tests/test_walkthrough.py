@@ -71,4 +71,4 @@ def test_from_init_to_the_live_screen(tmp_path, page):
         for part in re.split(r"\n|\.\.\.", sample):
             assert without_numbers(part) in output
     sticker = next(row for row in read_table(mold / "live/events.csv") if row["kind"] == "sticker")
-    assert sticker["plate"] == "loose" and 125 < float(sticker["time"]) < 145
+    assert sticker["plate"] == "loose" and 150 < float(sticker["time"]) < 170

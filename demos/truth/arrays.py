@@ -7,3 +7,5 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[Any]
+Flags = NDArray[np.bool_]
+Texts = NDArray[Any]

@@ -1,26 +1,25 @@
-"""Random casts at 1 Hz, with speed ramps, level oscillations and width changes.
+"""The readings of a simulated cast, at 1 Hz.
 
-The model is simple. A sensor reads the flux near it, times its thermal resistance to the water,
-through two first-order lags. The flux falls with the time since the shell left the steel level. It
-also carries a random pattern that moves down with the strand. The casts share no constant with
-moldfem's event detector.
+The flux follows from the shell's age. It also carries a random pattern, most of which moves down
+with the strand. A sensor reads a flat plate's steady response to that flux, through two first-order
+lags. The casts share no constant with moldfem's detectors.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, gaussian_filter1d, map_coordinates
+from scipy.ndimage import map_coordinates
 from scipy.signal import lfilter
-from scipy.special import erfc
 
-from truth.arrays import Floats
-from truth.defects import Defect, Strand, random_sticker, random_streak
+from truth.arrays import Floats, Integers
+from truth.defects import Defect, FluxFault, Strand, random_sticker, random_streak
 from truth.laws import Law, random_law
+from truth.plate_response import depth_weights, edge_factor
+from truth.sequences import Operation, Rng, smooth_noise
+from truth.shell_flux import CELL, DEPTHS, formation_times, mixed, shell_flux
 
-Rng = np.random.Generator
-Range = tuple[float, float]
-_SPREAD = 0.016  # m, how far heat spreads sideways on its way to a sensor
+WATER_SPECIFIC_HEAT = 4180.0  # J/(kg K)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,108 +28,63 @@ class Wall:
 
     width: float
     across: Floats  # (sensors,): distance from the middle of the plate
-    under: Floats  # (sensors,): distance below the nominal steel level
+    depth: Floats  # (sensors,): distance below the nominal steel level
     resistance: float  # from a sensor to the water, in K per W/m²
     is_wide: bool = True  # a wide plate is wider than the slab
 
-
-@dataclass(frozen=True, eq=False)
-class Operation:
-    """The casting speed, the steel level and the slab width in each second of a cast."""
-
-    speed: Floats  # m/s
-    level: Floats  # m above the nominal level
-    width: Floats  # m
-
     @property
-    def cast_length(self) -> Floats:
-        """The length cast so far, in m."""
-        return self.speed.cumsum()
+    def water_flow(self) -> float:
+        """In kg/s."""
+        return round(33 * self.width, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Cast:
-    """A simulated cast: the sensors' readings and the defects that are hidden in them."""
+    """A simulated cast: its measurements, and the truth behind them."""
 
     operation: Operation
-    rises: Floats  # (seconds, sensors of all walls): K above the water temperature, or NaN
+    rises: Floats  # (seconds, sensors of all walls): K above the water's inlet, or NaN
+    water_rises: Floats  # (seconds, walls), K
     defects: Sequence[Defect]
-    pattern: float  # root mean square of the moving pattern, as a fraction of the flux
+    steel_flux: Floats  # (seconds, walls), W/m²: the mean where the steel touches the wall
+    meniscus_flux: Floats  # (seconds, walls), W/m²: the mean over the first 100 mm
+    asymmetry: Floats  # (seconds, walls)
 
 
-def _ramps(rng: Rng, seconds: int, values: Range, holds: Range, ramps: Range) -> Floats:
-    """Draw a signal that alternates between constant values and linear ramps.
-
-    The values, and the durations in s of the holds and the ramps, are drawn from the given ranges.
-    """
-    count = int(seconds / holds[0]) + 2
-    durations = np.column_stack([rng.uniform(*holds, count), rng.uniform(*ramps, count)])
-    return np.interp(
-        np.arange(seconds), durations.cumsum(), rng.uniform(*values, count + 1).repeat(2)[1:-1]
+def _pattern(rng: Rng, strand: Strand, operation: Operation) -> Floats:
+    """Draw the fluctuations of the flux at the sensors, (seconds, sensors), as fractions."""
+    along, across, moving, skew, fading = rng.uniform(
+        (0.025, 0.04, 0.6, -0.03, 0), (0.12, 0.25, 1, 0.12, 0.3)
     )
-
-
-def _smooth_noise(rng: Rng, shape: tuple[int, ...], lengths: Sequence[float]) -> Floats:
-    """Draw Gaussian noise of root mean square 1, smoothed over `lengths` samples on each axis."""
-    noise = gaussian_filter(rng.normal(size=shape), lengths, mode="wrap")
-    return noise / np.sqrt(np.mean(noise**2))
-
-
-def random_operation(rng: Rng, seconds: int, plate_width: float) -> Operation:
-    """Draw the casting speed, the steel level and the slab width of a cast."""
-    speeds, times = (0.6 / 60, rng.uniform(1.3, 1.8) / 60), np.arange(seconds)
-    speed = _ramps(rng, seconds, speeds, holds=(150, 900), ramps=(15, 120))
-    level = 0.002 * _smooth_noise(rng, (seconds,), [3])
-    for start in rng.uniform(0, seconds, seconds // 500):
-        phase = np.clip((times - start) / rng.uniform(30, 240), 0, 1)
-        oscillation = np.sin(2 * np.pi * times / rng.uniform(8, 70)) * np.sin(np.pi * phase) ** 2
-        level += rng.uniform(0.012, 0.022) * oscillation
-    widths = (0.6 * plate_width, 0.92 * plate_width)
-    width = _ramps(rng, seconds, widths, holds=(600, 2400), ramps=(120, 400))
-    return Operation(speed, np.clip(level, -0.025, 0.025), width)
-
-
-def law_flux(law: Law, operation: Operation, depth: Floats) -> Floats:
-    """Return the flux in W/m² at depths below the steel level, both as (seconds, points)."""
-    length, times = operation.cast_length, np.arange(len(operation.speed))[:, None]
-    length_at_peak = length[:, None] - np.maximum(depth - law.peak_depth, 0)
-    time_at_peak = (
-        np.interp(length_at_peak, length, times[:, 0])
-        + np.minimum(length_at_peak - length[0], 0) / operation.speed[0]
-    )
-    # Faster casting leaves a thinner film of slag.
-    slag_factor = gaussian_filter1d(operation.speed / operation.speed.mean(), 10)[:, None] ** 0.15
-    return (
-        law.peak
-        * law.decay(np.maximum(times - time_at_peak, 0))
-        * slag_factor
-        * erfc(-depth / _SPREAD)
-        / 2
-    )
-
-
-def _moving_pattern(rng: Rng, strand: Strand, operation: Operation) -> Floats:
-    """Draw a pattern that moves down with the strand, with the shape (seconds, sensors).
-
-    Its root mean square is about 1, but its strength varies with time.
-    """
-    along, across = rng.uniform((0.025, 0.04), (0.12, 0.25))
-    rows = (operation.cast_length[:, None] - strand.under + 2) / (along / 2)
+    rows = (operation.cast_length[:, None] - strand.depth + 2) / (along / 2)
     columns = np.broadcast_to(strand.pattern_positions / (across / 2), rows.shape)
-    field = _smooth_noise(rng, (int(rows.max()) + 9, int(columns.max()) + 9), [2, 2])
-    strength = np.exp(0.15 * _smooth_noise(rng, (len(rows), 1), [200, 0]))
-    return strength * map_coordinates(field, [rows, columns], order=1, mode="nearest")
+    field = smooth_noise(rng, (int(rows.max()) + 9, int(columns.max()) + 9), [2, 2])
+    pattern = np.sqrt(moving) * map_coordinates(field, [rows, columns], order=1, mode="nearest")
+    pattern += np.sqrt(1 - moving) * smooth_noise(rng, rows.shape, [rng.uniform(2, 15), 0])
+    pattern -= skew * (pattern**2 - 1)  # depressions in the shell lower the flux most
+    strength = mixed(operation.of_heats("fluctuation"), rng.uniform(10, 100))
+    strength *= np.exp(0.15 * smooth_noise(rng, strength.shape, [200]))
+    formed = formation_times(operation, strand.depth)
+    of_sensor = rng.lognormal(0, 0.1, len(strand.depth)) * (strand.depth / 0.1) ** -fading
+    return pattern * of_sensor * np.interp(formed, np.arange(len(strength)), strength)
 
 
-def _with_faults(rng: Rng, rises: Floats) -> Floats:
-    """Return the rises with measurement faults added.
+def _lagged(values: Floats, time_constants: Floats) -> Floats:
+    """Pass each column through first-order lags. Their time constants are (lags, columns), in s."""
+    change = values - values[0]
+    for (_, column), decay in np.ndenumerate(np.exp(-1 / time_constants)):
+        change[:, column] = lfilter([1 - decay], [1, -decay], change[:, column])
+    return values[0] + change
 
-    The faults are gain errors, noise, spikes on one sensor or on a whole input card, dropouts and
-    dead sensors.
+
+def with_faults(rng: Rng, rises: Floats, has_spikes: bool = True) -> Floats:
+    """Return the rises with the faults of a plant's instruments.
+
+    They are gain errors, dropouts, dead sensors, and spikes on one sensor or a whole input card.
     """
     seconds, count = rises.shape
-    rises = rng.normal(rises * rng.normal(1, rng.uniform(0.03, 0.08), count), rng.uniform(0.1, 0.5))
-    for start in rng.integers(0, seconds, seconds * count // 2500):
+    rises = rises * rng.normal(1, rng.uniform(0.03, 0.06), count)
+    for start in rng.integers(0, seconds, seconds * count // 2500 if has_spikes else 0):
         first = rng.integers(count)
         sensors = slice(first, first + rng.choice([1, 1, 1, 8, 16]))
         rises[start : start + rng.integers(1, 4), sensors] += rng.choice([40, 40, -40])
@@ -141,56 +95,96 @@ def _with_faults(rng: Rng, rises: Floats) -> Floats:
     return rises
 
 
+def _strand(walls: Sequence[Wall], operation: Operation, lags: Floats) -> Strand:
+    slow, fast = np.exp(-1 / lags)
+    return Strand(
+        wall=np.repeat(np.arange(len(walls)), [len(wall.depth) for wall in walls]),
+        across=np.concatenate([wall.across for wall in walls]),
+        depth=np.concatenate([wall.depth for wall in walls]),
+        widths=np.array([np.where(wall.is_wide, operation.width, wall.width) for wall in walls]).T,
+        length=operation.cast_length,
+        lag_filter=([(1 - slow) * (1 - fast)], [1, -slow - fast, slow * fast]),
+    )
+
+
+def _wall_rises(
+    wall: Wall, flux: Floats, operation: Operation, tilt: Floats, inside: Floats
+) -> Floats:
+    """Return one wall's steady rises, (seconds, sensors), without the pattern.
+
+    `tilt` is the relative change of the flux per m across the wall. `inside` is each sensor's
+    distance inside the slab's edge.
+    """
+    weights, lower = (depth_weights(wall.resistance, wall.depth + dz) for dz in (0, 0.001))
+    # A standing wave lifts one end of the slab, which the level gauge does not see.
+    wave = 0.4 * np.outer(operation.level * (np.abs(operation.level) < 0.03), wall.across)
+    rises = flux @ weights + wave * (flux @ ((lower - weights) / 0.001))
+    if wall.is_wide:
+        rises *= edge_factor(wall.resistance, inside) * (1 + np.outer(tilt, wall.across))
+    return np.maximum(rises, 0)
+
+
 def simulate_cast(
     rng: Rng,
     walls: Sequence[Wall],
     operation: Operation,
-    stickers: Sequence[float] = (),
-    streaks: Sequence[float] = (),
-    gradual: Sequence[float] = (),
+    stickers: Sequence[int] | Integers = (),
+    streaks: Sequence[int] | Integers = (),
+    gradual: Sequence[int] | Integers = (),
+    faults: Sequence[FluxFault] = (),
     law: Law | None = None,
-    faults: bool = True,
 ) -> Cast:
-    """Simulate the readings of a cast.
+    """Simulate a cast with sound sensors.
 
     `walls` are in order around the mold. `stickers`, `streaks` and `gradual` (gradual stickers)
-    hold the times in s at which those defects start. Without `faults`, the readings have only 0.3 K
-    of noise.
+    hold the times in s at which those defects start.
     """
-    law, pattern_rms = law or random_law(rng), rng.uniform(0.01, 0.03)
-    wall_index = np.concatenate([np.full(len(wall.under), n) for n, wall in enumerate(walls)])
-    across = np.concatenate([wall.across for wall in walls])
-    under = np.concatenate([wall.under for wall in walls])
-    widths = np.array(
-        [operation.width if wall.is_wide else 0 * operation.width + wall.width for wall in walls]
+    flux, count = shell_flux(rng, law or random_law(rng), operation), len(operation.speed)
+    lags = rng.uniform((2, 0.5), (5, 1.5))
+    strand = _strand(walls, operation, lags)
+    is_wide = np.array([wall.is_wide for wall in walls])
+    factors = np.where(is_wide, 1, mixed(operation.of_heats("narrow_factor"), 60)[:, None])
+    asymmetry = np.zeros((count, len(walls)))
+    for fault in faults:
+        fault.apply(factors, asymmetry, is_wide)
+    tilts = 2 * asymmetry / strand.widths
+    steady = np.hstack(
+        [
+            _wall_rises(
+                wall, flux, operation, tilts[:, n], strand.edge_distance[:, strand.wall == n]
+            )
+            for n, wall in enumerate(walls)
+        ]
     )
-    slow, fast = np.exp(-1 / rng.uniform((2, 0.5), (5, 1.5)))
-    lag_filter = ([(1 - slow) * (1 - fast)], [1, -slow - fast, slow * fast])
-    strand = Strand(
-        wall=wall_index,
-        across=across,
-        under=under,
-        widths=widths.T,
-        length=operation.cast_length,
-        lag_filter=lag_filter,
-    )
-    # A standing wave lifts one end of the slab, which the level sensor does not see.
-    depth = under + operation.level[:, None] * (1 + 0.4 * across)
-    flux = sum(law_flux(law, operation, depth + shift * _SPREAD) for shift in (-1.2, 0, 1.2)) / 3
-    local_noise = rng.uniform(0.002, 0.008) * _smooth_noise(
-        rng, depth.shape, [rng.uniform(2, 20), 0]
-    )
-    flux *= 1 + pattern_rms * _moving_pattern(rng, strand, operation) + local_noise
-    edge_distance = np.where([walls[n].is_wide for n in wall_index], strand.edge_distance, 1)
-    contact = erfc(-edge_distance / (1.5 * _SPREAD)) / 2
-    defects = [
-        random_sticker(rng, strand, start, start in gradual) for start in (*stickers, *gradual)
-    ]
+    pattern = _pattern(rng, strand, operation)
+    steady *= factors[:, strand.wall] * (1 + pattern)
+    # A wall's heat has the mean pattern of its sensors, and so has each half of it.
+    on_wall = strand.wall[:, None] == np.arange(len(walls))
+    factors = factors * (1 + pattern @ (on_wall / on_wall.sum(axis=0)))
+    is_covered = strand.edge_distance > 0
+    for side in (-1, 1):
+        half = on_wall * (side * strand.across > 0)[:, None]
+        asymmetry += side * ((pattern * is_covered) @ half) / np.maximum(is_covered * 1.0 @ half, 1)
+    defects = [random_sticker(rng, strand, t, t in gradual) for t in (*stickers, *gradual)]
     defects += [random_streak(rng, strand, start) for start in streaks]
-    steady = flux * np.array([wall.resistance for wall in walls])[wall_index]
     for defect in defects:
-        steady[defect.seconds] += defect.warming
-    steady = np.maximum(steady, 0) * contact
-    rises = steady[0] + lfilter(*lag_filter, steady - steady[0], axis=0)
-    measured = _with_faults(rng, rises) if faults else rng.normal(rises, 0.3)
-    return Cast(operation, measured, defects, pattern=pattern_rms)
+        usual = steady[defect.seconds]
+        steady[defect.seconds] = np.maximum(usual + defect.warming * (usual > 10), 0.5 * usual)
+
+    # The water flows upward, and takes up the heat on its way.
+    heat_below = CELL * flux[:, ::-1].cumsum(axis=1)[:, ::-1]  # W/m
+    warming = factors * strand.widths / [WATER_SPECIFIC_HEAT * wall.water_flow for wall in walls]
+    steady += heat_below[:, np.searchsorted(DEPTHS, strand.depth)] * warming[:, strand.wall]
+    rises = _lagged(steady, lags[:, None] * rng.lognormal(0, 0.15, (2, len(strand.wall))))
+    water = _lagged(heat_below[:, :1] * warming, np.full((1, len(walls)), lags.sum() + 2))
+    below_level = DEPTHS + operation.level[:, None]
+    first_100_mm = np.clip((0.1 - below_level) / CELL + 0.5, 0, 1)
+    return Cast(
+        operation,
+        rises=rng.normal(rises, rng.uniform(0.1, 0.5)),
+        water_rises=rng.normal(water, 0.03),
+        defects=defects,
+        steel_flux=factors * heat_below[:, :1] / np.maximum(below_level[:, -1:] + CELL / 2, CELL),
+        meniscus_flux=factors * (flux * first_100_mm).sum(axis=1, keepdims=True) * CELL / 0.1,
+        asymmetry=asymmetry,
+    )

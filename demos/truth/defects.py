@@ -1,7 +1,7 @@
-"""Stickers and cold streaks for the simulated casts.
+"""Stickers, cold streaks, biased flow and lost taper for the simulated casts.
 
-A defect is modelled as the change in K that it adds to the steady readings, before the thermal lag
-of the wall.
+A sticker or a streak is modelled as the change in K that it adds to the steady readings, before the
+thermal lag of the wall.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.signal import lfilter
 
-from truth.arrays import Floats, Integers
+from truth.arrays import Flags, Floats, Integers
 
 _DURATION = 330  # s for which a defect is simulated
 # Depths of the tear below the level, in m: an alarm is late after the first, and the tear starts
@@ -24,7 +24,7 @@ class Strand:
 
     wall: Integers  # (sensors,): index of the sensor's wall
     across: Floats  # (sensors,): distance from the middle of that wall
-    under: Floats  # (sensors,): distance below the nominal steel level
+    depth: Floats  # (sensors,): distance below the nominal steel level
     widths: Floats  # (seconds, walls): width of the strand at each wall
     length: Floats  # (seconds,): cast length
     lag_filter: tuple[list[float], list[float]]  # the wall's thermal lag, for lfilter
@@ -59,11 +59,34 @@ class Defect:
 
     kind: str  # as in events.csv
     shape: str
-    size: float  # K, the peak change of a reading
+    size: float  # K, the peak change of a reading 200 mm below the level
     speed_ratio: float  # its speed divided by the casting speed
     seconds: slice  # the part of the cast in which it exists
     late: float  # the second at which it is 500 mm below the level
     warming: Floats  # (its seconds, sensors): K added to the steady readings
+
+
+@dataclass(frozen=True)
+class FluxFault:
+    """Biased flow, or a wall that loses a part of its flux, as it does with lost taper."""
+
+    kind: str  # as in events.csv
+    wall: int  # the one that loses flux
+    size: float  # the relative loss, or the asymmetry of the wide faces
+    start: int  # s
+    ramp: float  # s in which it grows, and later fades
+    duration: float  # s from its start until it begins to fade
+
+    def apply(self, factors: Floats, asymmetry: Floats, is_wide: Flags) -> None:
+        """Change the walls' flux factors and asymmetries in place. Both are (seconds, walls)."""
+        knots = self.start + np.array([0, self.ramp, self.duration, self.duration + self.ramp])
+        size = self.size * np.interp(np.arange(len(factors)), knots, [0, 1, 1, 0])
+        if self.kind == "low_heat_removal":
+            factors[:, self.wall] *= 1 - size
+            return
+        # The flow warms one narrow face and starves the other one.
+        asymmetry += np.outer(size, is_wide)
+        factors *= 1 + np.outer(0.7 * size, np.resize([0, 1, 0, -1], len(is_wide)))
 
 
 def _late_time(seconds: slice, depth: Floats) -> float:
@@ -115,7 +138,9 @@ def random_sticker(rng: np.random.Generator, strand: Strand, start: float, gradu
         np.maximum(speed_ratio * cast_length - _HEALING_DEPTH - 2 * trailing, 0) / 0.15
         + np.maximum(times - 0.8 * _DURATION, 0) / 25
     )
-    past = tear_depth - trailing - strand.under
+    past = tear_depth - trailing - strand.depth
+    # New shell at the tear differs most from the old shell that is further down.
+    growth *= np.clip((strand.depth / 0.2) ** rng.uniform(-0.2, 0.5), 0.6, 1.3)
     # The lag lowers the peak. Dividing by this response makes a sensor read the full size.
     peak_response = lfilter(*strand.lag_filter, hot_profile(speed_ratio * cast_length - 0.25)).max()
     profile = hot_profile(past) / peak_response - cooling * (1 - hot_profile(past)) * (past > 0)
@@ -149,7 +174,7 @@ def random_streak(rng: np.random.Generator, strand: Strand, start: float) -> Def
     warming = (
         -size
         / peak_response
-        * profile(cast_length[:, None] - strand.under)
+        * profile(cast_length[:, None] - strand.depth)
         * np.exp(-((distance / 0.03) ** 2))
     )
     return Defect(

@@ -2,27 +2,42 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from truth.arrays import Floats
 from truth.casts import Cast, Wall
+from truth.plate_response import CONDUCTIVITY, HTC, THICKNESS, distance_from_back
 
 LEVEL, WATER = 0.8, 30.0  # the nominal steel level in m, and the water temperature in °C
 NAMES = ("loose", "right", "fixed", "left")  # the plates, in order around the mold
 _CASE = """\
 length_unit = "m"
 temperature_unit = "C"
-material = [{{ conductivity = 350, density = 8900, specific_heat = 385 }}]
+material = [{{ conductivity = {k}, density = 8900, specific_heat = 385 }}]
 hot_face = {{ boundary = "hot", meniscus = {level} }}
-cooling = [{{ boundary = "water", heat_transfer_coefficient = 4e4, temperature = {water} }}]
 sensors = {{ file = "{name}.csv" }}
+[[cooling]]
+boundary = "water"
+heat_transfer_coefficient = {h}
+pressure = 9e5
+inlet = {{ z = 0.0, temperature = {water} }}
+outlet = {{ z = 0.9, temperature = {outlet} }}
 [mesh]
 file = "plate.geo"
-parameters = {{ width = {width}, thickness = 0.03, height = 0.9, nx = {cells}, ny = 2, nz = 12 }}
+parameters = {{ width = {width}, thickness = {wall}, height = 0.9, nx = {nx}, ny = 2, nz = {nz} }}
+[uncertainty]
+heat_transfer = 0.1
+sensor_gain = 0.04
 [log]
 speed = "speed"
 level = "level"
+water_in = "water_in"
+water_rise = "{name}_rise"
+water_flow = "{name}_flow"
+heat_number = "heat"
+grade = "grade"
+powder = "powder"
 """
 
 
@@ -38,35 +53,46 @@ def random_walls(rng: np.random.Generator, four_plates: bool) -> list[Wall]:
     return [wide, narrow, wide, narrow] if four_plates else [wide]
 
 
-def overwrite_case(case: Path, walls: Sequence[Wall]) -> Path:
+def overwrite_case(case: Path, walls: Sequence[Wall], cell: float = 0.075) -> Path:
     """Overwrite a copy of the industrial case with these plates.
 
-    Return the path of the mold file, or that of the plate's case if there is only one plate.
+    Return the path of the mold file, or that of the plate's case if there is only one plate. The
+    mesh's cells are `cell` high and twice as wide, in m.
     """
     for name, wall in zip(NAMES, walls):
         text = _CASE.format(
-            name=name, width=wall.width, cells=int(wall.width / 0.15) + 2, level=LEVEL, water=WATER
+            name=name,
+            width=wall.width,
+            wall=THICKNESS,
+            nx=int(wall.width / (2 * cell)) + 2,
+            nz=round(0.9 / cell),
+            k=CONDUCTIVITY,
+            h=HTC,
+            level=LEVEL,
+            water=WATER,
+            outlet=WATER + 6,
         )
         case.with_name(f"{name}.toml").write_text(
             text + ('width = "width"\n' if wall.is_wide else "")
         )
-        # The depth at which the copper and the water film together have the wall's resistance.
-        depth = 0.03 - 350 * (wall.resistance - 1 / 4e4)
-        positions = zip((wall.width / 2 + wall.across).tolist(), (LEVEL - wall.under).tolist())
+        depth = THICKNESS - distance_from_back(wall.resistance)
+        positions = zip((wall.width / 2 + wall.across).tolist(), (LEVEL - wall.depth).tolist())
         rows = (f"{name}{n},{x},{depth},{z}\n" for n, (x, z) in enumerate(positions))
         case.with_name(f"{name}.csv").write_text("name,x,y,z\n" + "".join(rows))
     case.write_text("".join(f'[[plate]]\nname = "{n}"\ncase = "{n}.toml"\n' for n in NAMES))
     return case if len(walls) > 1 else case.with_name("loose.toml")
 
 
-def logged(
-    cast: Cast, sensors: Sequence[str], with_level_and_width: bool = True
-) -> dict[str, Floats]:
-    """Return the columns of a cast's log: readings, speed, and optionally level and width."""
-    operation = cast.operation
-    channels = (
-        {"level": LEVEL + operation.level, "width": operation.width} if with_level_and_width else {}
-    )
-    return dict(
-        zip(sensors, (WATER + cast.rises.T).round(1)), speed=60 * operation.speed, **channels
-    )
+def logged(cast: Cast, walls: Sequence[Wall], sensors: Sequence[str]) -> dict[str, Any]:
+    """Return all columns of a cast's log. The level gauge saturates 100 mm below the level."""
+    operation, ones = cast.operation, np.ones(len(cast.rises))
+    columns = dict(zip(sensors, (WATER + cast.rises.T).round(1))) | {
+        "speed": (60 * operation.speed).round(3),
+        "level": (LEVEL + np.maximum(operation.level, -0.1)).round(4),
+        "width": operation.width.round(3),
+        "water_in": WATER * ones,
+    }
+    for name, wall, rise in zip(NAMES, walls, cast.water_rises.T):
+        columns |= {f"{name}_rise": rise.round(2), f"{name}_flow": wall.water_flow * ones}
+    texts = {"heat": "number", "grade": "grade", "powder": "powder"}
+    return columns | {heading: operation.of_heats(name) for heading, name in texts.items()}

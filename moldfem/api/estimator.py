@@ -9,20 +9,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from moldfem.api.frame import MoldFrame, frame_of
+from moldfem.api.frame import MoldFrame, alarms_of, frame_of
 from moldfem.api.readings import ordered_readings
 from moldfem.arrays import Floats
 from moldfem.errors import InputError, quoted, suggestion
-from moldfem.frames import CHANNELS, Frames, Signals
+from moldfem.frames import CHANNELS, TEXT_CHANNELS, Frames, Signals
 from moldfem.model.model import Model
 from moldfem.model.mold_model import MoldModel, require_model
 from moldfem.pipeline.pipeline import Pipeline, Plate
 from moldfem.pipeline.settings import Settings
+from moldfem.plate_naming import PlateNaming
 from moldfem.tables.spelling import normalized
+from moldfem.text_codes import code_of
 
 PathLike = str | os.PathLike[str]
 
-_SHARED_CHANNELS = ("level", "width", "speed", "water_in")  # unless [log] says otherwise
+# The channels that the plates share, unless [log] says otherwise
+_SHARED_CHANNELS = ("level", "width", "speed", "water_in", "cast_length", *TEXT_CHANNELS)
 
 
 class _PlateInput:
@@ -41,10 +44,12 @@ class _PlateInput:
     def frame(
         self, time: float, readings: Floats, channels: Mapping[str, Mapping[str, Any]]
     ) -> Frames:
-        given = np.array([channels.get(name, {}).get(self.plate.name) for name in CHANNELS], float)
+        by_name = {name: channels.get(name, {}).get(self.plate.name) for name in CHANNELS}
+        by_name |= {name: code_of(by_name[name]) for name in TEXT_CHANNELS if name in channels}
+        given = np.array(list(by_name.values()), float)
         values = self._to_si[0] * np.append(readings[self.sensors], given) + self._to_si[1]
         values[np.isinf(values)] = np.nan
-        return Frames.measured([""], np.array([time], float), values[None])
+        return Frames.measured([repr(float(time))], np.array([time], float), values[None])
 
     def flux(self, readings: Floats) -> Floats:
         rises, model = readings[self.sensors] - self._unheated, self.plate.model
@@ -93,7 +98,7 @@ class Estimator:
         readings: Mapping[str, float] | ArrayLike,
         *,
         time: float | None = None,
-        **channels: float | Mapping[str, float] | None,
+        **channels: float | str | Mapping[str, float | str] | None,
     ) -> Any:
         """Estimate the next frame, as `moldfem watch` would.
 
@@ -104,11 +109,12 @@ class Estimator:
                 with NaN for a missing one, or as a mapping by name.
             time: The frame's time in seconds. A transient estimate needs it. Otherwise, frames
                 without it count as one second apart.
-            **channels: `water_in` and `water_out` (the case's temperature unit), `water_flow`
-                (kg/s), `total_heat` (W), `level` and `width` (the case's length unit), and
-                `speed` (m/min). For a mold, give a number if the plates share the channel, and
-                otherwise a mapping by the plates' names. `level` is a coordinate on the drawing's
-                vertical axis. The `scale` and `offset` of the case's [log] are not applied.
+            **channels: `water_in` and `water_out` (the case's temperature unit), `water_rise` (K),
+                `water_flow` (kg/s), `total_heat` (W), `level` and `width` (the case's length
+                unit), `speed` (m/min), `cast_length` (m), and the texts `heat_number`, `grade` and
+                `powder`. For a mold, give one value if the plates share the channel, and otherwise
+                a mapping by the plates' names. `level` is a coordinate on the drawing's vertical
+                axis. The `scale` and `offset` of the case's [log] are not applied.
 
         Returns:
             A `Frame`, or a `MoldFrame` for a `MoldModel`.
@@ -132,10 +138,18 @@ class Estimator:
             text for plate, count in zip(plates, warned) for text in plate.warnings[count:]
         ):
             warnings.warn(text, stacklevel=2)
-        frames = {plate.name: frame_of(results, plate) for plate in plates}
+        alarms = alarms_of(results, PlateNaming.of(self._model))
+        frames = {plate.name: frame_of(results, plate, alarms) for plate in plates}
         if isinstance(self._model, Model):
             return frames[self._model.name]
-        return MoldFrame(results.status[0], float(results.total_heat[0]), frames)
+        return MoldFrame(
+            status=results.status[0],
+            total_heat=float(results.total_heat[0]),
+            plates=frames,
+            state=results.strand.state[0],
+            cast_length=float(results.strand.cast_length[0]),
+            alarms=alarms,
+        )
 
     def _by_plate(self, channel: str, value: Any) -> Mapping[str, Any]:
         """Return a channel's value for each plate that takes it."""

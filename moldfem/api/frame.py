@@ -1,15 +1,18 @@
 """The results that `Estimator.estimate` returns."""
 
+import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from moldfem.api.flux_posterior import Posterior
 from moldfem.arrays import Floats, Integers, read_only
+from moldfem.casting.casting_state import UNKNOWN
 from moldfem.derived.plate_results import PlateResults
 from moldfem.errors import InputError
 from moldfem.inverse.covariance import covariance_root
 from moldfem.pipeline.mold_results import MoldResults
 from moldfem.pipeline.pipeline import Plate
+from moldfem.plate_naming import PlateNaming
 from moldfem.sinks.columns import COLUMNS
 
 
@@ -32,6 +35,25 @@ class HotFace:
     flux_std: Floats | None
     temperature: Floats
     shell: Floats | None
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """An alarm that is active.
+
+    Attributes:
+        kind: Such as "sticker" or "signal_lost".
+        plate: The plate's name. It is empty for a single case, and if several plates are concerned.
+        since: The time of the frame in which it was raised, in seconds.
+        priority: 1 asks for action at once, 2 within minutes, and 3 when there is time.
+        detail: The evidence, in words.
+    """
+
+    kind: str
+    plate: str
+    since: float
+    priority: int
+    detail: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +81,17 @@ class Frame:
         residual_rms: The root mean square of measured minus fitted readings, in K.
         excluded: The sensors that were left out.
         suspect: The sensors that were used, but disagree with the others.
+        state: The casting state, such as "idle" or "steady".
+        cast_length: The length of strand since the start of this cast, in m.
+        steel_flux: The mean flux over the area in contact with steel, in W/m². This and the next
+            four are NaN unless the mold is full.
+        meniscus_flux: The mean flux over the first 100 mm below the level, in W/m².
+        asymmetry: The mean flux of the slab's half with the higher coordinate, minus that of the
+            other half, divided by `steel_flux`.
+        heat_balance: The total heat from the sensors alone, divided by the measured one.
+        flux_ratio: `steel_flux` divided by the mean of the mold's wide plates.
+        held: The channels whose last good value stands in for a missing one.
+        alarms: The active alarms that concern this plate, with the most urgent first.
     """
 
     status: str
@@ -76,6 +109,15 @@ class Frame:
     residual_rms: float
     excluded: tuple[str, ...]
     suspect: tuple[str, ...]
+    state: str
+    cast_length: float
+    steel_flux: float
+    meniscus_flux: float
+    asymmetry: float
+    heat_balance: float
+    flux_ratio: float
+    held: tuple[str, ...]
+    alarms: tuple[Alarm, ...]
     _results: PlateResults = field(repr=False)
 
     def hot_face(self) -> HotFace:
@@ -111,17 +153,32 @@ class MoldFrame:
             not "ok", joined by "|".
         total_heat: The sum over the plates, in W. It is NaN if any plate has no estimate.
         plates: The `Frame` of each plate by its name.
+        state: The casting state, such as "idle" or "steady".
+        cast_length: The length of strand since the start of this cast, in m.
+        alarms: All active alarms, with the most urgent first.
     """
 
     status: str
     total_heat: float
     plates: dict[str, Frame]
+    state: str = UNKNOWN
+    cast_length: float = math.nan
+    alarms: tuple[Alarm, ...] = ()
 
 
 _NAMES = [field.name for field in fields(Frame) if field.name in COLUMNS]
 
 
-def frame_of(results: MoldResults, plate: Plate) -> Frame:
+def alarms_of(results: MoldResults, naming: PlateNaming) -> tuple[Alarm, ...]:
+    return tuple(
+        Alarm(
+            alarm.kind, naming.label(alarm.plate), float(alarm.since), alarm.priority, alarm.detail
+        )
+        for alarm in results.alarms.active
+    )
+
+
+def frame_of(results: MoldResults, plate: Plate, alarms: tuple[Alarm, ...]) -> Frame:
     """Return one plate's `Frame`, from the results of a single frame."""
     values = {name: COLUMNS[name].values(results, plate.name)[0] for name in _NAMES}
     available = {
@@ -137,4 +194,9 @@ def frame_of(results: MoldResults, plate: Plate) -> Frame:
         else None
         for name, value in values.items()
     }
-    return Frame(**entries, _results=results.plates[plate.name])
+    return Frame(
+        **entries,
+        flux_ratio=float(results.flux_ratios[plate.name][0]),
+        alarms=tuple(alarm for alarm in alarms if alarm.plate in ("", plate.name)),
+        _results=results.plates[plate.name],
+    )

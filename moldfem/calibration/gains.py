@@ -44,7 +44,7 @@ def independent_points(rises: Floats) -> float:
 def _information(estimator: BayesEstimator, point: Observations, offset_std: Floats) -> Floats:
     """Return Y C⁻¹ Y for one operating point, whose mean readings are uncertain by `offset_std`."""
     (group,) = estimator.groups(point)
-    spectrum = estimator.spectrum(group.setting)
+    spectrum = estimator.spectrum(group.key)
     data, valid, factors, scales = whitened(spectrum, point, group.rows)
     posterior = shrinkage(spectrum, Evidence(spectrum, scales[0]), data @ spectrum.vectors, valid)
     signal = posterior.variances[0] / np.maximum(1 - posterior.variances[0], 1e-7)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from moldfem.alarm_limits import AlarmLimits
 from moldfem.arrays import Floats
 from moldfem.case import schema
 from moldfem.case.expressions import Expression
@@ -109,6 +110,8 @@ class Case:
     total_heat_noise: float  # relative to the measured total heat
     uncertainty: Uncertainty
     grade: Grade | None
+    grades: dict[str, Grade]  # by the names in the log
+    alarm_limits: AlarmLimits
     eta: float | None
     log_columns: dict[str, str]
     log_scales: dict[str, Sequence[float]]  # the scale and the offset, as given in the case

@@ -12,15 +12,17 @@ from pydantic import ValidationError
 
 from moldfem.arrays import Floats
 from moldfem.case import schema
+from moldfem.case.alarms_table import read_alarm_limits
 from moldfem.case.case import Case, KnownFlux, Material, selection
 from moldfem.case.cooling import read_cooling
 from moldfem.case.expressions import Expression
 from moldfem.case.mold_case import MoldCase, check_names, check_plates
 from moldfem.case.schema import key_at
 from moldfem.case.solved_inputs import geometry_digest, solved_inputs
-from moldfem.case.steel_table import read_grade
+from moldfem.case.steel_table import read_grade, read_named_grades
 from moldfem.errors import InputError, quoted, suggestion
 from moldfem.files import MODEL, kind_of
+from moldfem.frames import TEXT_CHANNELS
 from moldfem.tables.point_lists import read_points
 from moldfem.tables.spelling import normalized
 from moldfem.tables.text import read_small_text
@@ -34,6 +36,7 @@ _UNION_HINTS = {
     "region": "a group's name in quotes, its number, or a list of them",
     "temperature": "a finite number, or under [[cooling]] an expression in quotes",
     "flux": "a finite number or an expression in quotes",
+    **dict.fromkeys(schema.AlarmsTable.model_fields, "a number, or false to turn the alarm off"),
 }
 _CONDUCTIVITY_HINT = (
     f"a finite number greater than 0, or up to {schema.MAX_TABLE_ROWS} rows of a temperature and a "
@@ -174,6 +177,8 @@ def _log_scales(path: Path, log: dict[str, dict[str, Any]]) -> dict[str, Sequenc
     scales: dict[str, Sequence[float]] = {}
     for name, entry in log.items():
         scale = entry.get("scale", 1.0)
+        if name in TEXT_CHANNELS and len(entry) > 1:
+            raise InputError(f"{path}: [log] {name} is text. Remove its scale and its offset.")
         if scale == 0 or (name == "time" and scale < 0):
             raise InputError(
                 f"{path}: [log] {name}.scale cannot be {scale:g}. Give the value of one count "
@@ -274,6 +279,8 @@ def _case(path: Path, text: str, parsed: schema.CaseFile) -> Case:
         total_heat_noise=parsed.sensors.total_heat_noise,
         uncertainty=_uncertainty(path, parsed.uncertainty, units),
         grade=None if parsed.steel is None else read_grade(path, parsed.steel, units),
+        grades={} if parsed.steel is None else read_named_grades(path, parsed.steel, units),
+        alarm_limits=read_alarm_limits(path, parsed, units),
         eta=parsed.basis.eta if parsed.basis else None,
         log_columns={name: entry["column"] for name, entry in log.items()},
         log_scales=_log_scales(path, log),

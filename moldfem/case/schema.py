@@ -10,6 +10,7 @@ Positive = Annotated[float, Field(gt=0)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 NonNegative = Annotated[float, Field(ge=0)]
 MAX_TABLE_ROWS = 40  # of a conductivity table
+MAX_GRADES = 5000
 Groups = str | int | Annotated[list[str | int], Field(min_length=1)]
 
 
@@ -79,7 +80,7 @@ class UncertaintyTable(Table):
     level: NonNegative = 0.0
 
 
-class SteelTable(Table):
+class GradeTable(Table):
     liquidus: float | None = None
     solidus: float | None = None
     superheat: float | None = None
@@ -87,7 +88,18 @@ class SteelTable(Table):
     density: float | None = None
     specific_heat: float | None = None
     conductivity: float | None = None
+
+
+class SteelTable(GradeTable):
     speed: float | None = None
+    grades: Annotated[dict[str, GradeTable], Field(max_length=MAX_GRADES)] = {}
+
+
+class AlarmsTable(Table):
+    low_heat_removal: float | bool | None = None
+    asymmetry: float | bool | None = None
+    near_boiling: float | bool | None = None
+    thin_shell: float | bool | None = None
 
 
 class BasisTable(Table):
@@ -122,6 +134,7 @@ class CaseFile(Table):
     sensors: SensorsTable
     uncertainty: UncertaintyTable | None = None
     steel: SteelTable | None = None
+    alarms: AlarmsTable | None = None
     basis: BasisTable | None = None
     log: LogTable | None = None  # type: ignore[valid-type]
 
@@ -139,7 +152,7 @@ class MoldFile(Table):
 def keys_at(table: type[Table], path: tuple[str | int, ...]) -> list[str]:
     """Return the keys that the table at `path` may hold."""
     for name in path:
-        if isinstance(name, str):
+        if name in table.model_fields and isinstance(name, str):  # and no index or grade's name
             annotation = table.model_fields[name].annotation
             table = next(
                 option

@@ -19,6 +19,8 @@ def plant_settings(case: Case, circuits: Sequence[Sequence[float]]) -> PlantSett
         total_heat_noise=case.total_heat_noise,
         uncertainty=case.uncertainty,
         grade=case.grade,
+        grades=case.grades,
+        alarm_limits=case.alarm_limits,
         pressures=tuple(circuit.pressure for circuit in case.cooling),
         warnings=tuple(input_warnings(case, circuits)),
     )

@@ -1,106 +1,157 @@
-"""The casting stage: level, width, speed and cast length, computed once for all later stages."""
+"""The casting stage: the channels, the state and the cast length, computed once for all stages."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from moldfem.arrays import Floats, first_known, hold_last
+from moldfem.arrays import Flags, Floats, first_known, hold_last
 from moldfem.casting import tuning
+from moldfem.casting.casting_state import CastingState
+from moldfem.casting.mold_filling import Filling, FrameSignals
+from moldfem.casting.plate_channels import CheckedChannels, PlateChannels
+from moldfem.casting.sensor_grid import SensorGrid
+from moldfem.casting.strand_motion import CastLength, Clock
 from moldfem.errors import Warnings
-from moldfem.frames import CASTING, Frames
+from moldfem.frames import TEXT_CHANNELS, Frames
 from moldfem.model.model import Model
-from moldfem.observations import CastingConditions
+from moldfem.observations import HELD_CHANNELS, CastingConditions, StrandConditions
 
-_WRONG_UNIT = (
-    f"the speed stays under {tuning.SPEED_IN_WRONG_UNIT[1]} m/min, which is too slow to compute a "
-    "shell or detect stickers. If it is logged in m/s, say so in its heading, or give [log] speed "
-    "a scale of 60."
+_LEVEL, _WIDTH, _SPEED, _INLET, _FLOW = map(
+    HELD_CHANNELS.index, ("level", "width", "speed", "water_in", "water_flow")
 )
-
-
-class _PlateSignals:
-    """The level, width and speed of one plate, each of which has its own coordinates and channels.
-
-    A value that is missing or impossible is replaced by the last good one.
-    """
-
-    def __init__(self, model: Model, warnings: Warnings) -> None:
-        self._model, self._warnings = model, warnings
-        self._last_good = np.full(3, np.nan)
-        self._slow_frames = 0.0  # minus infinity once the speed has been higher
-        (left, _, bottom), (right, _, top) = np.percentile(model.surface.nodes, [0, 100], axis=0)
-        self._centre = np.mean(model.cast_span or (left, right))
-        self._signs = np.array([model.units.sign, 1, 1])  # from the log's axes to the upright ones
-        levels = np.multiply(tuning.LEVEL_RANGE, top - bottom) + np.array([bottom, top])
-        if abs(top) < 1e-6:  # the reading of a broken wire must not pass as a full mold
-            levels[1] = -1e-6
-        widths = np.multiply(tuning.WIDTH_RANGE, right - left)
-        self._ranges = np.array([levels, widths, np.divide(tuning.SPEED_RANGE, 60)]).T
-
-    def process(self, frames: Frames) -> tuple[Floats, Floats]:
-        """Return the level, width and speed, and the `ContactRegion`; each is (frames, 3)."""
-        values = np.array([frames.channel(name) for name in CASTING]).T
-        good = (values * self._signs > self._ranges[0]) & (values * self._signs <= self._ranges[1])
-        for index in np.flatnonzero((np.isfinite(values) & ~good).any(axis=0)).tolist():
-            self._warnings.add(self._out_of_range(index))
-        values = hold_last(self._last_good, np.where(good, values, np.nan))[1:]
-        self._last_good = values[-1]
-        level, width, speed = (values * self._signs).T
-        self._check_speed_unit(60 * speed)
-        region = np.array([level, self._centre - width / 2, self._centre + width / 2]).T
-        return values, np.where(np.isnan(region), self._model.contact_region, region)
-
-    def _out_of_range(self, index: int) -> str:
-        ends = np.sort(self._ranges[:, index] * self._signs[index])
-        lengths = " to ".join(map(self._model.units.show_length, ends))
-        allowed = f"0 to {tuning.SPEED_RANGE[1]:g} m/min" if CASTING[index] == "speed" else lengths
-        return (
-            f"some values of {CASTING[index]} in the log are impossible, being outside {allowed}. "
-            "The last good value was used instead, or else that of the case. Check the signal and "
-            f"its unit, or give [log] {CASTING[index]} a scale and an offset."
-        )
-
-    def _check_speed_unit(self, metres_per_minute: Floats) -> None:
-        low, high = tuning.SPEED_IN_WRONG_UNIT
-        for speed in metres_per_minute.tolist() if self._slow_frames >= 0 else ():
-            self._slow_frames += -np.inf if speed > high else speed > low
-            if self._slow_frames == tuning.FRAMES_IN_WRONG_UNIT:
-                self._warnings.add(_WRONG_UNIT)
 
 
 class CastingStage:
     """Computes the `CastingConditions` of every plate. Frames must come in order."""
 
     def __init__(self, plates: Mapping[str, Model], warnings: Mapping[str, Warnings]) -> None:
-        self._signals = [_PlateSignals(model, warnings[name]) for name, model in plates.items()]
-        grades = [model.settings.grade for model in plates.values()]
+        self._channels = [PlateChannels(model, warnings[name]) for name, model in plates.items()]
+        self.grid = grid = SensorGrid(plates.values())
+        grades = [model.settings.grade for model in grid.models]
         self._case_speeds = np.array([[grade and grade.speed] for grade in grades], float)
-        self._second, self._cast_length = np.nan, 0.0  # of the previous frame
+        self._signs = [model.units.sign for model in grid.models]
+        self._offsets = np.concatenate([model.sensors.offset for model in grid.models])
+        self._case_inlets = np.array([[model.nominal_water[0]] for model in grid.models])
+        exit_z = grid.models[0].surface.nodes[:, 2].min()
+        self._state = CastingState(mold_length=grid.case_levels[0] - exit_z)
+        self._clock, self._cast_length, self._distance = Clock(), CastLength(), 0.0
+        self._texts = np.full(len(TEXT_CHANNELS), np.nan)
+        self._last_rows = np.full(len(grid.row_depths), np.nan)
+        self._top_row = int((grid.row_depths > tuning.EDGE_MARGIN).argmax())  # under the level
 
     def process(self, frames: list[Frames]) -> list[CastingConditions]:
         """Return the conditions for the frames of each plate."""
-        values, regions = zip(*map(_PlateSignals.process, self._signals, frames))
-        # A logged speed is preferred to that of any case.
-        strand_speed = first_known([*(plate[:, 2] for plate in values), *self._case_speeds])
-        cast_length = self._integrate(frames[0].seconds, strand_speed)
+        clock, elapsed = self._clock(frames[0].seconds)
+        plates = [
+            checker.process(part, clock, elapsed) for checker, part in zip(self._channels, frames)
+        ]
+        logged = first_known([plate.values for plate in plates])
+        # The speed of a case stands in for one that is not logged, but not for one that is lost.
+        is_lost = np.any([plate.lost[:, _SPEED] for plate in plates], axis=0)
+        case_speeds = np.where(is_lost, np.nan, self._case_speeds)
+        speed = first_known([logged[:, _SPEED], *case_speeds])
+        moved = np.maximum(speed, 0) * np.where(elapsed > tuning.LONGEST_COUNTED_GAP, 0, elapsed)
+        distance = np.append(self._distance, np.nan_to_num(moved)).cumsum()[1:]
+        self._distance, rows = distance[-1], self._row_rises(frames, plates)
+        states, filling = self._states(frames, plates, logged, elapsed, np.nan_to_num(moved), rows)
+        is_empty = filling == Filling.EMPTY
+        lengths = first_known([part.channel("cast_length") for part in frames])
+        cast_length = map(self._cast_length.advance, is_empty, moved.tolist(), lengths.tolist())
+        strand = StrandConditions(
+            clock=clock,
+            speed=speed,
+            distance=distance,
+            cast_length=np.fromiter(cast_length, float),
+            state=states,
+            has_steel=~is_empty & (filling != None),  # noqa: E711 (it compares each element)
+            is_partly_filled=(filling == Filling.FILLING) | (filling == Filling.DRAINING),
+            is_level_low=filling == Filling.LOW,
+            texts=self._held_texts(frames, is_empty),
+        )
+        self._lower_levels(plates, rows, strand.is_partly_filled)
         return [
             CastingConditions(
-                level=plate[:, 0],
-                width=plate[:, 1],
-                logged_speed=plate[:, 2],
-                speed=first_known([plate[:, 2], case_speed]),
-                strand_speed=strand_speed,
-                cast_length=cast_length,
-                contact_region=region,
+                strand=strand,
+                level=plate.values[:, _LEVEL],
+                width=plate.values[:, _WIDTH],
+                logged_speed=plate.values[:, _SPEED],
+                speed=first_known([plate.values[:, _SPEED], case_speed]),
+                contact_region=plate.contact_region,
+                water=plate.water,
+                water_rise=plate.water_rise,
+                water_flow=plate.values[:, _FLOW],
+                flow_collapsed=plate.flow_collapsed,
+                held=plate.held,
+                lost=plate.lost,
             )
-            for plate, region, case_speed in zip(values, regions, self._case_speeds)
+            for plate, case_speed in zip(plates, case_speeds)
         ]
 
-    def _integrate(self, seconds: Floats, speed: Floats) -> Floats:
-        """Return L = Σ v Δt, in m. The speed is sampled at whole seconds."""
-        times = np.append(self._second, np.round(seconds))
-        elapsed = times[1:] - times[:-1]
-        counted = (elapsed >= 0) & (elapsed <= tuning.LONGEST_GAP) & (speed > 0)
-        lengths = np.append(self._cast_length, np.where(counted, speed * elapsed, 0)).cumsum()
-        self._second, self._cast_length = times[-1], lengths[-1]
-        return lengths[1:]
+    def _row_rises(self, frames: list[Frames], plates: list[CheckedChannels]) -> Floats:
+        """Return each row's median rise above the inlet, where steel can be: (frames, rows)."""
+        grid, inlets = self.grid, np.array([plate.water[:, 0] for plate in plates])
+        inlets = np.where(np.isnan(inlets), self._case_inlets, inlets)
+        rises = np.hstack([part.readings for part in frames]) - self._offsets - inlets[grid.plate].T
+        regions = np.array([plate.contact_region for plate in plates])
+        regions[..., 0] = grid.case_levels[:, None]
+        usable = grid.under_steel(regions)
+        usable |= ~usable.any(axis=1, keepdims=True)
+        return grid.row_quantiles(np.where(usable, rises, np.nan), [0.5])[0]
+
+    def _states(
+        self,
+        frames: list[Frames],
+        plates: list[CheckedChannels],
+        logged: Floats,
+        elapsed: Floats,
+        moved: Floats,
+        rows: Floats,
+    ) -> tuple[list[str], np.ndarray]:
+        """Return each frame's state and its `Filling`."""
+        # Even an impossible level, such as 0, tells that the gauge does not see a full mold.
+        gauge = first_known(
+            [
+                first_known([part.channel("level"), plate.values[:, _LEVEL]]) * sign - level
+                for part, plate, sign, level in zip(
+                    frames, plates, self._signs, self.grid.case_levels
+                )
+            ]
+        )
+        held_rows = hold_last(self._last_rows, rows)[1:]  # or a dropout would shift their mean
+        self._last_rows, counts = held_rows[-1], (held_rows == held_rows).sum(axis=1)
+        columns = {
+            "elapsed": elapsed,
+            "moved": moved,
+            "speed": logged[:, _SPEED],
+            "width": logged[:, _WIDTH],
+            "gauge": gauge,
+            "top": rows[:, self._top_row],
+            "hottest": np.fmax.reduce(rows, axis=1),
+            "coldest": np.fmin.reduce(rows, axis=1),
+            "mean": np.nansum(held_rows, axis=1) / np.where(counts, counts, np.nan),
+            "knows_water": ~np.isnan(logged[:, _INLET]),
+        }
+        states, filling = [], np.empty(len(rows), object)
+        for row, values in enumerate(zip(*(columns[k].tolist() for k in FrameSignals._fields))):
+            states.append(self._state.advance(FrameSignals(*values)))
+            filling[row] = self._state.mold.filling
+        return states, filling
+
+    def _held_texts(self, frames: list[Frames], is_empty: Flags) -> Floats:
+        """Return the codes of the texts. A text holds until the next, but not in an empty mold."""
+        logged = first_known(
+            [np.array([part.channel(name) for name in TEXT_CHANNELS]).T for part in frames]
+        )
+        held = hold_last(self._texts, logged)[1:]
+        self._texts = held[-1]
+        return np.where(is_empty[:, None], logged, held)
+
+    def _lower_levels(self, plates: list[CheckedChannels], rows: Floats, where: Flags) -> None:
+        """Put the level of a partly filled mold just above the highest row that is hot."""
+        if not where.any():
+            return
+        depths, rows = self.grid.row_depths, rows[where]
+        first = (rows >= tuning.COVERED_ROW * np.fmax.reduce(rows, axis=1)[:, None]).argmax(axis=1)
+        depth = np.where(first > self._top_row, (depths[first - 1] + depths[first]) / 2, 0)
+        for plate, level in zip(plates, self.grid.case_levels):
+            plate.contact_region[where, 0] = level - depth

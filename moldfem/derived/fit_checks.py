@@ -46,7 +46,8 @@ class FitChecks:
         # The other methods leave large residuals on purpose, and claim no credible interval.
         if any(fit.variance for fit in fits):
             noise = np.hypot(self.reference().noise, model.systematic_errors.gains * frames.rises)
-            self.warnings.add(misfit_warning((residuals / noise)[frames.is_new.any(axis=1)]))
+            judged = frames.is_new.any(axis=1) & ~frames.has_rough_level
+            self.warnings.add(misfit_warning((residuals / noise)[judged]))
         status = frame_statuses(model, frames, face)
         self.warnings.add(*(text for word, text in STATUS_WARNINGS.items() if word in status))
         used = frames.valid.sum(axis=1)

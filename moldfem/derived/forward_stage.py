@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from moldfem.arrays import Floats, Integers, members
+from moldfem.arrays import Flags, Floats, Integers, members
 from moldfem.inverse.interface import Fit
+from moldfem.model.face_bands import FaceBands
 from moldfem.model.face_points import FacePoints
 from moldfem.model.forward import Temperatures, plate_temperatures
 from moldfem.model.model import Model
 from moldfem.model.systematic import film_fraction
-from moldfem.observations import Observations
+from moldfem.observations import HELD_CHANNELS, Observations
 
 _VALUES_AT_ONCE = 400_000  # frames × nodes: this many fit in the processor's cache
 _LOWEST_FILM_CHANGE = -0.9  # δ = -1 would be an infinite heat transfer coefficient
@@ -36,6 +37,12 @@ class FaceValues:
     flux_std: Floats
     surface_temperature: Floats
     lane_flux: Floats  # (frames, rows, lanes): the flux where the shell is computed
+    band_heats: Floats  # as `FaceBands.heats` gives them
+
+    def blank_peaks(self, rows: Flags) -> None:
+        """Empty the peaks and the margin, which lie near a level that these rows do not know."""
+        self.peak_flux[rows] = self.peak_flux_std[rows] = np.nan
+        self.peak_surface_temperature[rows] = self.boiling_margin[rows] = np.nan
 
 
 def face_fields(
@@ -75,16 +82,24 @@ class ForwardStage:
     model: Model
     points: FacePoints
     sample_lanes: Callable[[Floats], Floats]  # (frames, nodes) to (frames, rows, lanes)
+    bands: FaceBands
 
     def process(self, frames: Observations, fits: list[Fit]) -> FaceValues:
-        lanes = self.sample_lanes(np.empty((0, len(self.model.weights))))
+        no_flux = np.empty((0, len(self.model.weights)))
+        lanes, bands = self.sample_lanes(no_flux), self.bands.heats(no_flux)
         values = FaceValues(
             *np.full((7, len(frames)), np.nan),
             *np.full((3, len(frames), len(self.points.nodes)), np.nan),
             lane_flux=np.zeros((len(frames), *lanes.shape[1:])),
+            band_heats=np.full((len(frames), bands.shape[1]), np.nan),
         )  # type: ignore[misc]
         for fit in fits:
             self._fill(values, frames, fit)
+        # A flow that is too low for h to follow would leave the margin far too wide.
+        is_replaced = (frames.casting.held | frames.casting.lost)[
+            :, HELD_CHANNELS.index("water_flow")
+        ]
+        values.boiling_margin[frames.casting.flow_collapsed & is_replaced] = np.nan
         return values
 
     def _fill(self, values: FaceValues, frames: Observations, fit: Fit) -> None:
@@ -100,6 +115,7 @@ class ForwardStage:
             values.lowest_flux[rows] = flux.min(axis=1)
             values.flux[rows] = fit.floored(self.points(flux), self.points)
             values.lane_flux[rows] = self.sample_lanes(flux)
+            values.band_heats[rows] = self.bands.heats(flux)
             values.surface_temperature[rows] = temperatures.at_points
             values.peak_surface_temperature[rows] = temperatures.peak
             values.boiling_margin[rows] = temperatures.boiling_margin

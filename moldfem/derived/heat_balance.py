@@ -73,6 +73,7 @@ class HeatBalance:
 
     def process(self, frames: Observations) -> None:
         usable = np.isfinite(frames.measured_heat) & frames.valid.any(axis=1) & ~frames.stalled
+        usable &= ~frames.has_rough_level  # the sensors may miss steel that is below them
         if not usable.any():
             return
         if self._steady and not self._open_window:

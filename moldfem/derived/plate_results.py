@@ -8,6 +8,7 @@ import numpy as np
 from moldfem.arrays import Floats
 from moldfem.derived.fit_checks import FitQuality
 from moldfem.derived.forward_stage import FaceValues, face_fields
+from moldfem.derived.plant_figures import PlantFigures
 from moldfem.inverse.interface import Fit
 from moldfem.model.face_points import FacePoints
 from moldfem.model.model import Model
@@ -35,6 +36,7 @@ class PlateResults:
     face: FaceValues
     quality: FitQuality
     shell: ShellValues
+    figures: PlantFigures
 
     def chosen_parameter(self, name: str) -> list[Any]:
         """Return a parameter that the estimator chose in each frame, or None for no estimate."""
@@ -58,3 +60,10 @@ class PlateResults:
             temperature=temperatures.at_points[0],
             shell=self.shell.on_nodes(self.model, row, self.frames.contact_region[row]),
         )
+
+
+def flux_ratios(plates: dict[str, PlateResults], wide: list[str]) -> dict[str, Floats]:
+    """Return each plate's steel flux divided by the mean of the `wide` plates."""
+    mean = sum(plates[name].figures.steel_flux for name in wide) / len(wide)
+    mean = np.where(mean > 0, mean, np.nan)
+    return {name: plate.figures.steel_flux / mean for name, plate in plates.items()}

@@ -8,7 +8,7 @@ from moldfem.derived.forward_stage import FaceValues
 from moldfem.model.model import Model
 from moldfem.observations import Observations
 
-OK, STALLED, IMPLAUSIBLE = "ok", "stalled", "implausible"
+OK, STALLED, IMPLAUSIBLE, PARTLY_FILLED = "ok", "stalled", "implausible", "partly filled"
 STATUS_WARNINGS = {
     STALLED: (
         "the readings stopped changing, so frames are marked `stalled`: their numbers are old. "
@@ -44,12 +44,15 @@ def _implausible(model: Model, face: FaceValues) -> Flags:
 
 def frame_statuses(model: Model, frames: Observations, face: FaceValues) -> list[str]:
     """Return for each frame the first status whose condition holds."""
+    implausible = _implausible(model, face)
     conditions = {
         "no readings": ~np.isfinite(frames.readings).any(axis=1),
         "every reading is impossible or frozen": ~frames.valid.any(axis=1),
         STALLED: frames.stalled,
-        "no sensor is under the steel": frames.uncovered,
-        IMPLAUSIBLE: _implausible(model, face),
+        PARTLY_FILLED: frames.casting.strand.is_partly_filled
+        | (frames.has_rough_level & implausible),
+        "no sensor is under the steel": frames.uncovered & frames.casting.strand.has_steel,
+        IMPLAUSIBLE: implausible,
         OK: np.ones(len(frames), bool),
     }
     words = list(conditions)

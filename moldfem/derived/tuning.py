@@ -4,6 +4,8 @@
 MEAN_FLUX_RANGE = (-0.1e6, 10e6)  # W/m²
 LOCAL_FLUX_RANGE = (-1e6, 25e6)  # W/m²
 
+MENISCUS_DEPTH = 0.1  # m below the level: the part that `meniscus_flux` covers
+
 # A poor fit
 POOR_FIT = 5  # times the noise: a larger RMS residual in most frames gives a warning
 

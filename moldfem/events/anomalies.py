@@ -2,72 +2,122 @@
 
 With y the median of a sensor's last three rises above the water, each second computes
 
-    c = the row's median of (ln y - r - s), limited to what the speed and the level can explain
-    a = ln y - r - s - c
-    r += c / τ,        s += a / τ, with a clipped to twice its usual scatter σ
+    a = ln y - s - c,        s += a / τ, with a clipped to twice its usual scatter σ.
 
-Here a is the anomaly, c is the row's common change, r is the row's baseline, and s is the sensor's
-baseline. c is limited because a sticker can warm a whole row within seconds.
+Here a is the anomaly, s is the sensor's baseline, and c is the common level of its row. A restart
+or a new grade moves all sensors of a row, and a sticker only some. So c follows the median of
+ln y - s only as far as three quarters of the row agree.
 """
 
 import numpy as np
 
 from moldfem.arrays import Flags, Floats
+from moldfem.casting.sensor_grid import SensorGrid
 from moldfem.events import tuning
-from moldfem.events.sensor_grid import SensorGrid
+
+QUARTILE = 0.6745  # the upper quartile of the standard normal distribution
 
 
-def _row_medians(grid: SensorGrid, values: Floats) -> Floats:
-    """Return the median of each sensor's row, (sensors,). NaN values are left out."""
-    table = np.sort(np.append(values, np.nan)[grid.rows])
-    counts, rows = (table == table).sum(axis=1), np.arange(len(table))
-    return ((table[rows, (counts - 1) // 2] + table[rows, counts // 2]) / 2)[grid.row]
+class SpikeFilter:
+    """Removes spikes and bridges short dropouts. It takes one reading of all sensors a second."""
+
+    def __init__(self, count: int) -> None:
+        self._recent, self._seconds = np.full((3, count), np.nan), 0
+        self.missing_for = np.zeros(count)  # s
+
+    def __call__(self, rises: Floats) -> Floats:
+        """Return y. A jump is accepted only after it has lasted."""
+        last = self._recent[(self._seconds - 1) % 3]
+        jumped = np.abs(rises - last) > tuning.SPIKE_JUMP
+        accepted = (rises == rises) & ~(jumped & (self.missing_for < tuning.SPIKE_DURATION))
+        self.missing_for = (self.missing_for + 1) * ~accepted
+        self._recent[self._seconds % 3] = np.where(
+            accepted, rises, np.where(self.missing_for <= tuning.SPIKE_DURATION, last, np.nan)
+        )
+        self._seconds += 1
+        return np.sort(self._recent, axis=0)[1]
 
 
 class Anomalies:
-    """The anomalies of all sensors, and their recent history.
+    """The anomalies of all sensors. A new one is needed after a gap in the log.
 
     This runs every second on small arrays, so it uses the cheapest NumPy calls: `x == x` tests
     that x is not NaN.
     """
 
     def __init__(self, grid: SensorGrid) -> None:
-        self._grid, count = grid, len(grid.depth)
-        self._level_sensitivity = tuning.MAX_FLUX_EXPONENT / np.maximum(grid.depth, 0.03)  # 1/m
-        self._recent_rises = np.full((3, count), np.nan)
-        self._row_baseline, self._sensor_baseline = np.zeros((2, count))
-        # Seconds: under the steel, without a reading, with an anomaly, and used for learning σ.
-        self._age, self._missing_for, self._anomalous_for, self._learned_for = np.zeros((4, count))
-        self._variance = np.full(count, tuning.INITIAL_SCATTER**2)
-        self._since_excursion = np.full(count, tuning.HISTORY)  # s
+        self._grid, count, rows = grid, len(grid.depth), len(grid.row_depths)
+        self._spike_filter = SpikeFilter(count)
+        self._level_sensitivity = tuning.MAX_FLUX_EXPONENT / np.maximum(grid.row_depths, 0.03)
         self._usual_casting = np.full(2, np.nan)  # ln speed, and the level
-        # Two ring buffers, with an entry for each second.
-        self._history, self._seconds = np.full((2, tuning.HISTORY, count), np.nan), 0
-        self._cast_lengths = np.zeros(tuning.HISTORY)
-        self.latest, self.scatter = np.full(count, np.nan), np.full(count, tuning.INITIAL_SCATTER)
+        self._common, self._usual_common, self._common_rate = np.zeros((3, rows))
+        self.baseline, self.latest = np.zeros(count), np.full(count, np.nan)
+        self._age, self._anomalous_for = np.zeros((2, count))  # s under the steel, and anomalous
         self.usual_rise = np.full(count, tuning.MIN_RISE)  # K
         self.cold = np.zeros(count, bool)  # too cold for a sensor that should be under the steel
 
-    def _oldest_first(self, ring: Floats) -> Floats:
-        start = self._seconds % tuning.HISTORY
-        return np.concatenate([ring[..., start:], ring[..., :start]], axis=-1)
+    @property
+    def row_uncertainty(self) -> Floats:
+        """How unequally the sensors of each row may follow its present change, (rows,)."""
+        return np.hypot(
+            tuning.LAG_SCATTER * self._common_rate,
+            tuning.RESPONSE_SCATTER * (self._common - self._usual_common),
+        )
 
-    def history(self, sensor: int) -> Floats:
-        """Return a and a + s, (2, seconds). Only a falls when the baseline adapts."""
-        return self._oldest_first(self._history[:, :, sensor])
+    def advance(
+        self, rises: Floats, under_steel: Flags, speed: float, level: float, scatter: Floats
+    ) -> None:
+        """Advance by one second. A rise is NaN where there is no reading. `scatter` is σ."""
+        rise, row = self._spike_filter(rises), self._grid.row
+        self.cold = under_steel & (rise < tuning.MIN_RISE)
+        self._anomalous_for = (self._anomalous_for + 1) * (
+            np.abs(self.latest) > 2 * scatter + tuning.UNEXPLAINED_CHANGE
+        )
+        restart = (
+            ~under_steel
+            | self.cold
+            | (self._spike_filter.missing_for > tuning.MAX_DROPOUT)
+            | (self._anomalous_for > tuning.MAX_ANOMALY_DURATION)
+        )
+        usable = ~restart & (rise == rise)
+        self._age = np.where(restart, 0, self._age + usable)
+        log_rise = np.log(np.where(usable, rise, np.nan))
+        is_new = usable & (self._age <= tuning.SETTLING_TIME / 2)
+        self._follow_rows(np.where(is_new, np.nan, log_rise - self.baseline), speed, level, scatter)
+        common = self._common[row]
+        self.baseline = np.where(is_new, log_rise - common, self.baseline)
+        anomalies = log_rise - common - self.baseline
+        self.latest = np.where(self._age > tuning.SETTLING_TIME, anomalies, np.nan)
+        # An excursion is not learned, or it would hide its own end and the next event.
+        is_usual = np.abs(anomalies) < np.maximum(
+            3 * scatter, tuning.MIN_EXCURSION / self.usual_rise
+        )
+        memory = np.maximum(self._age - tuning.SETTLING_TIME / 2, 1)
+        step = np.minimum(np.maximum(anomalies, -2 * scatter), 2 * scatter)
+        self.baseline += np.where(is_usual, step, 0) / np.minimum(memory, tuning.BASELINE_MEMORY)
+        self.usual_rise = np.maximum(np.exp(self.baseline + common), tuning.MIN_RISE)
 
-    def cast_lengths(self) -> Floats:
-        """Return the cast length in m, for each second of the history."""
-        return self._oldest_first(self._cast_lengths)
+    def _follow_rows(self, deviations: Floats, speed: float, level: float, scatter: Floats) -> None:
+        """Update c from each sensor's ln y - s."""
+        margin = QUARTILE * scatter
+        low, median, high = self._grid.row_quantiles(
+            np.array([deviations + margin, deviations, deviations - margin]), [0.25, 0.5, 0.75]
+        )[[0, 1, 2], [0, 1, 2]]
+        common = np.fmin(np.fmax(self._common, np.fmin(low, median)), np.fmax(high, median))
+        # A sticker can cover a short row, so that may only change as the casting explains.
+        is_short = np.bincount(self._grid.row, deviations == deviations) < tuning.LONG_ROW
+        bound = self._explained_change(speed, level)
+        bounded = np.minimum(
+            np.maximum(common, self._usual_common - bound), self._usual_common + bound
+        )
+        common = np.where(is_short, bounded, common)
+        self._common_rate = np.maximum(np.abs(common - self._common), 0.8 * self._common_rate)
+        self._usual_common += (common - self._usual_common) / tuning.BASELINE_MEMORY
+        self._common = common
 
-    def reset(self) -> None:
-        """Start again after a stop or a gap. The scatter is kept."""
-        self._history[:] = self._recent_rises[:] = self._usual_casting[:] = self.latest[:] = np.nan
-        self._age[:] = 0
-
-    def _max_common_change(self, speed: float, level: float) -> Floats:
-        """Return the largest c, (sensors,), that the changes of speed and level can explain."""
-        casting = np.array([np.log(speed), level])
+    def _explained_change(self, speed: float, level: float) -> Floats:
+        """Return the largest change of c, (rows,), that the speed and the level can explain."""
+        casting = np.array([np.log(max(speed, tuning.STANDSTILL_SPEED)), level])
         self._usual_casting = np.where(np.isnan(self._usual_casting), casting, self._usual_casting)
         change = casting - self._usual_casting
         self._usual_casting += change / tuning.BASELINE_MEMORY
@@ -78,76 +128,3 @@ class Anomalies:
             + self._level_sensitivity
             * (tuning.ASSUMED_LEVEL_CHANGE if np.isnan(level_change) else level_change)
         )
-
-    def _without_spikes(self, rises: Floats) -> Floats:
-        """Return y. A jump is accepted only after it has lasted, and short dropouts are bridged."""
-        last = self._recent_rises[(self._seconds - 1) % 3]
-        jumped = np.abs(rises - last) > tuning.SPIKE_JUMP
-        accepted = (rises == rises) & ~(jumped & (self._missing_for < tuning.SPIKE_DURATION))
-        self._missing_for = (self._missing_for + 1) * ~accepted
-        self._recent_rises[self._seconds % 3] = np.where(
-            accepted, rises, np.where(self._missing_for <= tuning.SPIKE_DURATION, last, np.nan)
-        )
-        return np.sort(self._recent_rises, axis=0)[1]
-
-    def advance(
-        self, rises: Floats, under_steel: Flags, speed: float, level: float, cast_length: float
-    ) -> None:
-        """Advance by one second. A rise is NaN where there is no reading. The speed is in m/s."""
-        rise, slot = self._without_spikes(rises), self._seconds % tuning.HISTORY
-        self.cold = under_steel & (rise < tuning.MIN_RISE)
-        self._anomalous_for = (self._anomalous_for + 1) * (
-            np.abs(self.latest) > 2 * self.scatter + tuning.UNEXPLAINED_CHANGE
-        )
-        restart = (
-            ~under_steel
-            | self.cold
-            | (self._missing_for > tuning.MAX_DROPOUT)
-            | (self._anomalous_for > tuning.MAX_ANOMALY_DURATION)
-        )
-        usable = ~restart & (rise == rise)
-        self._age = np.where(restart, 0, self._age + usable)
-        log_rise = np.log(np.where(usable, rise, np.nan)) - self._row_baseline
-        self._sensor_baseline = np.where(
-            usable & (self._age <= tuning.SETTLING_TIME / 2), log_rise, self._sensor_baseline
-        )
-        deviation = log_rise - self._sensor_baseline
-        settled_deviation = np.where(self._age > tuning.SETTLING_TIME, deviation, np.nan)
-        bound = self._max_common_change(speed, level)
-        medians = _row_medians(self._grid, settled_deviation)
-        common = np.where(medians == medians, np.minimum(np.maximum(medians, -bound), bound), 0)
-        self.latest = settled_deviation - common
-        self._history[:, slot] = self.latest, self.latest + self._sensor_baseline
-        self._cast_lengths[slot] = cast_length
-        self._seconds += 1
-        self._learn(np.where(usable, deviation - common, 0), common)
-
-    def _learn(self, anomalies: Floats, common: Floats) -> None:
-        """Update the baselines and the scatter."""
-        # An excursion is not learned, or it would hide its own end and the next event.
-        excursion = np.abs(anomalies) > np.maximum(
-            3 * self.scatter, tuning.MIN_EXCURSION / self.usual_rise
-        )
-        self._since_excursion = (self._since_excursion + 1) * ~excursion
-        limit = 2 * self.scatter * ~excursion
-        memory = np.minimum(
-            np.maximum(self._age - tuning.SETTLING_TIME / 2, 1), tuning.BASELINE_MEMORY
-        )
-        self._row_baseline += common / tuning.BASELINE_MEMORY
-        self._sensor_baseline += np.minimum(np.maximum(anomalies, -limit), limit) / memory
-        self.usual_rise = np.maximum(
-            np.exp(self._row_baseline + self._sensor_baseline + common), tuning.MIN_RISE
-        )
-        # One sensor's history is too short to rely on, so its variance is blended with its row's.
-        settled_variance = np.where(self._age > tuning.SETTLING_TIME, self._variance, np.nan)
-        pooled = np.fmax(_row_medians(self._grid, settled_variance), tuning.MIN_SCATTER**2)
-        before, after = tuning.EXCURSION_MARGINS
-        delayed = self._history[0, (self._seconds - before) % tuning.HISTORY]
-        usable = (delayed == delayed) & (self._since_excursion > before + after)
-        self._learned_for += usable
-        self._variance += (
-            usable
-            * (np.fmin(delayed**2, 9 * pooled) - self._variance)
-            / np.minimum(self._learned_for + tuning.INITIAL_SCATTER_WEIGHT, tuning.SCATTER_MEMORY)
-        )
-        self.scatter = np.sqrt(0.7 * pooled + 0.3 * self._variance)

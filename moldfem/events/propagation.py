@@ -7,11 +7,12 @@ from functools import cache
 import numpy as np
 
 from moldfem.arrays import Floats
+from moldfem.casting.sensor_grid import SensorGrid
 from moldfem.events import tuning
+from moldfem.events.alarm_kinds import STICKER
 from moldfem.events.anomalies import Anomalies
-from moldfem.events.sensor_grid import SensorGrid
-
-STICKER = "sticker"
+from moldfem.events.fluctuations import Fluctuations
+from moldfem.events.neighbours import Neighbours
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,33 @@ class Passage:
     seconds: float  # the travel time from one to the other
     speed_ratio: float  # the anomaly's speed divided by the casting speed
     is_recovering: bool  # whether the upper sensor is returning to its baseline
+
+
+@dataclass(frozen=True, eq=False)
+class _Pair:
+    """The histories of an upper and a lower sensor. Times are indices into them."""
+
+    upper: int
+    lower: int
+    at_upper: Floats  # the anomalies, with the sign that makes this kind's positive
+    at_lower: Floats
+    departure: float  # when the upper anomaly reached half of its peak
+    peak: int  # when it peaked
+    arrival: float  # when the lower one reached half of its present size
+    fall: float  # by how much the upper one has fallen since its peak
+    residuals: Floats  # the lower sensor's σ e since the departure
+
+    @property
+    def is_recovering(self) -> bool:
+        return bool(self.fall > tuning.MIN_RECOVERY * self.at_upper[self.peak])
+
+    @property
+    def head_start(self) -> float:
+        """How far the lower sensor had followed at the departure, as a fraction of the peak.
+
+        It is 0.5 if all rows change at once, as with biased flow or a change of taper.
+        """
+        return float(self.at_lower[int(self.departure) + 1] / self.at_upper[self.peak])
 
 
 def _onset(history: Floats, peak: int) -> float:
@@ -45,83 +73,115 @@ def _is_spike(history: Floats, onset: float, peak: int) -> bool:
 class Propagation:
     """Compares the history of each anomalous sensor with those of the sensors above it."""
 
-    def __init__(self, grid: SensorGrid, anomalies: Anomalies) -> None:
-        self._grid, self._anomalies = grid, anomalies
-        self._above, self._beside = cache(grid.above), cache(grid.beside)
-        self._is_outermost = cache(grid.is_outermost)
+    def __init__(
+        self, grid: SensorGrid, neighbours: Neighbours, fluctuations: Fluctuations
+    ) -> None:
+        self._grid, self._fluctuations, self._above = grid, fluctuations, neighbours.above
+        self._beside, self._is_outermost = cache(neighbours.beside), cache(neighbours.is_outermost)
 
-    def passages(self) -> Iterator[Passage]:
+    def passages(self, anomalies: Anomalies) -> Iterator[Passage]:
         """Yield the passages of the latest second. Of each kind, the strongest comes first."""
-        scatter, rise = self._anomalies.scatter, self._anomalies.usual_rise
+        # A wide sticker raises the scatter of its row, so an earlier one counts too.
+        scatter = np.fmin(self._fluctuations.scatter, self._fluctuations.scatters.values[-20])
+        if not (np.abs(anomalies.latest) > tuning.MIN_LOWER_SCORE * scatter).any():
+            return
+        kelvins = anomalies.usual_rise * np.expm1(anomalies.latest)
         for kind, signature in tuning.SIGNATURES.items():
-            sizes, by_scatter = (
-                signature.sign * self._anomalies.latest,
-                signature.min_sigmas * scatter,
+            sizes = signature.sign * anomalies.latest
+            candidates = np.flatnonzero(
+                (sizes > tuning.MIN_LOWER_SCORE * scatter)
+                & (signature.sign * kelvins > signature.min_kelvins)
+                & (self._above[0] >= 0)
             )
-            if not (sizes > by_scatter).any():
-                continue
-            fraction = np.clip(signature.min_fraction * rise, *signature.threshold_range) / rise
-            threshold = np.maximum(by_scatter, signature.sign * np.log1p(signature.sign * fraction))
-            candidates = np.flatnonzero(sizes > threshold)
-            for lower in candidates[np.argsort(-sizes[candidates])][
-                : tuning.MAX_CANDIDATES
-            ].tolist():
-                for upper in self._above(lower):
-                    if passage := self._between(kind, upper, lower, threshold[upper]):
-                        yield passage
-                        break
+            strongest = candidates[np.argsort(-sizes[candidates])][: tuning.MAX_CANDIDATES]
+            for lower in strongest.tolist():
+                found = (self._passage(anomalies, kind, rank, lower) for rank in (0, 1))
+                if passage := next(filter(None, found), None):
+                    yield passage
 
-    def _is_at_slab_edge(self, sensor: int) -> bool:
-        """At an edge the steel comes and goes, and the log may not give the width."""
-        return bool(self._anomalies.cold[self._beside(sensor)].any() or self._is_outermost(sensor))
-
-    def _is_streak(self, lower: int, upper_history: Floats, peak: int) -> bool:
-        """Return whether a dip is narrow, and is not just the end of a hot spot."""
-        latest = self._anomalies.latest
-        is_wide = (latest[self._beside(lower)] < latest[lower] / 2).any()
-        was_hot = (upper_history[tuning.HISTORY // 3 :] < -0.7 * upper_history[peak]).any()
-        return not (is_wide or was_hot or self._is_at_slab_edge(lower))
-
-    def _between(self, kind: str, upper: int, lower: int, threshold: float) -> Passage | None:
-        """Return the passage between two sensors, if the upper one had the same anomaly before."""
-        anomalies, sign = self._anomalies, tuning.SIGNATURES[kind].sign
-        slowest, fastest = tuning.SIGNATURES[kind].speed_ratio_range
-        spacing, now = self._grid.depth[lower] - self._grid.depth[upper], tuning.HISTORY - 1
-        at_upper, with_baseline = sign * anomalies.history(upper)
-        at_lower = sign * anomalies.history(lower)[0]
-        lengths, indices = anomalies.cast_lengths(), np.arange(tuning.HISTORY)
+    def _passage(self, anomalies: Anomalies, kind: str, rank: int, lower: int) -> Passage | None:
+        """Return the passage from the first or the second sensor above, by its `rank`, if any."""
+        history, signature = self._fluctuations, tuning.SIGNATURES[kind]
+        upper, sign, now = int(self._above[rank, lower]), signature.sign, tuning.HISTORY - 1
+        if upper < 0:
+            return None
+        slowest, fastest = signature.speed_ratio_range
+        spacing = self._grid.depth[lower] - self._grid.depth[upper]
+        at_upper, at_lower = sign * history.anomalies.values[:, [upper, lower]].T
+        distances, indices = history.distances.values, np.arange(tuning.HISTORY)
         arrival = _onset(at_lower, now)
-        length_at_arrival = np.interp(arrival, indices, lengths)
-        recent = np.where(
-            (lengths > length_at_arrival - spacing / slowest) & (at_upper == at_upper), at_upper, 0
-        )
-        if recent[peak := int(recent.argmax())] < threshold:
+        at_arrival = np.interp(arrival, indices, distances)
+        recent = np.where(distances > at_arrival - spacing / slowest, np.nan_to_num(at_upper), 0)
+        peak = int(recent.argmax())
+        changes = np.expm1(sign * np.array([recent[peak], at_lower[-1]]))
+        changes *= anomalies.usual_rise[[upper, lower]]
+        if sign * changes[0] < signature.min_kelvins:
             return None
         departure = _onset(at_upper, peak)
-        length_cast = length_at_arrival - np.interp(departure, indices, lengths)
-        if not spacing / fastest < length_cast < spacing / slowest:
+        moved = at_arrival - np.interp(departure, indices, distances)
+        if not spacing / fastest < moved < spacing / slowest:
             return None
-        is_recovering = (
-            with_baseline[peak] - with_baseline[-1] > tuning.MIN_RECOVERY * at_upper[peak]
+        if _is_spike(at_lower, arrival, now) or _is_spike(at_upper, departure, peak):
+            return None
+        with_baseline = at_upper + sign * history.baselines.values[:, upper]
+        pair = _Pair(
+            upper,
+            lower,
+            at_upper,
+            at_lower,
+            departure=departure,
+            peak=peak,
+            arrival=arrival,
+            fall=with_baseline[peak] - with_baseline[-1],
+            residuals=sign * history.residuals.values[int(departure) :, rank, lower],
         )
-        if kind == STICKER:
-            is_clear = tuning.CLEAR_ANOMALY * threshold < at_upper[peak] < tuning.WIDER_SLAB_ANOMALY
-            confirmed = (
-                is_recovering or (is_clear and not self._is_at_slab_edge(lower))
-            ) and not _is_spike(at_lower, arrival, now)
-        else:
-            confirmed = now - arrival >= tuning.SPIKE_DURATION and self._is_streak(
-                lower, at_upper, peak
-            )
-        if not confirmed or _is_spike(at_upper, departure, peak):
+        if not (self._is_sticker if kind == STICKER else self._is_streak)(anomalies, pair):
             return None
-        return Passage(
-            kind=kind,
-            upper=upper,
-            lower=lower,
-            changes=anomalies.usual_rise[[upper, lower]]
-            * np.expm1(sign * np.array([at_upper[peak], at_lower[-1]])),
-            seconds=arrival - departure,
-            speed_ratio=spacing / length_cast,
-            is_recovering=bool(is_recovering),
+        travel, ratio = arrival - departure, spacing / moved
+        return Passage(kind, upper, lower, changes, travel, ratio, pair.is_recovering)
+
+    def _is_at_slab_edge(self, anomalies: Anomalies, sensor: int) -> bool:
+        """At an edge the steel comes and goes, and the log may not give the width."""
+        return bool(anomalies.cold[self._beside(sensor)].any() or self._is_outermost(sensor))
+
+    def _is_sticker(self, anomalies: Anomalies, pair: _Pair) -> bool:
+        """Return whether a rise is too large, or too slow, for an ordinary fluctuation."""
+        scatters, lead = self._fluctuations.scatters.values, tuning.SCATTER_LEAD
+        upper_scatter = scatters[max(int(pair.departure) - lead, 0), pair.upper]
+        lower_scatter = scatters[max(int(pair.arrival) - lead, 0), pair.lower]
+        size = max(pair.at_upper[pair.peak], pair.at_lower[-1])
+        upper, lower = pair.at_upper[pair.peak] / upper_scatter, pair.at_lower[-1] / lower_scatter
+        if not (upper > tuning.MIN_UPPER_SCORE and size < tuning.LARGEST_STICKER):
+            return False
+        innovation = np.fmax.reduce(pair.residuals, initial=0) / lower_scatter
+        scores = np.clip([upper, pair.fall / upper_scatter, lower, innovation], 0, tuning.MAX_SCORE)
+        is_simultaneous = pair.head_start > tuning.SIMULTANEOUS
+        needed = tuning.SIMULTANEOUS_EVIDENCE if is_simultaneous else tuning.STICKER_EVIDENCE
+        if pair.is_recovering and scores @ tuning.EVIDENCE_WEIGHTS > needed:
+            return True
+        # A sticker that warms slowly has not begun to cool again when it reaches the next row.
+        below = anomalies.latest[self._above[0] == pair.lower] / pair.at_lower[-1]
+        return bool(
+            min(upper, lower) > tuning.CLEAR_SCORE
+            and (pair.head_start < tuning.CLEARLY_LATER or (below < tuning.SIMULTANEOUS).any())
+            and size < tuning.WIDER_SLAB_ANOMALY
+            and not np.isnan(pair.at_upper[-tuning.CLEAR_HISTORY :]).any()
+            and not self._is_at_slab_edge(anomalies, pair.lower)
+        )
+
+    def _is_streak(self, anomalies: Anomalies, pair: _Pair) -> bool:
+        """Return whether a dip is deep and narrow, and is not just the end of a hot spot."""
+        scatter, dip = self._fluctuations.widest_scatter, pair.at_upper[pair.peak]
+        # These are fractions of the rise, because the logarithm makes ordinary dips look rare.
+        upper = -np.expm1(-dip) / scatter(pair.upper)
+        lower = -np.expm1(-pair.at_lower[-1]) / scatter(pair.lower)
+        is_wide = (-anomalies.latest[self._beside(pair.lower)] > pair.at_lower[-1] / 2).any()
+        was_hot = (pair.at_upper[tuning.HISTORY // 3 :] < -0.7 * dip).any()
+        return bool(
+            min(upper, lower) > tuning.MIN_LOWER_SCORE
+            and upper + lower > tuning.STREAK_EVIDENCE
+            and tuning.HISTORY - 1 - pair.arrival >= tuning.SPIKE_DURATION
+            and pair.head_start
+            < (tuning.SIMULTANEOUS if pair.is_recovering else tuning.CLEARLY_LATER)
+            and not (is_wide or was_hot or self._is_at_slab_edge(anomalies, pair.lower))
         )

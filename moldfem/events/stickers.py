@@ -1,133 +1,146 @@
-"""Turns the anomalies that travel down the strand into events, one for each sticker or streak."""
+"""Turns the anomalies that travel down the strand into a condition for each sticker or streak."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from moldfem.arrays import Flags, Floats, first_known
+from moldfem.casting.sensor_grid import SensorGrid
 from moldfem.casting.tuning import LONGEST_GAP
 from moldfem.events import tuning
+from moldfem.events.alarm_kinds import STICKER
+from moldfem.events.alarm_list import Condition
 from moldfem.events.anomalies import Anomalies
-from moldfem.events.event import Event
-from moldfem.events.propagation import STICKER, Passage, Propagation
-from moldfem.events.sensor_grid import SensorGrid
+from moldfem.events.fluctuations import Fluctuations
+from moldfem.events.neighbours import Neighbours
+from moldfem.events.propagation import Passage, Propagation
 from moldfem.model.model import Model
 from moldfem.observations import Observations
+
+
+@dataclass(eq=False)
+class _Defect:
+    """A sticker or a cold streak that may still be in the mold."""
+
+    first: Passage
+    number: int
+    detections: dict[int, float]  # the travel at the latest detection, by sensor
 
 
 class StickerDetector:
     """Examines the readings once a second, whatever the method and the blocks of frames."""
 
-    def __init__(self, plates: Mapping[str, Model]) -> None:
-        self._models, self._plate_names = list(plates.values()), list(plates)
-        projections = [model.projections.positions for model in self._models]
-        self._case_levels = [
-            min(model.contact_region.level, model.surface.nodes[:, 2].max())
-            for model in self._models
-        ]
-        self._grid = SensorGrid(
-            plate=np.repeat(np.arange(len(projections)), [len(xyz) for xyz in projections]),
-            projections=np.vstack(projections),
-            depth=np.concatenate(
-                [level - xyz[:, 2] for level, xyz in zip(self._case_levels, projections)]
-            ),
-        )
-        self._sensor_names = [name for model in self._models for name in model.sensor_names]
-        self._anomalies = Anomalies(self._grid)
-        self._propagation = Propagation(self._grid, self._anomalies)
-        self._second, self._cast_length, self._running = -np.inf, 0.0, False
-        self.has_speed = False
-        # The cast length at the latest detection, by kind and sensor.
-        self._detections: dict[tuple[str, int], float] = {}
+    def __init__(self, plates: Mapping[str, Model], grid: SensorGrid) -> None:
+        self._grid, self._plate_names = grid, list(plates)
+        self._sensor_names = [name for model in grid.models for name in model.sensor_names]
+        self._neighbours, self._anomalies = Neighbours(grid), Anomalies(grid)
+        self._fluctuations = Fluctuations(grid, self._neighbours.above)
+        self._propagation = Propagation(grid, self._neighbours, self._fluctuations)
+        self._second, self._is_running = -math.inf, False
+        # m that the strand has moved. A stop counts as the lowest speed, so that alarms end.
+        self._travel = 0.0
+        self._defects: list[_Defect] = []
+        self._count = 0
 
     @property
-    def active(self) -> set[str]:
-        """The kinds of event that may still be in the mold."""
-        return {kind for kind, _ in self._detections}
+    def has_pairs(self) -> bool:
+        """Whether any sensor has one above it, which the detection needs."""
+        return bool((self._neighbours.above >= 0).any())
 
     def _inputs(self, plates: Sequence[Observations]) -> tuple[Floats, Flags, Floats]:
         """Return the rises, which sensors are under the steel, and the level above the case's."""
-        rises, under_steel, levels = [], [], []
-        for model, frames, case_level in zip(self._models, plates, self._case_levels):
+        rises, levels = [], []
+        for model, frames, case_level in zip(self._grid.models, plates, self._grid.case_levels):
             rise = frames.readings - model.sensors.offset - model.reading_background(frames.water)
             rises.append(np.where(frames.valid & ~frames.stalled[:, None], rise, np.nan))
-            level, left, right = frames.contact_region.T[..., None]
-            x, _, z = model.projections.positions.T
-            under_steel.append(
-                np.minimum(level - z, np.minimum(x - left, right - x)) > tuning.EDGE_MARGIN
-            )
             levels.append(frames.casting.level * model.units.sign - case_level)
-        return np.hstack(rises), np.hstack(under_steel), first_known(levels)
+        under_steel = self._grid.under_steel([frames.contact_region for frames in plates])
+        under_steel &= ~plates[0].casting.strand.is_partly_filled[:, None]
+        return np.hstack(rises), under_steel, first_known(levels)
 
-    def process(self, plates: Sequence[Observations]) -> Iterator[tuple[int, Event]]:
-        """Yield each new event, with the row of its frame."""
-        speeds, lengths = plates[0].casting.strand_speed, plates[0].casting.cast_length
-        if np.isnan(speeds).all():
+    def process(self, plates: Sequence[Observations]) -> Iterator[Condition]:
+        """Yield a condition for each defect that is in the mold during these frames."""
+        strand, present = plates[0].casting.strand, dict[_Defect, Flags]()
+        can_run = (strand.speed == strand.speed) & strand.has_steel & self.has_pairs
+        if not (can_run.any() or self._defects or self._is_running):
             return
-        self.has_speed, (rises, under_steel, levels) = True, self._inputs(plates)
-        for row, second in enumerate(np.round(plates[0].seconds).tolist()):
-            elapsed, self._second = second - self._second, second
-            if not (speeds[row] >= tuning.MIN_SPEED and 0 <= elapsed <= LONGEST_GAP):
-                self._pause(abs(elapsed), lengths[row])
-                continue
-            for remaining in reversed(range(int(elapsed))):
-                self._running, self._cast_length = True, lengths[row] - remaining * speeds[row]
-                self._anomalies.advance(
-                    rises[row], under_steel[row], speeds[row], levels[row], self._cast_length
-                )
-                for passage in self._propagation.passages():
-                    if self._is_new(passage):
-                        yield row, self._event(plates[0].labels[row], passage)
-                    self._detections[passage.kind, passage.lower] = self._cast_length
-                self._expire()
+        rises, under_steel, levels = self._inputs(plates)
+        for row, second in enumerate(np.round(strand.clock).tolist()):
+            elapsed, self._second, speed = second - self._second, second, strand.speed[row]
+            if can_run[row] and elapsed <= LONGEST_GAP:
+                for remaining in reversed(range(int(elapsed))):
+                    distance = strand.distance[row] - remaining * max(speed, 0)
+                    self._advance(rises[row], under_steel[row], speed, levels[row], distance)
+            else:
+                self._pause(elapsed)
+            for defect in self._defects:
+                present.setdefault(defect, np.zeros(len(rises), bool))[row] = True
+        for defect, holds in present.items():
+            plate = self._plate_names[self._grid.plate[defect.first.lower]]
+            describe = lambda _, passage=defect.first: self._describe(passage)  # noqa: E731
+            yield Condition(defect.first.kind, plate, holds, describe, subject=str(defect.number))
 
-    def _pause(self, seconds: float, cast_length: float) -> None:
-        """Handle a stop or a gap in the log. The detections age as they do at the lowest speed."""
-        if self._running:
-            self._anomalies.reset()
-        shift = cast_length - self._cast_length - min(seconds, 600) * tuning.MIN_SPEED
-        self._detections = {key: length + shift for key, length in self._detections.items()}
-        self._running, self._cast_length = False, cast_length
-        self._expire()
+    def _advance(
+        self, rises: Floats, under_steel: Flags, speed: float, level: float, distance: float
+    ) -> None:
+        """Advance by one second. The speed is in m/s."""
+        self._anomalies.advance(rises, under_steel, speed, level, self._fluctuations.scatter)
+        has_sticker = any(defect.first.kind == STICKER for defect in self._defects)
+        self._fluctuations.advance(self._anomalies, distance, learns=not has_sticker)
+        self._is_running = True
+        self._move(max(speed, tuning.MIN_SPEED))
+        for passage in (
+            self._propagation.passages(self._anomalies) if speed >= tuning.MIN_SPEED else ()
+        ):
+            defect = next((old for old in self._defects if self._belongs(passage, old)), None)
+            if not defect:
+                self._count += 1
+                self._defects.append(defect := _Defect(passage, self._count, {}))
+            if defect.first.kind == passage.kind:
+                defect.detections[passage.lower] = self._travel
 
-    def _expire(self) -> None:
-        self._detections = {
-            key: length
-            for key, length in self._detections.items()
-            if self._cast_length - length < tuning.WAKE_LENGTH
-        }
+    def _pause(self, seconds: float) -> None:
+        """Handle a gap in the log, an empty mold or an unknown speed."""
+        if self._is_running:
+            self._anomalies, self._is_running = Anomalies(self._grid), False
+            self._fluctuations.restart()
+        self._move(min(seconds, 3600) * tuning.MIN_SPEED)
 
-    def _is_new(self, passage: Passage) -> bool:
-        """Return whether a passage belongs to none of the earlier detections.
+    def _move(self, metres: float) -> None:
+        self._travel += metres
+        oldest = self._travel - tuning.WAKE_LENGTH
+        self._defects = [old for old in self._defects if max(old.detections.values()) > oldest]
+
+    def _belongs(self, passage: Passage, defect: _Defect) -> bool:
+        """Return whether a passage belongs to an earlier defect.
 
         A sticker spreads over its plate and on to the adjacent ones, and leaves a cold wake. A cold
         streak stays in its column.
         """
-        plate, distance = self._grid.plate, self._grid.horizontal_distances(passage.lower)
-        is_adjacent = (plate - plate[passage.lower] + 1) % len(self._models) <= 2
+        if defect.first.kind != STICKER:
+            distances = self._neighbours.horizontal_distances(passage.lower)
+            is_near = distances[defect.first.lower] < tuning.SAME_STREAK_DISTANCE
+            return bool(is_near and passage.kind == defect.first.kind)
+        plate = self._grid.plate
+        is_adjacent = (plate - plate[passage.lower] + 1) % len(self._plate_names) <= 2
         reach = tuning.SAME_STICKER_LENGTH if passage.kind == STICKER else tuning.WAKE_LENGTH
-        return not any(
-            is_adjacent[sensor] and self._cast_length - length < reach
-            if kind == STICKER
-            else kind == passage.kind and distance[sensor] < tuning.SAME_STREAK_DISTANCE
-            for (kind, sensor), length in self._detections.items()
+        return any(
+            is_adjacent[sensor] and self._travel - travel < reach
+            for sensor, travel in defect.detections.items()
         )
 
-    def _event(self, label: str, passage: Passage) -> Event:
-        plate, pair = self._grid.plate[passage.lower], [passage.upper, passage.lower]
-        units = self._models[plate].units
+    def _describe(self, passage: Passage) -> tuple[str, Floats]:
+        units = self._grid.models[self._grid.plate[passage.lower]].units
+        spacing = self._grid.depth[passage.lower] - self._grid.depth[passage.upper]
         verb = "rose" if passage.kind == STICKER else "fell"
-        return Event.at(
-            time=label,
-            kind=passage.kind,
-            plate=self._plate_names[plate],
-            xyz=units.as_drawn(self._grid.projections[passage.lower]),
-            detail=(
-                f"{self._sensor_names[passage.upper]} {verb} by {abs(passage.changes[0]):.0f} K"
-                f"{' and is returning' if passage.is_recovering else ''}; "
-                f"{passage.seconds:.0f} s later {self._sensor_names[passage.lower]}, "
-                f"{units.show_length(round(np.ptp(self._grid.depth[pair]), 3))} further down, "
-                f"{verb} by {abs(passage.changes[1]):.0f} K. "
-                f"That is about {passage.speed_ratio:.1f} times the casting speed"
-            ),
+        detail = (
+            f"{self._sensor_names[passage.upper]} {verb} by {abs(passage.changes[0]):.0f} K"
+            f"{' and is returning' if passage.is_recovering else ''}; "
+            f"{passage.seconds:.0f} s later {self._sensor_names[passage.lower]}, "
+            f"{units.show_length(round(spacing, 3))} further down, "
+            f"{verb} by {abs(passage.changes[1]):.0f} K. "
+            f"That is about {passage.speed_ratio:.1f} times the casting speed"
         )
+        return detail, units.as_drawn(self._grid.projections[passage.lower])

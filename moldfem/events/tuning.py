@@ -1,17 +1,31 @@
-"""The tuning constants of the alarm stage.
+"""The tuning constants of the alarm stage. The delays of each kind are in `alarm_kinds.py`.
 
 Those for stickers and cold streaks were tuned on simulated casts; `demos/stickers.py` measures the
 effect of a change. An anomaly is a difference of logarithms, so it is about a fraction of the rise.
+A score is an anomaly divided by its usual scatter σ.
 """
 
 from dataclasses import dataclass
 
-# Boiling, limits and stalls
-SAME_EVENT_WITHIN = 60.0  # s: a condition that returns after a longer time is a new event
-BOILING_DELAY = 3.5  # s that boiling must last; an electrical spike is shorter
+# Deadbands: an alarm stays until its value has come back by this much
+DEADBAND = 0.3  # fraction of the limit, for the asymmetry and the fall in heat removal
+MARGIN_DEADBAND = 3.0  # K: about the noise of the margin to boiling
+SHELL_DEADBAND = 0.05  # fraction of the limit
 
-# The grid of sensors
-ROW_HEIGHT = 0.03  # m: sensors whose depths differ by less are in one row
+# The asymmetry and the heat removal
+FLUX_SMOOTHING = 30.0  # s: a peritectic grade's patterns average out in this time
+ASYMMETRY_SMOOTHING = 50.0  # s: longer, because its limit is nearer to those patterns
+MAX_STEP = 0.3  # of both in one frame; a larger step comes from a spike in the readings
+MIN_JUDGED_SPEED = 0.4 / 60  # m/s: at a lower speed the plates' fluxes are not comparable
+PLATE_MEMORY = 1800.0  # s: the time constant of each plate's usual share of the flux
+FLUX_MEMORY = 600.0  # s: that of its usual flux, and the time that a new grade takes to mix in
+FIRST_LEARNING = 60.0  # s in which a usual value follows every change
+LEARNED_FALL = 0.07  # a larger fall is not learned, or a gradual loss would become usual
+USUAL_GAIN = 0.05  # a plate that gains more than this on the others has taken heat from one
+SPEED_EXPONENTS = (0.2, 0.8)  # the flux grows with a power of the speed in this range
+UNLOGGED_GRADE = 0.08  # the extra fall that a single plate is allowed, if no grade is logged
+
+# The neighbours of a sensor
 # m between an upper and a lower sensor. Closer sensors see the same heat at the same time, and
 # those further apart need not see the same tear.
 VERTICAL_SPACING_RANGE = (0.055, 0.45)
@@ -20,9 +34,9 @@ MIN_NEIGHBOUR_DISTANCE = 3 * 0.025  # m: three times the width of one column
 MAX_NARROW_FACE = 0.45  # m: a plate whose sensors span more than this is a wide face
 
 # The sensors and the times that are watched
-MIN_SPEED = 0.4 / 60  # m/s: detection pauses while the strand is slower
-EDGE_MARGIN = 0.03  # m: nearer to an edge of the steel, a sensor mostly shows that edge's movement
-MIN_RISE = 12.0  # K: a sensor with a smaller rise is not under the steel
+MIN_SPEED = 0.2 / 60  # m/s: a slower strand does not carry a tear from row to row in time
+LONGEST_INTERVAL = 6.5  # s between frames: with more, a sticker can pass a row unseen
+MIN_RISE = 6.0  # K: a sensor with a smaller rise is not under the steel
 SETTLING_TIME = 12  # s that a sensor must have been under the steel
 SPIKE_DURATION = 4  # s: an electrical spike is shorter than this
 SPIKE_JUMP = 24.0  # K in one second: a larger jump is ignored until it has outlasted a spike
@@ -32,17 +46,28 @@ HISTORY = 200  # s of anomalies that are stored
 BASELINE_MEMORY = 75  # s: the time constant τ of the baselines
 MAX_DROPOUT = 30  # s without a reading, after which the baseline is learned again
 MAX_ANOMALY_DURATION = 200  # s: a longer anomaly is a step, so the baseline is learned again
+MIN_EXCURSION = 9.0  # K: an anomaly above this and above 3 σ is an excursion, and is not learned
+
+# The common change of a row
+LONG_ROW = 6  # sensors: a shorter row may only change as much as the casting explains
 MAX_FLUX_EXPONENT = 0.55  # no flux law has a higher power of the speed or of the depth
+STANDSTILL_SPEED = 0.05 / 60  # m/s: the flux in a stop is about that of this speed
 ASSUMED_LEVEL_CHANGE = 0.025  # m, if the level is not logged
 UNEXPLAINED_CHANGE = 0.02  # fraction of the rise that may change without a known cause
+LAG_SCATTER = 1.0  # s by which the sensors of a row differ in following a change
+RESPONSE_SCATTER = 0.05  # fraction of that change by which they differ in the end
 
-# Each sensor's usual scatter σ, as a fraction of its rise
-SCATTER_MEMORY = 400  # s: the time constant with which σ is learned
-INITIAL_SCATTER = 0.025  # σ before anything is learned
+# The usual scatter σ, as a fraction of the rise
+INITIAL_SCATTER = 0.035  # before anything is learned; between a smooth and a peritectic grade
 INITIAL_SCATTER_WEIGHT = 20  # s of data that the initial σ counts for
 MIN_SCATTER = 0.005  # the floor for a row's σ
-MIN_EXCURSION = 9.0  # K: an anomaly above this and above 3 σ is an excursion, and is not learned
-EXCURSION_MARGINS = (25, 50)  # s before and after an excursion, from which σ is not learned
+SCATTER_MEMORIES = (200, 300)  # s: the time constants of a row's σ², rising and falling
+FAST_SCATTER_MEMORY = 12  # s: that of a second estimate, which covers a change of grade
+FAST_SCATTER_WEIGHT = 0.65  # it is noisy, so it only counts where this much of it is larger
+FACTOR_MEMORY = 900  # s: the time constant of each sensor's σ² relative to its row's
+CORRELATION_MEMORY = 100  # s: that of ρ, which is pooled over a row
+MAX_CORRELATION = 0.94  # a small error of the speed must not look like a large innovation
+SCATTER_LEAD = 4  # s before an anomaly's onset at which its σ is taken, since it raises σ itself
 
 
 @dataclass(frozen=True)
@@ -50,33 +75,30 @@ class Signature:
     """What the upper and the lower sensor must both show for one kind of event."""
 
     sign: int  # 1 for a rise in temperature, and -1 for a dip
-    min_sigmas: float  # the anomaly must exceed this many σ
-    min_fraction: float  # and this fraction of the rise,
-    threshold_range: tuple[float, float]  # K: to which that second threshold is clipped
+    min_kelvins: float
     speed_ratio_range: tuple[float, float]  # the anomaly's speed divided by the casting speed
 
 
 SIGNATURES = {
-    "sticker": Signature(
-        sign=1,
-        min_sigmas=5.0,
-        min_fraction=0.09,
-        threshold_range=(7, 11),
-        speed_ratio_range=(0.22, 2.4),
-    ),
-    "cold_streak": Signature(
-        sign=-1,
-        min_sigmas=5.6,
-        min_fraction=0.05,
-        threshold_range=(4.5, 5),
-        speed_ratio_range=(0.7, 1.45),
-    ),
+    "sticker": Signature(sign=1, min_kelvins=6.5, speed_ratio_range=(0.22, 2.4)),
+    "cold_streak": Signature(sign=-1, min_kelvins=4.5, speed_ratio_range=(0.7, 1.45)),
 }
 MAX_CANDIDATES = 20  # of each kind in one second: only the strongest anomalies are examined
+MIN_UPPER_SCORE, MIN_LOWER_SCORE = 2.0, 3.0  # the top row fluctuates most, so it needs less
 
-# Confirming a sticker at the upper sensor
-MIN_RECOVERY = 0.3  # fraction of its peak that it must lose again, as it does behind a tear
-CLEAR_ANOMALY = 1.4  # times the threshold: such a large anomaly need not fall first
+# The evidence for a sticker is a weighted sum of four scores: the upper sensor's rise, its fall
+# since then, the lower sensor's rise, and its innovation.
+EVIDENCE_WEIGHTS = (0.5, 1.0, 1.0, 1.0)
+MAX_SCORE = 8.0  # no single score may decide, because one sensor can be faulty
+STICKER_EVIDENCE, SIMULTANEOUS_EVIDENCE = 15.5, 20.5  # the second applies if the rows rose together
+STREAK_EVIDENCE = 10.0  # the sum of the two sensors' scores
+MIN_RECOVERY = 0.3  # fraction of its peak that the upper sensor loses again, behind a tear
+SIMULTANEOUS, CLEARLY_LATER = 0.35, 0.2  # limits of the lower sensor's head start
+LARGEST_STICKER = 0.8  # a larger anomaly comes from a faulty sensor or from new steel
+
+# A sticker whose upper sensor has not yet cooled again
+CLEAR_SCORE = 7.0  # at both sensors
+CLEAR_HISTORY = 60  # s for which the upper sensor must have been watched
 WIDER_SLAB_ANOMALY = 0.5  # a larger anomaly that does not fall comes from a slab that has widened
 
 # Repeated detections of one event

@@ -88,6 +88,8 @@ class Fit:
     lag: Lag | None = None
     # The factor by which a measured total heat has scaled the flux, as a different h would.
     rescaled: Floats | None = None
+    # The total heat in W from the sensors alone, if a measured total heat has changed the flux.
+    heat_from_sensors: Floats | None = None
     warning: str | None = None  # for the user, about these estimates
 
     def floored(self, flux: Floats, points: FacePoints | None = None) -> Floats:

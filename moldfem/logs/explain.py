@@ -1,5 +1,6 @@
 """Implements `moldfem read`, which shows how a log is interpreted and can write a clean copy."""
 
+import csv
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -18,7 +19,8 @@ from moldfem.logs.layout.table import Table
 from moldfem.logs.log import Log
 from moldfem.logs.parser import FoundTable
 from moldfem.tables.headings import NameIndex
-from moldfem.tables.write import header_row, number_rows
+from moldfem.tables.write import header_row, number_rows, text_cell
+from moldfem.text_codes import text_of
 from moldfem.units import Units
 
 _SEPARATOR_NAMES = {"\t": "tabs", " ": "spaces", ";": "';'", ",": "','", "|": "'|'"}
@@ -118,6 +120,8 @@ def _write_frames(log: Log, units: Units, stream: TextIO | None) -> list[str]:
     """Write the frames to `stream`, if given. Return the lines that summarize them."""
     signals = log.context.signals
     included = (np.arange(len(signals.names)) < len(signals.sensors)) | (log.summary.units != "")
+    # The text channels come last.
+    is_text = np.array([signals.quantity(signal) == "text" for signal in range(len(included))])
     # With its unit stated, the time is not scaled again when the clean log is read.
     needs_unit = "time" in signals.scaled and NameIndex([signals.renamed["time"]]).find("time")
     names = [name for name, include in zip(signals.names, included) if include]
@@ -127,10 +131,13 @@ def _write_frames(log: Log, units: Units, stream: TextIO | None) -> list[str]:
     first, last, seconds = "", "", []
     for frames in log.blocks():
         if stream or len(preview) <= _PREVIEW_ROWS:
-            lines = number_rows(_in_case_units(frames.values, signals, units)[:, included], 14)
+            numbers = _in_case_units(frames.values, signals, units)[:, included & ~is_text]
+            lines = number_rows(numbers, 14)
+            for codes in frames.values.T[included & is_text].tolist():
+                lines = [f"{line},{text_cell(text_of(code))}" for line, code in zip(lines, codes)]
             if log.timed:
                 lines = [f"{time},{line}" for time, line in zip(frames.labels, lines)]
-            preview += [line.split(",") for line in lines[: _PREVIEW_ROWS + 1 - len(preview)]]
+            preview += csv.reader(lines[: _PREVIEW_ROWS + 1 - len(preview)])
         if stream:
             stream.write("\n".join(lines) + "\n")
         first, last = first or frames.labels[0], frames.labels[-1]

@@ -115,7 +115,7 @@ def _solver_rows(model: Model) -> list[tuple[str, str | None]]:
     ]
 
 
-def unlike_circuits(model: Model) -> str | None:
+def differing_circuits_warning(model: Model) -> str | None:
     """Return a warning if a log's water temperatures would overwrite circuits that differ."""
     if np.ptp(model.circuits, axis=0).max() < 0.5:
         return None
@@ -132,7 +132,7 @@ def unlike_circuits(model: Model) -> str | None:
 def build_warnings(model: Model) -> list[str]:
     """Return the input warnings, and the one about unlike circuits if [log] names the water."""
     logs_water = {"water_in", "water_out"} & model.settings.log_columns.keys()
-    warning = unlike_circuits(model) if logs_water else None
+    warning = differing_circuits_warning(model) if logs_water else None
     return [*model.warnings, warning] if warning else list(model.warnings)
 
 

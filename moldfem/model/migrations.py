@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from moldfem.alarm_limits import AlarmLimits
 from moldfem.uncertainty import Uncertainty
 from moldfem.units import Units
 
@@ -72,6 +73,8 @@ def _plate_from_2(plate: Header, array: ArrayLoader) -> None:
         }
     # Keys that a dataclass lacks are ignored, so the settings can start as a copy of everything.
     plate["settings"] = plate | {
+        "grades": {},
+        "alarm_limits": vars(AlarmLimits()),
         "pressures": [pressure and float(pressure) for pressure in pressures],
         "warnings": [text for text in plate["cautions"] if _CASE_WARNING.search(text)],
     }

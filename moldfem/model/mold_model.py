@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -64,6 +65,12 @@ class MoldModel:
 def plate_models(model: Model | MoldModel) -> dict[str, Model]:
     """Return the model of each plate by its name. A single model is a mold with one plate."""
     return model.plates if isinstance(model, MoldModel) else {model.name: model}
+
+
+def wide_plates(plates: Mapping[str, Model]) -> list[str]:
+    """Return the names of the plates whose hot face is about as large as the largest."""
+    largest = max(model.area for model in plates.values())
+    return [name for name, model in plates.items() if model.area > 0.6 * largest]
 
 
 def with_plates(model: Model | MoldModel, plates: dict[str, Model]) -> Model | MoldModel:

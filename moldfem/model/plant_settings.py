@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
+from moldfem.alarm_limits import AlarmLimits
 from moldfem.arrays import Floats
 from moldfem.grade import Grade
 from moldfem.uncertainty import Uncertainty
@@ -38,6 +39,8 @@ class PlantSettings:
     total_heat_noise: float  # relative to the measured total heat
     uncertainty: Uncertainty
     grade: Grade | None
+    grades: dict[str, Grade]  # these replace `grade` while the log shows their name
+    alarm_limits: AlarmLimits
     pressures: tuple[float | None, ...]  # Pa, of each cooling circuit
     warnings: tuple[str, ...]  # about values in the case that are probably input errors
 

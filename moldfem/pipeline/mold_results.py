@@ -9,6 +9,7 @@ from moldfem.arrays import Floats
 from moldfem.derived.plate_results import PlateResults
 from moldfem.derived.status import OK
 from moldfem.events.detection import Alarms
+from moldfem.observations import StrandConditions
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +17,12 @@ class MoldResults:
     """The results of the whole mold for one block of frames."""
 
     plates: dict[str, PlateResults]
+    flux_ratios: dict[str, Floats]  # by plate
     alarms: Alarms
+
+    @property
+    def strand(self) -> StrandConditions:
+        return next(iter(self.plates.values())).frames.casting.strand
 
     @property
     def labels(self) -> list[str]:

@@ -15,15 +15,17 @@ from moldfem.casting.casting_stage import CastingStage
 from moldfem.derived.fit_checks import FitChecks
 from moldfem.derived.forward_stage import ForwardStage
 from moldfem.derived.heat_balance import HeatBalance
-from moldfem.derived.plate_results import PlateResults
-from moldfem.derived.status import OK
+from moldfem.derived.plant_figures import plant_figures
+from moldfem.derived.plate_results import PlateResults, flux_ratios
+from moldfem.derived.status import OK, PARTLY_FILLED
 from moldfem.errors import Warnings
 from moldfem.events.detection import AlarmStage
 from moldfem.frames import Frames, unzipped
 from moldfem.inverse.cache import Cache
 from moldfem.inverse.interface import Fit
+from moldfem.model.face_bands import FaceBands
 from moldfem.model.model import Model
-from moldfem.model.mold_model import MoldModel, plate_models
+from moldfem.model.mold_model import MoldModel, plate_models, wide_plates
 from moldfem.observations import Observations
 from moldfem.pipeline.estimators import ESTIMATORS, PlateInputs
 from moldfem.pipeline.mold_results import MoldResults, Sink
@@ -46,7 +48,8 @@ class Plate:
         self.validation = SensorValidation(model, noise, settings.transient, self.warnings)
         self.estimator = method.create(inputs, **{o: getattr(settings, o) for o in method.options})
         self.shell = ShellStage(model, points.face_points, self.warnings)
-        self.forward = ForwardStage(model, points.face_points, self.shell.sample_lanes)
+        self.bands = FaceBands(model)
+        self.forward = ForwardStage(model, points.face_points, self.shell.sample_lanes, self.bands)
         self.checks = FitChecks(lambda: inputs.reference, self.warnings)
         self.heat_balance = HeatBalance(
             lambda: inputs.reference, model.area, not settings.transient, self.warnings
@@ -56,9 +59,12 @@ class Plate:
         """Run the stages that follow the flux estimator."""
         face = self.forward.process(frames, fits)
         quality = self.checks.process(frames, fits, face)
-        shell = self.shell.process(frames, face.lane_flux, np.array(quality.status) == OK)
+        face.blank_peaks(np.array(quality.status) == PARTLY_FILLED)
+        is_ok = np.array(quality.status) == OK
+        shell = self.shell.process(frames, face.lane_flux, is_ok)
+        figures = plant_figures(self.bands, frames, fits, face, is_ok)
         self.heat_balance.process(frames)
-        return PlateResults(self.model, frames, fits, face, quality, shell)
+        return PlateResults(self.model, frames, fits, face, quality, shell, figures)
 
 
 class Pipeline:
@@ -77,7 +83,8 @@ class Pipeline:
             for name, points in zip(models, result_points(model, at))
         ]
         self.casting = CastingStage(models, {plate.name: plate.warnings for plate in self.plates})
-        self.alarms = AlarmStage(models, limits)
+        self.alarms = AlarmStage(models, self.casting.grid, limits)
+        self._wide_plates = wide_plates(models)
 
     def observe(self, block: list[Frames]) -> list[Observations]:
         """Run the stages that come before the flux estimator."""
@@ -107,7 +114,9 @@ class Pipeline:
         self, fitted: Sequence[tuple[Observations, list[Fit]]], sinks: Sequence[Sink]
     ) -> MoldResults:
         plates = {plate.name: plate.derive(*pair) for plate, pair in zip(self.plates, fitted)}
-        results = MoldResults(plates, self.alarms.process(plates))
+        results = MoldResults(
+            plates, flux_ratios(plates, self._wide_plates), self.alarms.process(plates)
+        )
         for sink in sinks:
             sink.write(results)
         return results

@@ -122,7 +122,7 @@ def page_data(
             "low": chart.low.tolist(),
             "high": chart.high.tolist(),
         },
-        "alarms": dict(statistics.over_limit),
+        "overLimit": dict(statistics.over_limit),
         "untrusted": dict(statistics.untrusted),
         "frameCount": statistics.frames,
         "frames": [_frame_data(model, chart, frame) for frame in frames],

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from moldfem.arrays import Floats
+from moldfem.casting.casting_state import UNKNOWN
 from moldfem.events.event import Event
 from moldfem.model.chart import make_chart
 from moldfem.model.describe import describe
@@ -85,13 +86,23 @@ class LiveState:
         run, latest, (drawn, drawn_at) = self._run, self._latest, self._drawn
         if not latest or latest is drawn or time.monotonic() < drawn_at + _REDRAW:
             return
-        kinds = latest.results.alarms.active
-        active = {event.kind: event for event in run.events.latest if event.kind in kinds}
-        pages = [
-            self._plate_page(p, latest.results, [*active.values()]) for p in run.pipeline.plates
-        ]
-        self._page = (time.time(), mold_page(run, pages) | {"active": sorted(kinds)})
+        last_events = {(event.kind, event.plate): event for event in run.events.latest}
+        pairs = [(alarm.kind, alarm.plate) for alarm in latest.results.alarms.active]
+        active = [last_events[pair] for pair in pairs if pair in last_events]
+        pages = [self._plate_page(p, latest.results, active) for p in run.pipeline.plates]
+        self._page = (time.time(), mold_page(run, pages) | self._casting(latest.results))
         self._drawn = (latest, time.monotonic())
+
+    def _casting(self, results: MoldResults) -> dict[str, Any]:
+        """Return the last frame's entries that concern the whole mold."""
+        label = self._run.naming.label
+        return {
+            "state": results.strand.state[-1],
+            "cast_length": plain(results.strand.cast_length[-1], 7),
+            "alarms": [
+                vars(alarm) | {"plate": label(alarm.plate)} for alarm in results.alarms.active
+            ],
+        }
 
     def _plate_page(
         self, plate: Plate, results: MoldResults, active: list[Event]
@@ -132,13 +143,16 @@ class LiveState:
         latest, state = self._latest, self.state()
         freshness = {"age": state["age"], "stale": state["stale"]}
         if latest is None:
-            return {"time": None, "status": "waiting for data", **freshness}
+            waiting = {"status": "waiting for data", "state": UNKNOWN, "alarms": []}
+            return {"time": None, **waiting, **freshness}
         results = latest.results
         plates = {plate.name: _last_row(plate, results) for plate in self._run.pipeline.plates}
+        for name, ratios in results.flux_ratios.items() if self._run.naming.has_plates else ():
+            plates[name]["flux_ratio"] = plain(ratios[-1], 7)
         total = plain(results.total_heat[-1], 7)
         mold = {"total_heat": total, "status": results.status[-1], "plates": plates}
         row = mold if self._run.naming.has_plates else plates[self._run.model.name]
-        return {"time": results.labels[-1], **freshness, **row}
+        return {"time": results.labels[-1], **freshness, **row, **self._casting(results)}
 
 
 def _last_row(plate: Plate, results: MoldResults) -> dict[str, Any]:

@@ -9,12 +9,13 @@ import numpy as np
 
 from moldfem.arrays import Flags, Floats
 from moldfem.derived.status import STALLED
-from moldfem.frames import CHANNELS, Frames
+from moldfem.frames import CHANNELS, TEXT_CHANNELS, Frames
 from moldfem.pipeline.mold_results import Sink
 from moldfem.run.run import Run
 from moldfem.sinks.journal import Journal, entries_of
 from moldfem.sinks.tables import SUMMARY
 from moldfem.sinks.trend import SERIES
+from moldfem.text_codes import code_of
 
 # The end of the journal is estimated again. It is long enough for every stage to forget its start.
 _REPLAYED_SECONDS, _REPLAYED_FRAMES = 900.0, (100, 9000)
@@ -36,6 +37,8 @@ class EarlierFrames:
                 summary = list(itertools.islice(reader, len(entries)))
                 series = [[float(row[name] or "nan") for name in SERIES] for row in summary]
                 labels, statuses = ([row[name] for row in summary] for name in ("time", "status"))
+                for text in {row[name] for row in summary for name in TEXT_CHANNELS}:
+                    code_of(text)  # the journal has only the codes
                 seconds, values = entries[:, 0], entries[:, 1:]
                 # The journal does not say which values --hold has filled in, but those all repeat.
                 held = (np.diff(values, axis=0, prepend=previous) == 0) & holding
@@ -78,7 +81,9 @@ def replay(run: Run, earlier: Sequence[EarlierFrames], sinks: Sequence[Sink]) ->
         if run.statistics.frames + len(block[0]) > first_replayed:
             pipeline.process(block, sinks)
             continue
-        pipeline.casting.process(block)  # it holds the last good values, as the water does below
+        # These two remember a whole cast.
+        strand = pipeline.casting.process(block)[0].strand
+        fluxes = [series[:, 1 + SERIES.index("steel_flux")] for _, series, _ in blocks]
+        pipeline.alarms.heat_removal.falls(strand, np.transpose(fluxes))
         for plate, (frames, series, statuses) in zip(pipeline.plates, blocks):
-            plate.validation.hold_channels(frames)
             run.statistics.plates[plate.name].add_summary(frames.labels, series, statuses)

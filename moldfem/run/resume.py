@@ -14,6 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from moldfem.errors import InputError
+from moldfem.events.alarm_kinds import KINDS
+from moldfem.events.alarm_list import ActiveAlarm
 from moldfem.events.event import Event
 from moldfem.files import replacing
 from moldfem.frames import CHANNEL_NAMES
@@ -22,7 +24,7 @@ from moldfem.run.folder import GROWING_FILES, RECORD
 from moldfem.run.record import record, request
 from moldfem.run.run import Run
 from moldfem.sinks.journal import JOURNAL, VERSION, Journal, write_journal
-from moldfem.sinks.tables import EVENT_HEADINGS, EVENTS, SUMMARY
+from moldfem.sinks.tables import ALARM_HEADINGS, ALARMS, EVENT_HEADINGS, EVENTS, SUMMARY
 from moldfem.tables.write import header_row
 
 _MAX_TORN = 2000  # frames that a kill can leave in some files and not in others
@@ -48,7 +50,7 @@ class _Folder:
         self._headings = {
             name.name: table.headings
             for name, table in run.tables.items()
-            if run.folder / name.parent == path and name.name != EVENTS
+            if run.folder / name.parent == path and name.name not in (EVENTS, ALARMS)
         }
 
     def open(self) -> dict[str, int]:
@@ -112,21 +114,40 @@ class _Folder:
             self.journal = Journal(self.path / JOURNAL, self._sensors)
 
 
-def _resume_events(run: Run) -> None:
-    """Read the earlier events, so that they are counted and not reported again."""
-    path = run.folder / EVENTS
-    plates = {run.naming.label(plate.name): plate.name for plate in run.pipeline.plates}
+def _earlier_rows(path: Path, headings: tuple[str, ...]) -> Iterator[list[str]]:
+    """Yield the rows of the events or the alarms, after removing a last line that is cut off."""
     lines = list(_complete_lines(path))
-    if lines[:1] not in ([], [header_row(EVENT_HEADINGS).encode()]):
+    if lines[:1] not in ([], [header_row(headings).encode()]):
         raise InputError(f"{path}: its header was edited. Restore it, or delete the file.")
-    for line in lines[1:]:
-        with suppress(ValueError, csv.Error):  # a damaged or edited row is skipped
-            time, kind, plate, x, y, z, detail = next(csv.reader([line.decode(errors="replace")]))
-            xyz = np.array([x, y, z], float) if x else None
-            run.events.add([Event.at(time, kind, plates.get(plate), xyz, detail)])
     if path.exists():
         os.truncate(path, sum(map(len, lines)))
+    for line in lines[1:]:
+        with suppress(csv.Error):  # a damaged or edited row is skipped
+            if len(row := next(csv.reader([line.decode(errors="replace")]))) == len(headings):
+                yield row
+
+
+def _plate_named(run: Run, label: str) -> str | None:
+    return next((p.name for p in run.pipeline.plates if run.naming.label(p.name) == label), None)
+
+
+def _resume_events(run: Run) -> None:
+    """Read the earlier events, so that they are counted and not reported again."""
+    for time, kind, plate, *place, detail in _earlier_rows(run.folder / EVENTS, EVENT_HEADINGS):
+        with suppress(ValueError):
+            xyz = np.array(place, float) if place[0] else None
+            run.events.add([Event.at(time, kind, _plate_named(run, plate), xyz, detail)])
     run.pipeline.alarms.skip(run.events.latest)
+
+
+def earlier_alarms(run: Run) -> list[ActiveAlarm]:
+    """Return the alarms that were raised and not cleared before the restart."""
+    latest = {(row[1], row[2]): row for row in _earlier_rows(run.folder / ALARMS, ALARM_HEADINGS)}
+    return [
+        ActiveAlarm(kind, _plate_named(run, plate), time, KINDS[kind].priority, detail)
+        for time, kind, plate, change, _, detail in latest.values()
+        if change == "raised" and kind in KINDS
+    ]
 
 
 def resume(run: Run) -> list[Journal]:

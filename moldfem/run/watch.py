@@ -19,7 +19,7 @@ from moldfem.run.folder import GROWING_FILES, RECORD, locked, staged
 from moldfem.run.live_state import LiveState
 from moldfem.run.replay import EarlierFrames, replay
 from moldfem.run.report_files import write_report_files
-from moldfem.run.resume import resume
+from moldfem.run.resume import earlier_alarms, resume
 from moldfem.run.run import Run
 from moldfem.sinks.journal import Journal, JournalWriter
 from moldfem.sinks.tables import appending
@@ -103,6 +103,7 @@ def watch(
         journals = stack.enter_context(_resumed(run))
         earlier = list(map(EarlierFrames, journals))
         replay(run, earlier, [run.statistics, *([live.history] if live else [])])
+        run.pipeline.alarms.alarm_list.restore(earlier_alarms(run))
         if count := run.statistics.frames:
             say(
                 f"carrying on after the {count:,} frames in {run.folder}; any that come again are "

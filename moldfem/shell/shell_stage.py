@@ -5,14 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from moldfem.arrays import Flags, Floats
-from moldfem.errors import Warnings
+from moldfem.errors import Warnings, quoted
+from moldfem.grade import Grade
 from moldfem.model.contact import distance_from_steel
 from moldfem.model.face_points import FacePoints
 from moldfem.model.model import Model
-from moldfem.observations import Observations
+from moldfem.observations import HELD_CHANNELS, Observations
 from moldfem.shell import tuning
 from moldfem.shell.lanes import Lanes
 from moldfem.shell.slices import Strand
+from moldfem.tables.spelling import normalized
+from moldfem.text_codes import text_of
 
 _NO_SPEED = "the shell needs the casting speed. Name it in [log], or give [steel] speed."
 _TOO_SLOW = (
@@ -46,11 +49,12 @@ class ShellStage:
     def __init__(self, model: Model, points: FacePoints, warnings: Warnings) -> None:
         self._metres, self._warnings = model.units.metres, warnings
         self._positions = points(model.surface.nodes.T).T
-        self._lanes = None
+        self._lanes, self._unlisted = None, set[str]()
         if grade := model.settings.grade:
             self._lanes = Lanes(model)
             self._flat_positions = points(self._lanes.nodes.T).T
             self._strand = Strand(grade, self._lanes.height, *self._lanes.shape)
+            self._grades, self._default_grade = model.settings.grades, grade
         self._previous: tuple[float, Floats] = (-np.inf, np.zeros(0))  # its time and its inputs
         self._integrals, self._seconds, self._gaps = np.zeros(1), 0.0, 0
         self._latest: tuple[Floats, Floats] | None = None  # the profile, and the values at points
@@ -66,18 +70,36 @@ class ShellStage:
         values = ShellValues(at_points, np.full(count, np.nan), [None] * count, lanes)
         if not lanes:
             return values
-        if not lanes.upright or np.isnan(speed).any():
+        strand, is_lost = (
+            frames.casting.strand,
+            frames.casting.lost[:, HELD_CHANNELS.index("speed")],
+        )
+        trusted = trusted & strand.has_steel
+        if not lanes.upright or (np.isnan(speed) & ~is_lost).any():
             self._warnings.add(_NO_SPEED if lanes.upright else _NOT_UPRIGHT)
         level = np.maximum(lanes.top - frames.contact_region[:, 0], 0)
         inputs = np.column_stack([np.maximum(speed, 0), level, lane_flux.reshape(count, -1)])
         for row in np.flatnonzero(trusted & np.isfinite(speed) & lanes.upright):
-            self._accumulate(float(frames.seconds[row]), inputs[row])
+            self._accumulate(float(strand.clock[row]), inputs[row])
             if self._seconds >= tuning.TIME_STEP:
+                self._strand.grade = self._grade(text_of(strand.text_codes("grade")[row]))
                 self._latest = self._step(lanes, frames.contact_region[row])
             if self._latest:
                 values.profiles[row], at_points[row] = self._latest
                 values.at_exit[row] = np.fmin.reduce(self._latest[0][-1]) / self._metres
         return values
+
+    def _grade(self, logged: str) -> Grade:
+        """Return the properties of a logged grade. Warn if its name only resembles a listed one."""
+        name = normalized(logged)
+        if name and name not in self._grades and name not in self._unlisted:
+            self._unlisted.add(name)
+            for listed in [other for other in self._grades if other in name or name in other][:1]:
+                self._warnings.add(
+                    f"the log's grade {quoted(logged)} is not in [steel.grades], so [steel] is "
+                    f"used. If {quoted(listed)} means this grade, give it the log's whole name."
+                )
+        return self._grades.get(name, self._default_grade)
 
     def _accumulate(self, seconds: float, inputs: Floats) -> None:
         """Add a frame to the time integrals of the speed, the level and the flux."""

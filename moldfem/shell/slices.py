@@ -1,5 +1,8 @@
 """The strand in the mold, as slices that move down from the level in parallel lanes."""
 
+from collections.abc import Iterator
+from functools import cache
+
 import numpy as np
 
 from moldfem.arrays import Flags, Floats
@@ -8,20 +11,23 @@ from moldfem.shell import tuning
 from moldfem.shell.enthalpy import Solidification
 
 _POWER = 1.5  # this power of the thickness is nearly linear in the depth, so it is interpolated
+_solidification = cache(Solidification)
 
 
 class Strand:
     """The slices of all lanes. A slice is known only if its whole history is.
 
-    Depths are in m from the top of the face.
+    Depths are in m from the top of the face. A slice keeps the `grade` that was being poured when
+    it left the level.
     """
 
     def __init__(self, grade: Grade, height: float, rows: int, lanes: int) -> None:
-        self._steel, self._row_height = Solidification(grade), height / rows
+        self.grade, self._row_height = grade, height / rows
         # A slice that has left the mold is reused above the top. One is always past the exit.
         count = int(height / tuning.SLICE_SPACING) + 3
         self._depths = tuning.SLICE_SPACING * (np.arange(count) - 1.0)
-        self._enthalpy = np.tile(self._steel.initial, (count, lanes, 1))
+        self._steels = np.full(count, _solidification(grade))  # of each slice
+        self._enthalpy = np.tile(self._steels[0].initial, (count, lanes, 1))
         self._last_change = np.zeros_like(self._enthalpy)  # BDF2 needs the last step
         self._last_heat, self._last_seconds = np.zeros((count, lanes)), np.inf
         self._known, self._level = np.zeros((count, lanes), bool), 0.0
@@ -60,18 +66,18 @@ class Strand:
         length = tuning.SLICE_SPACING * len(self._depths)
         self._depths[self._depths + distance >= length - tuning.SLICE_SPACING] -= length
         liquid = self._depths <= level
-        self._enthalpy[liquid], self._known[liquid] = self._steel.initial, True
+        self._steels[liquid] = poured = _solidification(self.grade)
+        self._enthalpy[liquid], self._known[liquid] = poured.initial, True
         self._last_change[liquid] = self._last_heat[liquid] = 0
         self._known &= has_steel
         heat = self._heat_removed(flux, level, distance, seconds)
         self._depths += distance
-        active = self._known & (self._depths > level)[:, None]
         # The coefficients of BDF2 with a variable step.
         ratio = min(seconds / self._last_seconds, 2)
         alpha, beta = ratio**2 / (1 + 2 * ratio), (1 + ratio) / (1 + 2 * ratio)
-        if active.any():
+        for steel, active in self._by_steel(self._depths > level):
             before, change = self._enthalpy[active], self._last_change[active]
-            after = self._steel.solve(
+            after = steel.solve(
                 start=before + alpha * change,
                 guess=before + ratio * change,
                 # The start value already removes a part of the last step's heat again.
@@ -79,21 +85,25 @@ class Strand:
                 seconds=beta * seconds,
             )
             self._enthalpy[active], self._last_change[active] = after, after - before
-            self._known[active] = (
-                self._steel.surface_temperature(after) > tuning.MIN_SURFACE_TEMPERATURE
-            )
+            self._known[active] = steel.surface_temperature(after) > tuning.MIN_SURFACE_TEMPERATURE
         self._last_heat, self._last_seconds, self._level = heat, seconds, level
+
+    def _by_steel(self, slices: Flags) -> Iterator[tuple[Solidification, Flags]]:
+        """Yield each steel among these slices, and where it is known, (slices, lanes)."""
+        for steel in dict.fromkeys(self._steels[slices]):
+            if (active := self._known & (slices & (self._steels == steel))[:, None]).any():
+                yield steel, active
 
     def thickness(self, depths: Floats) -> Floats:
         """Return the shell, (depths, lanes), in m. It is NaN above the level and where unknown."""
         below_level = self._depths > self._level
-        active = self._known & below_level[:, None]
-        shell = np.full(active.shape, np.nan)
-        shell[active] = self._steel.thickness(self._enthalpy[active])
+        shell = np.full(self._known.shape, np.nan)
+        for steel, active in self._by_steel(below_level):
+            shell[active] = steel.thickness(self._enthalpy[active])
         shell[shell > tuning.MAX_THICKNESS] = np.nan
         order = np.argsort(self._depths)[-np.count_nonzero(below_level) :]
         knots = np.append(self._level, self._depths[order])
-        powers = np.vstack([np.zeros(active.shape[1]), shell[order] ** _POWER])
+        powers = np.vstack([np.zeros(shell.shape[1]), shell[order] ** _POWER])
         after = np.clip(np.searchsorted(knots, depths), 1, len(order))
         weight = ((depths - knots[after - 1]) / (knots[after] - knots[after - 1]))[:, None]
         interpolated = powers[after - 1] + weight * (powers[after] - powers[after - 1])

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from moldfem.arrays import Flags
 from moldfem.derived.plate_results import PlateResults
+from moldfem.observations import HELD_CHANNELS
 from moldfem.pipeline.mold_results import MoldResults
+from moldfem.text_codes import text_of
 
 TEMPERATURE, LENGTH = "temperature", "length"  # these stand for the units of the case
 
@@ -43,6 +46,10 @@ def names_where(flags: Flags, names: Sequence[str]) -> list[tuple[str, ...]]:
     for row in np.flatnonzero(flags.any(axis=1)):
         listed[row] = tuple(names[index] for index in np.flatnonzero(flags[row]).tolist())
     return listed
+
+
+def _texts(channel: str, plate: PlateResults) -> list[str]:
+    return list(map(text_of, plate.frames.casting.strand.text_codes(channel).tolist()))
 
 
 # Users' programs and resumed watch folders rely on this order. Add new columns at the end.
@@ -93,6 +100,16 @@ SUMMARY_COLUMNS = (
     Column(
         "exit_shell", "Thinnest shell at the exit", LENGTH, lambda r: r.shell.at_exit, trend=True
     ),
+    Column("state", "Casting state", "", lambda r: r.frames.casting.strand.state),
+    Column("cast_length", "Cast length", "m", lambda r: r.frames.casting.strand.cast_length),
+    Column("steel_flux", "Flux from the steel", "W/m²", lambda r: r.figures.steel_flux, trend=True),
+    Column("meniscus_flux", "Meniscus flux", "W/m²", lambda r: r.figures.meniscus_flux),
+    Column("asymmetry", "Asymmetry", "", lambda r: r.figures.asymmetry),
+    Column("heat_balance", "Heat balance", "", lambda r: r.figures.heat_balance),
+    Column("held", "Held", "", lambda r: names_where(r.frames.casting.held, HELD_CHANNELS)),
+    Column("heat_number", "Heat", "", partial(_texts, "heat_number")),
+    Column("grade", "Grade", "", partial(_texts, "grade")),
+    Column("powder", "Powder", "", partial(_texts, "powder")),
 )
 # Each of these has a value at every result point, and a table of its own.
 POINT_COLUMNS = (

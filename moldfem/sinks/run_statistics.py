@@ -64,7 +64,7 @@ class PlateStatistics:
 
 
 class RunStatistics:
-    """The statistics of all plates, and the alarms of the last frame."""
+    """The statistics of all plates."""
 
     def __init__(self, plates: Mapping[str, Model], limits: Mapping[str, float]) -> None:
         self.plates = {name: PlateStatistics(name, model, limits) for name, model in plates.items()}
@@ -75,7 +75,7 @@ class RunStatistics:
         return next(iter(self.plates.values())).frames
 
     def write(self, results: MoldResults) -> None:
-        self.detects_stickers = results.alarms.detects_stickers
+        self.detects_stickers |= not np.isnan(results.strand.speed).all()
         for plate in self.plates.values():
             plate.add(results)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,9 +16,10 @@ from moldfem.plate_naming import PlateNaming
 from moldfem.sinks.columns import POINT_COLUMNS, SUMMARY_COLUMNS, Column, present
 from moldfem.tables.write import header_row, number_rows, table_rows, text_cell
 
-SUMMARY, EVENTS = "summary.csv", "events.csv"
+SUMMARY, EVENTS, ALARMS = "summary.csv", "events.csv", "alarms.csv"
 EVENT_HEADINGS = ("time", "kind", "plate", "x", "y", "z", "detail")
-TABLE_NAMES = (*(f"{column.name}.csv" for column in POINT_COLUMNS), SUMMARY, EVENTS)
+ALARM_HEADINGS = ("time", "kind", "plate", "change", "priority", "detail")
+TABLE_NAMES = (*(f"{column.name}.csv" for column in POINT_COLUMNS), SUMMARY, EVENTS, ALARMS)
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,12 @@ class Table:
     rows: Callable[[MoldResults], str]
 
 
+_text_cell = lru_cache(1000)(text_cell)  # most texts repeat in every row
+
+
 def _cell(value: Any) -> str:
-    if isinstance(value, tuple):
-        return text_cell("|".join(value)) if value else ""
+    if isinstance(value, tuple | str):
+        return _text_cell("|".join(value) if isinstance(value, tuple) else value)
     return "" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
 
 
@@ -54,7 +58,8 @@ def _summary_rows(columns: list[Column], plate: str, results: MoldResults) -> st
 
 def _mold_summary_rows(results: MoldResults) -> str:
     heats = [plate.face.total_heat for plate in results.plates.values()]
-    return _mixed_rows(results.labels, [results.total_heat, map(text_cell, results.status), *heats])
+    casting = [results.strand.state, results.strand.cast_length, *results.flux_ratios.values()]
+    return _mixed_rows(results.labels, [results.total_heat, results.status, *heats, *casting])
 
 
 def _event_rows(naming: PlateNaming, results: MoldResults) -> str:
@@ -65,13 +70,25 @@ def _event_rows(naming: PlateNaming, results: MoldResults) -> str:
     return "".join(",".join(row) + "\n" for row in cells)
 
 
+def _alarm_rows(naming: PlateNaming, results: MoldResults) -> str:
+    cells = (
+        (c.alarm.kind, naming.label(c.alarm.plate), c.change, c.alarm.priority, c.detail)
+        for c in results.alarms.changes
+    )
+    times = (change.time for change in results.alarms.changes)
+    return "".join(",".join([time, *map(_cell, row)]) + "\n" for time, row in zip(times, cells))
+
+
 def result_tables(plates: list[Plate], naming: PlateNaming) -> dict[Path, Table]:
     """Return the tables by their paths within the results folder, in the order of writing.
 
-    The events come first, so that a kill loses none. The top summary comes last, so that a reader
-    who sees a frame there finds it in all other tables too.
+    The events and alarms come first, so that a kill loses none. The top summary comes last, so that
+    a reader who sees a frame there finds it in all other tables too.
     """
-    tables = {Path(EVENTS): Table(EVENT_HEADINGS, partial(_event_rows, naming))}
+    tables = {
+        Path(EVENTS): Table(EVENT_HEADINGS, partial(_event_rows, naming)),
+        Path(ALARMS): Table(ALARM_HEADINGS, partial(_alarm_rows, naming)),
+    }
     for plate in plates:
         folder = naming.folder(Path(), plate.name)
         for column in present(POINT_COLUMNS, plate.outputs):
@@ -82,6 +99,7 @@ def result_tables(plates: list[Plate], naming: PlateNaming) -> dict[Path, Table]
         tables[folder / SUMMARY] = Table(headings, partial(_summary_rows, columns, plate.name))
     # The summary of a single case is already at the top, and takes the place of the mold's.
     headings = ("time", "total_heat", "status", *(f"{plate.name}.total_heat" for plate in plates))
+    headings += ("state", "cast_length", *(f"{plate.name}.flux_ratio" for plate in plates))
     tables.setdefault(Path(SUMMARY), Table(headings, _mold_summary_rows))
     return tables
 

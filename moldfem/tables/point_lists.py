@@ -10,7 +10,7 @@ import numpy as np
 
 from moldfem.arrays import Floats
 from moldfem.errors import InputError, quoted, suggestion
-from moldfem.frames import CASTING, CHANNELS
+from moldfem.frames import ALWAYS_READ
 from moldfem.tables import spelling
 from moldfem.tables.headings import NameIndex
 from moldfem.tables.text import read_small_text, separators_in, split
@@ -100,7 +100,7 @@ def _check_name(place: str, name: str, earlier: dict[str, int]) -> None:
             f"{place}: {quoted(name)} cannot be a name. Use 1 to {MAX_NAME_LENGTH} printable "
             "characters, without '|'."
         )
-    if spelling.normalized(name) in {"time", *CHANNELS} - {*CASTING}:
+    if spelling.normalized(name) in ("time", *ALWAYS_READ):
         raise InputError(f"{place}: {quoted(name)} is the name of a log's own column. Rename it.")
     if spelling.normalized(name) in earlier:
         raise InputError(

@@ -11,7 +11,7 @@ from moldfem.model.model import Model
 from moldfem.model.plant_settings import PlantSettings
 from moldfem.model.systematic import Calibration
 
-_UNUSED_CHANNELS = ("time", "speed")  # no calibrated value depends on their scale
+_UNUSED_CHANNELS = ("time", "speed", "cast_length")  # no calibrated value depends on their scale
 _PRIOR_KEYS = ("heat_transfer", "conductivity", "sensor_gain")  # a calibration replaces these
 
 

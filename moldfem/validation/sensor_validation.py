@@ -8,6 +8,7 @@ from moldfem.arrays import Flags, Floats
 from moldfem.errors import Warnings
 from moldfem.frames import Frames
 from moldfem.model.contact import ContactRegion, contact
+from moldfem.model.describe import differing_circuits_warning
 from moldfem.model.model import Model
 from moldfem.observations import CastingConditions, Observations
 from moldfem.units import ZERO_CELSIUS
@@ -16,7 +17,7 @@ from moldfem.validation.flatline import FlatlineDetector
 from moldfem.validation.linearization import Linearization
 from moldfem.validation.scan_cycles import ScanCycles
 from moldfem.validation.sensor_updates import ChangeTracker
-from moldfem.validation.water import CoolingWater, FilmChange
+from moldfem.validation.water import FilmChange, background_inputs, measured_heat
 
 
 def _impossible(readings: Floats, rises: Floats) -> Flags:
@@ -52,28 +53,29 @@ def _unit_warning(model: Model, readings: Floats) -> str | None:
 class SensorValidation:
     """The stage that turns readings into rises, and leaves out those that cannot be used.
 
-    It remembers the readings' changes and the water, so frames must come in order.
+    It remembers the readings' changes, so frames must come in order.
     """
 
     def __init__(self, model: Model, noise: Floats, transient: bool, warnings: Warnings) -> None:
         self._model, self._warnings, self._unit_checked = model, warnings, False
-        self._changes, self._water = ChangeTracker(noise), CoolingWater(model, warnings)
+        self._changes, self._circuits_warning = (
+            ChangeTracker(noise),
+            differing_circuits_warning(model),
+        )
         self._flatline = FlatlineDetector(noise, model.adjoint @ model.weights)
-        self._film = FilmChange(model, transient, warnings)
+        self._film = FilmChange(model, transient)
         self.linearization = Linearization(model)
         self._scan_cycles = ScanCycles(len(noise)) if transient else None
-
-    def hold_channels(self, frames: Frames) -> None:
-        """Remember the last good values of the water channels, without processing the frames."""
-        self._film(frames, self._water(frames)[0])
 
     def process(self, frames: Frames, casting: CastingConditions) -> Observations:
         readings = frames.readings - self._model.sensors.offset
         if not self._unit_checked and np.isfinite(readings).any():
             self._warnings.add(_unit_warning(self._model, readings))
             self._unit_checked = True
-        water, heat, heat_noise = self._water(frames)
-        unheated, film_change = self._model.reading_background(water), self._film(frames, water)
+        water = background_inputs(casting)
+        self._warnings.add(self._circuits_warning if water[:, 0].any() else None)
+        heat, heat_noise = measured_heat(self._model, frames, casting)
+        unheated, film_change = self._model.reading_background(water), self._film(casting, water)
         rises = readings - unheated
         possible = np.where(_impossible(readings, rises), np.nan, readings)
         changes, present = self._changes(frames.seconds, possible), np.isfinite(possible)
@@ -102,4 +104,5 @@ class SensorValidation:
             noise_factor=1 / self.linearization.rise_scale(film_change),
             contact_region=region,
             uncovered=uncovered,
+            has_rough_level=casting.strand.is_partly_filled | casting.strand.is_level_low,
         )

@@ -36,8 +36,6 @@ STALLED_FRACTION = 1 / 3  # the source has stalled if more than this part of the
 RECENT_REVERSAL = 120.0  # s for which a reversal shows that a coarse reading was noisy
 
 # The cooling water
-MAX_WATER_DEVIATION = 40.0  # K from the case's water temperature; more is a faulty signal
-WATER_FLOW_RANGE = (0.2, 3.0)  # the plausible flow, as fractions of the case's flow
 WATER_WARMING_NOISE = 0.1  # K: the noise of the outlet temperature minus the inlet temperature
 
 # The contact region

@@ -1,6 +1,5 @@
 """Events in simulated casts of a mold of four plates, whose sensors are in three rows."""
 
-import dataclasses
 import re
 
 import numpy as np
@@ -8,38 +7,13 @@ import pytest
 
 import moldfem
 
-from scripted_casts import WALLS, add_pulse, steady_cast, write_cast_log
-from support import cli, read_table, succeeds, with_settings
-from truth.casts import random_operation, simulate_cast
-from truth.walls import logged
-
-FASTEST = moldfem.Settings(method="rbf", rank=3)
-
-
-@pytest.fixture(scope="module")
-def caster_without_steel(caster):
-    """The mold without a [steel] table, which sticker detection does not need."""
-    plates = {name: with_settings(plate, grade=None) for name, plate in caster.plates.items()}
-    return dataclasses.replace(caster, plates=plates)
+from scripted_casts import FASTEST, WALLS, add_pulse, results_of, steady_cast, write_cast_log
+from support import cli, read_table, succeeds
 
 
 def events_of(model, columns, folder, settings=FASTEST, times=None, kinds=None):
-    moldfem.estimate_log(model, write_cast_log(folder, columns, times), folder, settings)
-    return [row for row in read_table(folder / "events.csv") if not kinds or row["kind"] in kinds]
-
-
-def test_all_stickers_are_found_in_an_unsteady_cast(caster_without_steel, tmp_path):
-    rng, starts = np.random.default_rng(11), np.arange(150, 5000, 550)
-    cast = simulate_cast(rng, WALLS, random_operation(rng, 5400, WALLS[0].width), starts)
-    events = events_of(
-        caster_without_steel,
-        logged(cast, caster_without_steel.sensor_names),
-        tmp_path,
-        kinds=("sticker", "cold_streak"),
-    )
-    assert [row["kind"] for row in events] == ["sticker"] * len(starts)
-    for row, sticker in zip(events, cast.defects):
-        assert sticker.seconds.start < float(row["time"]) < sticker.late
+    events = results_of(model, columns, folder, settings, times)("events")
+    return [row for row in events if not kinds or row["kind"] in kinds]
 
 
 @pytest.mark.parametrize(
@@ -97,6 +71,17 @@ def test_a_sticker_is_found_at_other_logging_rates(caster_without_steel, tmp_pat
     ] == ["sticker"]
 
 
+@pytest.mark.parametrize("command", ["estimate", "watch"])
+@pytest.mark.parametrize("step", [-3, 4])
+def test_a_clock_step_during_a_sticker(caster, caster_file, tmp_path, command, step):
+    columns, times = add_pulse(steady_cast(caster, 100), "loose", [4], 25, 0.8, 60), np.arange(100)
+    log = write_cast_log(tmp_path, columns, times + step * (times > 67))
+    source, text = (log, None) if command == "estimate" else ("-", log.read_text())
+    succeeds(cli(command, caster_file, source, "-o", tmp_path / "out", input=text))
+    assert [row["kind"] for row in read_table(tmp_path / "out/events.csv")] == ["sticker"]
+    assert read_table(tmp_path / "out/loose/summary.csv")[75]["exit_shell"]
+
+
 def test_no_stickers_are_reported_at_zero_speed(caster_without_steel, tmp_path):
     columns = add_pulse(steady_cast(caster_without_steel, 160), "loose", [4], 25, 0.8)
     assert events_of(caster_without_steel, columns | {"speed": np.zeros(160)}, tmp_path) == []
@@ -148,7 +133,8 @@ def test_each_kind_is_one_row_whatever_the_command(caster_file, eventful, tmp_pa
             (live / "summary.csv").write_text((live / "summary.csv").read_text()[:-9])
             with (live / "events.csv").open("a") as table:
                 table.write("115,stic")
-    assert (live / "events.csv").read_text() == (tmp_path / "whole/events.csv").read_text()
+    for name in ("events.csv", "alarms.csv"):
+        assert (live / name).read_text() == (tmp_path / "whole" / name).read_text()
 
 
 def test_stickers_do_not_depend_on_the_method(caster_without_steel, eventful, tmp_path):

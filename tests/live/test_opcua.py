@@ -12,9 +12,20 @@ from moldfem.live.opcua import source, stall_detection
 from moldfem.live.opcua.access import OpcOptions, with_port
 from moldfem.live.text_input import Notice
 from moldfem.pipeline.channel_map import ChannelMap
+from moldfem.text_codes import text_of
 
 from plc import PASSWORD, Plc, free_url, make_identity
-from support import COARSE, cli, read_table, refused, shipped, succeeds, wait_for, with_sensors
+from support import (
+    COARSE,
+    cli,
+    read_table,
+    refused,
+    shipped,
+    succeeds,
+    wait_for,
+    with_sensors,
+    with_settings,
+)
 from watching import Watch
 
 READINGS = {"TC1": 150.0, "TC2": 160.0, "TC3": 170.0}
@@ -96,6 +107,15 @@ def test_the_server_stops_and_starts_again(small_file, tmp_path, url):
         )
     times = [row["time"] for row in watch.rows()]
     assert times == sorted(set(times))
+
+
+def test_text_channels(small, url):
+    nodes = {name: f"ns=2;s={name}" for name in ("heat_number", "grade", "powder")}
+    texts = {"heat_number": 240104, "grade": "S355J2", "powder": ua.LocalizedText("P 3")}
+    with Plc(url, READINGS | texts), Client(with_settings(small, log_columns=nodes), url) as client:
+        frame = client.next()
+    assert [text_of(frame.channel(name)[0]) for name in nodes] == ["240104", "S355J2", "P 3"]
+    assert not any("warning" in notice for notice in client.notices)
 
 
 def test_user_name_and_certificates(small_file, tmp_path, url, identities):
@@ -184,7 +204,9 @@ def test_arrays_and_counts_give_what_a_clean_log_gives(tmp_path, url):
         watch.wait_rows(2)
         watch.stop()
     (clean,) = read_table(tmp_path / "clean/summary.csv")
-    assert watch.rows()[1] | {"time": "0"} == clean and clean["speed"] == "1.25"
+    assert (
+        watch.rows()[1] | {"time": "0", "cast_length": "0.0"} == clean and clean["speed"] == "1.25"
+    )
     assert "no reading from total_heat: the case gives no node id" in watch.messages
 
 

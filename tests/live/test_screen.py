@@ -51,6 +51,8 @@ def test_a_mold_through_a_sticker_a_restart_and_a_stall(caster, caster_file, tmp
         watch.send("".join(lines[55:78]))
         screen.wait_for_selector("#state.alarm:has-text('sticker')")
         assert screen.locator(".face >> nth=2").locator(".mark").count() > 0
+        assert screen.text_content("#alarms").split()[::3] == ["P1", "sticker,"]
+        assert screen.text_content("#casting").startswith("steady, 1.")
         for view, label in (("flux", "heat flux (MW/m²)"), ("shell", "shell thickness (m)")):
             screen.click(f"[data-view={view}]")
             screen.wait_for_selector(f"#faces svg[aria-label='{label}']")

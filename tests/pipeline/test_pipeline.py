@@ -40,20 +40,21 @@ def test_the_cast_length_is_the_integral_of_the_speed_that_any_plate_logs():
     seconds = np.arange(0, 600, 0.25)
     speed = (1 + seconds / 600) / 60
     front, back = casting_stage().process([frames_at(seconds, np.nan), frames_at(seconds, speed)])
-    assert front.cast_length == pytest.approx((seconds + seconds**2 / 1200) / 60, abs=0.025)
-    assert (front.cast_length == back.cast_length).all()
+    assert front.strand.cast_length == pytest.approx((seconds + seconds**2 / 1200) / 60, abs=0.025)
+    assert front.strand is back.strand
     assert np.isnan(front.logged_speed).all() and front.speed == pytest.approx(1.5 / 60)
 
 
 @settings(max_examples=25)
 @given(st.integers(0, 1000), st.integers(1, 49))
-def test_the_cast_length_never_falls_and_does_not_depend_on_the_blocks(seed, cut):
+def test_the_clock_and_the_distance_never_fall_and_do_not_depend_on_the_blocks(seed, cut):
     rng = np.random.default_rng(seed)
     seconds = rng.choice([0, 0.2, 1, 5, 60, -30], 50).cumsum()
     frames = frames_at(seconds, rng.choice([np.nan, -0.001, 0, 0.02, 5], 50))
-    whole, stage = casting_stage().process([frames] * 2)[0].cast_length, casting_stage()
-    parts = [stage.process([part] * 2)[0].cast_length for part in (frames[:cut], frames[cut:])]
-    assert (np.concatenate(parts) == whole).all() and (np.diff(whole) >= 0).all()
+    whole, stage = casting_stage().process([frames] * 2)[0].strand, casting_stage()
+    parts = [stage.process([part] * 2)[0].strand for part in (frames[:cut], frames[cut:])]
+    np.testing.assert_equal(vars(whole.joined(parts)), vars(whole))
+    assert (np.diff([whole.clock, whole.distance]) >= 0).all()
 
 
 def test_the_forward_model_needs_no_readings():

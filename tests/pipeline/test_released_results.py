@@ -19,12 +19,16 @@ METHODS = {
 WATCH_OPTIONS = ("--transient", "--max-flux", 2e6)
 
 
-def assert_same_rows(path, expected_path):
+def assert_same_rows(path, expected_path, earlier_path=None):
+    """The rows of `earlier_path` have only the columns of their release."""
     rows, expected = read_table(path), read_table(expected_path)
+    earlier = read_table(earlier_path) if earlier_path else []
     assert len(rows) == len(expected) > 0
-    for row, wanted in zip(rows, expected):
+    for number, (row, wanted) in enumerate(zip(rows, expected)):
         for name, cell in wanted.items():
-            if row[name] != cell:
+            if number < len(earlier) and name not in earlier[0]:
+                assert row[name] == ""
+            elif row[name] != cell:
                 assert float(row[name]) == pytest.approx(float(cell), rel=1e-5), name
 
 
@@ -49,7 +53,7 @@ def test_the_released_watch_folder_carries_on(tmp_path):
     for results in (folder, tmp_path / "unbroken"):
         succeeds(cli("watch", model, "-", "-o", results, *WATCH_OPTIONS, input=log))
     for name in ("summary.csv", "events.csv", "loose/summary.csv", "side/flux.csv"):
-        assert_same_rows(folder / name, tmp_path / "unbroken" / name)
+        assert_same_rows(folder / name, tmp_path / "unbroken" / name, RELEASED / "watch" / name)
 
 
 def test_a_rebuilt_mold_is_known_by_its_released_fingerprint(rebuilt):

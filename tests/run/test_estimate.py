@@ -111,6 +111,7 @@ def test_another_method_leaves_no_stale_file(plate, log, tmp_path):
         "run.json",
         "notes.txt",
         "events.csv",
+        "alarms.csv",
     }
     assert {path.name for path in out.iterdir()} == kept
 

@@ -96,6 +96,9 @@ def test_each_plate_has_its_own_water_and_tables(mold_file, tmp_path, options):
         "total_heat",
         "status",
         *(f"{name}.total_heat" for name in PLATES),
+        "state",
+        "cast_length",
+        *(f"{name}.flux_ratio" for name in PLATES),
     ]
     assert float(whole["total_heat"]) == pytest.approx(sum(map(heat, PLATES)), rel=1e-3)
     assert (whole["status"], dead["status"], dead["total_heat"]) == ("ok", "right: no readings", "")

@@ -33,6 +33,8 @@ def tables(folder):
 def assert_carried_on(folder):
     actual = tables(folder)
     assert actual.pop("events.csv") == [["time", "kind", "plate", "x", "y", "z", "detail"]]
+    # The earlier release kept no alarms, so one that is active is raised with the first new frame.
+    assert [row[0] for row in actual.pop("alarms.csv")] == ["time", str(EARLIER)]
     for name, rows in actual.items():
         assert [row[0] for row in rows] == ["time", *map(str, range(20))], name
         assert {len(row) for row in rows} == {len(rows[0])}, name

@@ -173,4 +173,5 @@ def condition_on_total_heat(
             by_field=[*fit.variance.by_field, (-precision, field)],
         ),
         rescaled=1 + scale_error**2 * expected * step if scale_error else None,
+        heat_from_sensors=expected,
     )

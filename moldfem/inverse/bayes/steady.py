@@ -36,7 +36,7 @@ class SpectrumKey(NamedTuple):
 class FrameGroup(NamedTuple):
     """Frames that share one factorization."""
 
-    setting: SpectrumKey
+    key: SpectrumKey
     rows: Integers
     contradicted: Flags  # for each row: whether its readings contradict its contact region
 
@@ -175,13 +175,18 @@ class BayesEstimator(FluxEstimator):
                     noise=frames.measured_heat_noise[rows] / factors,
                 )
                 if fit.variance and (factors != 1).any():  # the data were divided by the factors
+                    heat = fit.heat_from_sensors
                     fit = replace(
-                        fit, flux=fit.flux.times(factors), variance=fit.variance.times(factors**2)
+                        fit,
+                        flux=fit.flux.times(factors),
+                        variance=fit.variance.times(factors**2),
+                        heat_from_sensors=None if heat is None else heat * factors,
                     )
+                is_suspect = contradicted[batch] & ~frames.has_rough_level[rows]
                 yield replace(
                     fit,
                     chosen=self._reported_parameters(fit, contradicted[batch]),
-                    warning=CONTRADICTION_WARNING if contradicted[batch].any() else None,
+                    warning=CONTRADICTION_WARNING if is_suspect.any() else None,
                 )
 
     def _with_total_heat_and_scale_error(

@@ -219,5 +219,6 @@ class CgmEstimator(FluxEstimator):
                     "stopped_by": reasons,
                     "history": histories,
                 },
+                heat_from_sensors=np.full(len(rows), np.nan) if self._total_heat_weight else None,
                 warning=_SHALLOW_SENSORS_WARNING if self._is_shallow else None,
             )

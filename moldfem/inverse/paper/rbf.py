@@ -172,6 +172,7 @@ class RbfEstimator(FluxEstimator):
                 rows[indices],
                 flux=Expansion([(self._basis(self._etas[choice]), weights[choice][indices])]),
                 chosen={"eta": self._etas[choice], "rank": ranks[choice][indices]},
+                heat_from_sensors=np.full(len(indices), np.nan) if present[-1] else None,
             )
 
     def _fit_by_lu(self, rows: Integers, present: Flags, data: Floats) -> Iterator[Fit]:

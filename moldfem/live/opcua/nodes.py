@@ -15,6 +15,7 @@ from moldfem.frames import Signals
 from moldfem.model.model import Model
 from moldfem.model.mold_model import MoldModel, plate_models
 from moldfem.tables import spelling
+from moldfem.text_codes import code_of
 
 _NODE_ID = re.compile(r"(nsu?=[^;]+;)?[isgb]=.+")
 _NODE_ID_WITH_URI = re.compile(r"nsu=([^;]+);(.+)")
@@ -36,6 +37,7 @@ class Tag:
     scale: float
     shift: float
     is_raw_count: bool  # true if the user gave a scale
+    is_text: bool = False
 
     def raw_value(self, result: Any) -> float:
         """Return the unscaled number in a read result, or raise `NoReading`."""
@@ -47,6 +49,9 @@ class Tag:
             value = self._element(value)
         elif self.index:
             raise NoReading("it has a node_index, and its node is not an array")
+        if self.is_text:
+            text = getattr(value, "Text", value)  # of a LocalizedText
+            return code_of(text.decode(errors="replace") if isinstance(text, bytes) else text)
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise NoReading(f"its node does not hold a number, but {type(value).__name__}")
         faults = spelling.FAULT_COUNTS if self.is_raw_count else spelling.FAULT_NUMBERS
@@ -96,9 +101,8 @@ def _tags(model: Model | MoldModel, signals: Signals) -> list[Tag]:
     for signal, name in enumerate(signals.channels, len(signals.sensors)):
         if _NODE_ID.fullmatch(node_id := signals.renamed.get(name, "")):
             factor, offset = signals.scaled.get(name, (scale[signal], shift[signal]))
-            tags.append(
-                Tag(signal, node_id, None, factor, offset, is_raw_count=name in signals.scaled)
-            )
+            is_text = signals.quantity(signal) == "text"
+            tags.append(Tag(signal, node_id, None, factor, offset, name in signals.scaled, is_text))
     return tags
 
 

@@ -10,6 +10,7 @@ from moldfem.frames import SCALED
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.records import FAULT
 from moldfem.tables import spelling
+from moldfem.text_codes import code_of
 from moldfem.units import CONVERSIONS
 
 _NUMBER_WITH_UNIT = re.compile(r"([+-]?[\d.,]{1,30})\s?(\D{1,12})")
@@ -76,7 +77,11 @@ class ValueReader:
         """Return the values of cells of any shape. All `signals` share one quantity and unit."""
         signal = int(signals.flat[0])
         quantity = self._signals.quantity(signal)
-        grouped = quantity != "temperature"  # no temperature is written with a thousands separator
+        if quantity == "text":
+            texts, index = factorize(cells.ravel().tolist())
+            self._context.summary.set_unit(signals, "text", assumed=False)
+            return np.array(list(map(code_of, texts)))[index].reshape(cells.shape)
+        grouped = not quantity.startswith("temperature")  # none has a thousands separator
         if grouped and self._decimal_mark is None and "," in "".join(cells.ravel()):
             for cell in filter(spelling.could_be_grouped, cells.ravel()):
                 raise InputError(
@@ -86,7 +91,7 @@ class ValueReader:
         values = parse_numbers(cells, self._decimal_mark, grouped)
         special = ~(np.abs(values) < 999)  # text, or large enough to be a fault marker
         if special.any():
-            allows_999 = unit_text == SCALED or quantity == "length"
+            allows_999 = unit_text == SCALED or quantity.endswith("length")
             markers = spelling.FAULT_COUNTS if allows_999 else spelling.FAULT_NUMBERS
             special[special] = ~(np.abs(values[special]) < 1e30) | np.isin(values[special], markers)
         if not special.all():

@@ -191,9 +191,9 @@ function goToFrame(index) {
 function listNotices(all) {
   const notices = byId("notices");
   notices.replaceChildren();
-  for (const { name, alarms, untrusted, frames, frameCount } of all.plates ?? [all]) {
+  for (const { name, overLimit, untrusted, frames, frameCount } of all.plates ?? [all]) {
     const alarm = (text) => add(notices, "p", { class: "notice alarm" }, name ? `${name}: ${text}` : text);
-    for (const [column, count] of Object.entries(alarms)) {
+    for (const [column, count] of Object.entries(overLimit)) {
       if (count) alarm(`The ${titleOf(column).toLowerCase()} has been over its limit in ${count} of ${frameCount} frames.`);
     }
     for (const [status, count] of Object.entries(untrusted)) alarm(`${count} of ${frameCount} frames are marked ${status}: do not act on their numbers.`);

@@ -19,7 +19,7 @@ function add(parent, tag, attributes = {}, text = "") {
   return parent.appendChild(node);
 }
 
-const eventLabel = (kind) => kind.replace("_", " ");
+const eventLabel = (kind) => kind.replaceAll("_", " ");
 const rounded = (value, digits = 4) => (value === null ? "–" : String(Number(value.toPrecision(digits))));
 
 // Decodes a map from `_encoded_map` in page.py, and stores its pixels in field.values.

@@ -2,12 +2,13 @@
 const screenView = { all: null, drawing: 0 };
 const FACES = { width: 1886, height: 572, top: 46, bottom: 528, gap: 16, narrowest: 190, bar: 120 };
 const TREND_SECONDS = 300, CHANGE_SPAN = [-15, 15], GREYED = "#b9bfc6";
-const ALARMS = ["sticker", "boiling", "limit"]; // the most serious first
+const LISTED = 5; // lines that fit into a list
 
 const platesOf = (all) => all.plates ?? [all];
 const latestOf = (plate) => plate.frames.at(-1);
 const fixed = (value, decimals) => (Number.isFinite(value) ? value.toFixed(decimals) : "–");
 const least = (values) => Math.min(...values.filter(Number.isFinite));
+const alarmStyle = (priority) => (priority < 3 ? "alarm" : "warning");
 const hasShell = (all) => platesOf(all).some((plate) => plate.hasShell);
 
 function chosenView() {
@@ -89,7 +90,7 @@ function scaleFor(name, plates) {
 
 function caption(name, plate, frame) {
   if (frame.status !== "ok") return frame.status;
-  if (name !== "shell") return `${fixed(frame.total / 1e6, 2)} MW`;
+  if (name !== "shell") return `${fixed(Math.abs(frame.total) < 5e3 ? 0 : frame.total / 1e6, 2)} MW`;
   return `${fixed(frame.exitShell, plate.lengthUnit === "m" ? 4 : 1)} ${plate.lengthUnit}`;
 }
 
@@ -152,18 +153,19 @@ function drawTrends(all) {
     ["peak_surface_temperature", `Hottest face (${columns.peak_surface_temperature.unit})`, 1, greatest],
   ];
   byId("trends").replaceChildren();
-  for (const trend of trends.filter(([column]) => has(column)).slice(0, 4)) drawTrend(plates, ...trend);
+  for (const trend of trends.filter(([column]) => has(column)).slice(0, 3)) drawTrend(plates, ...trend);
 }
 
-function listEvents({ events, active }) {
-  const marked = new Set();
-  byId("events").replaceChildren();
-  for (const { time, kind, plate, detail } of events.slice(-5).reverse()) {
-    const isActive = active.includes(kind) && !marked.has(kind), clock = time.match(/T(\d\d:\d\d:\d\d)/)?.[1] ?? `${time} s`;
-    marked.add(kind);
-    add(byId("events"), "li", { class: isActive ? "alarm" : "", title: detail }, `${clock}  ${eventLabel(kind)}${plate && `, ${plate}`}`);
+// Fills a list with alarms or events. A long list gets smaller text, so that none is hidden.
+function fillList(id, entries) {
+  byId(id).replaceChildren();
+  byId(id).style.fontSize = `${Math.min(1, LISTED / entries.length)}rem`;
+  for (const { time, since, kind, plate, detail, priority } of entries) {
+    const clock = (since ?? time).match(/T(\d\d:\d\d:\d\d)/)?.[1] ?? `${since ?? time} s`;
+    const item = add(byId(id), "li", { title: detail }, `${clock}  ${eventLabel(kind)}${plate && `, ${plate}`}`);
+    if (priority) Object.assign(item, { className: alarmStyle(priority), textContent: `P${priority}  ${item.textContent}` });
   }
-  if (!events.length) add(byId("events"), "li", {}, "none");
+  if (!entries.length) add(byId(id), "li", {}, "none");
 }
 
 async function show(all) {
@@ -179,20 +181,21 @@ async function show(all) {
   listGauges(all);
   drawFaces(all, name);
   drawTrends(all);
-  listEvents(all);
+  fillList("alarms", all.alarms);
+  fillList("events", all.events.slice(-LISTED).reverse());
+  byId("casting").textContent = `${all.state === "unknown" ? "state unknown" : all.state}${all.cast_length === null ? "" : `, ${fixed(all.cast_length, 1)} m cast`}`;
   const warnings = [...(all.seesStickers ? [] : ["No casting speed: stickers are not looked for."]), ...all.warnings.map((text) => `Warning: ${text}`)];
   byId("warnings").textContent = warnings.join(" ");
 }
 
 // Stale data takes priority over an alarm, because it may hide any alarm.
 function showState({ status, waiting, ageText }) {
-  const active = screenView.all?.active ?? [], alarm = ALARMS.find((kind) => active.includes(kind));
+  const { alarms: [alarm] = [], state } = screenView.all ?? {}, isNormal = ["live", "partly filled"].includes(status);
   const isStale = status === "stale" || status.includes("stalled");
-  let [text, style] = ["OK", ""];
+  let [text, style] = [["idle", "starting", "stopped", "tail-out"].includes(state) ? state : "OK", ""];
   if (isStale) [text, style] = [waiting ? "Waiting" : status === "stale" ? status : "stalled", "old"];
-  else if (alarm) [text, style] = [eventLabel(alarm), "alarm"];
-  else if (status !== "live") [text, style] = [status.replaceAll("|", ", "), "warning"];
-  else if (active.includes("cold_streak")) [text, style] = ["cold streak", "warning"];
+  else if (alarm && (alarm.priority === 1 || isNormal)) [text, style] = [eventLabel(alarm.kind), alarmStyle(alarm.priority)];
+  else if (!isNormal) [text, style] = [status.replaceAll("|", ", "), "warning"];
   Object.assign(byId("state"), { textContent: text, className: `${style}${text.length > 12 ? " long" : ""}` });
   document.body.classList.toggle("stale", isStale);
   byId("veil").firstChild.textContent = text;

@@ -1,0 +1,39 @@
+"""The exact steady response of a flat plate whose back is cooled, for the simulated casts.
+
+Under a flux q cos κz, a sensor at the distance b from the back rises by
+
+    q cos κz (k κ cosh κb + h sinh κb) / (k κ (k κ sinh κW + h cosh κW)),
+
+where W is the thickness. For κ = 0 that is the thermal resistance b / k + 1 / h.
+"""
+
+import numpy as np
+
+from truth.arrays import Floats
+from truth.shell_flux import CELL, DEPTHS
+
+THICKNESS, CONDUCTIVITY, HTC = 0.03, 350.0, 4e4  # m, W/(m K) and W/(m² K)
+
+
+def distance_from_back(resistance: float) -> float:
+    """Return where a sensor has this thermal resistance to the water, in m."""
+    return CONDUCTIVITY * (resistance - 1 / HTC)
+
+
+def depth_weights(resistance: float, depths: Floats) -> Floats:
+    """Return the rise of sensors at these depths per flux in each cell: (`DEPTHS`, sensors)."""
+    height, back = CELL * len(DEPTHS), distance_from_back(resistance)
+    kappa = np.pi * np.arange(1, len(DEPTHS)) / height
+    k_kappa = CONDUCTIVITY * kappa
+    response = (k_kappa * np.cosh(kappa * back) + HTC * np.sinh(kappa * back)) / (
+        k_kappa * (k_kappa * np.sinh(kappa * THICKNESS) + HTC * np.cosh(kappa * THICKNESS))
+    )
+    cells, sensors = (np.cos(np.outer(z - DEPTHS[0] + CELL / 2, kappa)) for z in (DEPTHS, depths))
+    return (resistance + 2 * (cells * response) @ sensors.T) / len(DEPTHS)
+
+
+def edge_factor(resistance: float, inside: Floats) -> Floats:
+    """Return the fraction of its rise that a sensor keeps this far `inside` the slab's edge."""
+    middle = DEPTHS.mean()
+    weights = depth_weights(resistance, np.array([middle]))[:, 0]
+    return np.interp(inside, DEPTHS + CELL / 2 - middle, weights.cumsum() / resistance)

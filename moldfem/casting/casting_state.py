@@ -1,0 +1,93 @@
+"""Decides the casting state of each frame. docs/casting.md says what each state means."""
+
+import math
+
+from moldfem.casting import tuning
+from moldfem.casting.mold_filling import Filling, FrameSignals, MoldFilling
+from moldfem.smoothing import smoothed
+
+IDLE, STARTING, STEADY, CHANGING = "idle", "starting", "steady", "changing"
+STOPPED, TAIL_OUT, UNKNOWN = "stopped", "tail-out", "unknown"
+
+
+class _Change:
+    """Notices when a smoothed signal has moved away from its value at its last change."""
+
+    def __init__(self, time_constant: float) -> None:
+        self._time_constant = time_constant
+        self.value = self._reference = math.nan
+
+    def __call__(self, value: float, elapsed: float, tolerance: float) -> bool:
+        self.value = smoothed(self.value, value, elapsed, self._time_constant)
+        has_changed = abs(self.value - self._reference) > tolerance
+        if has_changed or math.isnan(self._reference):
+            self._reference = self.value
+        return has_changed
+
+
+class _Settling:
+    """Waits until a mold's length of strand has passed, and then for the copper."""
+
+    def __init__(self, mold_length: float) -> None:
+        self._mold_length = mold_length
+        self._metres = self._seconds = 0.0  # still to come
+
+    def __call__(self, frame: FrameSignals, has_changed: bool) -> bool:
+        """Return whether the mold has settled."""
+        if has_changed:
+            self._metres, self._seconds = self._mold_length, tuning.SETTLING_TIME
+        elif self._metres > 0:
+            self._metres -= frame.moved
+        else:
+            self._seconds -= frame.elapsed
+        return self._seconds <= 0
+
+
+class CastingState:
+    """Follows the state from frame to frame. `mold_length` is from the level to the exit, in m."""
+
+    def __init__(self, mold_length: float) -> None:
+        self.mold = MoldFilling()
+        self._speed, self._width = (
+            _Change(tuning.SIGNAL_SMOOTHING),
+            _Change(tuning.SIGNAL_SMOOTHING),
+        )
+        self._rise, self._level = _Change(tuning.RISE_SMOOTHING), math.nan
+        self._speed_settling, self._settling = _Settling(mold_length), _Settling(mold_length)
+        self._level_settling = _Settling(0)  # a swing leaves the shell further down as it is
+        self._is_starting, self._seconds_seen = False, 0.0
+
+    def advance(self, frame: FrameSignals) -> str:
+        """Return the state of the next frame."""
+        self.mold.advance(frame)
+        filling, is_moving = self.mold.filling, frame.speed >= tuning.MIN_SPEED
+        is_disturbed = filling is not Filling.FULL or frame.speed < tuning.MIN_SPEED
+        tolerance = tuning.SPEED_TOLERANCE * self._speed.value
+        speed_changed = self._speed(frame.speed, frame.elapsed, tolerance) or is_disturbed
+        self._is_starting |= filling in (Filling.EMPTY, Filling.FILLING)
+        self._is_starting &= not self._speed_settling(frame, speed_changed and filling is not None)
+        is_settled = self._settling(frame, self._others_changed(frame) or speed_changed)
+        is_settled &= self._level_settling(frame, self._is_level_off(frame))
+        is_gap = frame.elapsed > tuning.LONGEST_COUNTED_GAP
+        self._seconds_seen = 0 if is_gap else self._seconds_seen + frame.elapsed
+        has_speed = not math.isnan(frame.speed)
+        conditions = {
+            UNKNOWN: math.isnan(frame.hottest),
+            IDLE: filling is Filling.EMPTY,
+            STARTING: filling is Filling.FILLING or (self._is_starting and has_speed),
+            STOPPED: frame.speed < tuning.MIN_SPEED,
+            TAIL_OUT: filling is Filling.DRAINING,
+            CHANGING: is_moving and not is_settled,
+            STEADY: is_moving and self._seconds_seen >= tuning.FIRST_SECONDS,
+        }
+        return next((state for state, holds in conditions.items() if holds), UNKNOWN)
+
+    def _others_changed(self, frame: FrameSignals) -> bool:
+        """Return whether the width or the temperatures are changing."""
+        width_changed = self._width(frame.width, frame.elapsed, tuning.WIDTH_TOLERANCE)
+        tolerance = tuning.RISE_TOLERANCE * abs(self._rise.value)
+        return self._rise(frame.mean, frame.elapsed, tolerance) or width_changed
+
+    def _is_level_off(self, frame: FrameSignals) -> bool:
+        self._level = smoothed(self._level, frame.gauge, frame.elapsed, tuning.SIGNAL_SMOOTHING)
+        return abs(self._level - self.mold.usual_level) > tuning.LEVEL_TOLERANCE

@@ -1,0 +1,57 @@
+"""The stage that computes the figures that plants quote, from the flux and the contact region."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from moldfem.arrays import Flags, Floats
+from moldfem.derived import tuning
+from moldfem.derived.forward_stage import FaceValues
+from moldfem.inverse.interface import Fit
+from moldfem.model.face_bands import FaceBands
+from moldfem.observations import HELD_CHANNELS, Observations
+
+
+@dataclass(frozen=True, eq=False)
+class PlantFigures:
+    """Each array has an entry for each frame. It is NaN unless the mold is full."""
+
+    steel_flux: Floats  # W/m²
+    meniscus_flux: Floats  # W/m²
+    asymmetry: Floats
+    heat_balance: Floats
+
+
+def _ratio(numerator: Floats, denominator: Floats, where: Flags) -> Floats:
+    return numerator / np.where(where & (denominator > 0), denominator, np.nan)
+
+
+def plant_figures(
+    bands: FaceBands, frames: Observations, fits: list[Fit], face: FaceValues, trusted: Flags
+) -> PlantFigures:
+    """Return the figures of the `trusted` frames.
+
+    The estimate fades out beyond the edges of the steel, but all heat comes from the steel. Each
+    flux is therefore a heat of the whole face, divided by an area of the contact region.
+    """
+    casting, strand = frames.casting, frames.casting.strand
+    is_full = trusted & strand.has_steel
+    has_area = is_full & ~casting.lost[:, HELD_CHANNELS.index("width")]
+    level, left, right = casting.contact_region.T
+    level = np.minimum(level, bands.top)
+    heights = np.array([level - tuning.MENISCUS_DEPTH, level])
+    edges = np.array([left, np.full(len(level), bands.centre), right])
+    below, halves = np.diff(bands.areas_below(heights[:, None], edges), axis=1)
+    steel_flux = _ratio(face.total_heat, halves.sum(axis=0), has_area)
+    left_flux, right_flux = _ratio(face.band_heats[:, :2].T, halves, has_area & bands.has_halves)
+    meniscus_heat = bands.heat_between(face.band_heats, *heights)
+    from_sensors = face.total_heat.copy()
+    for fit in fits:
+        if fit.heat_from_sensors is not None:
+            from_sensors[fit.rows] = fit.heat_from_sensors
+    return PlantFigures(
+        steel_flux=steel_flux,
+        meniscus_flux=_ratio(meniscus_heat, (halves - below).sum(axis=0), has_area),
+        asymmetry=_ratio(right_flux - left_flux, steel_flux, has_area),
+        heat_balance=_ratio(from_sensors, frames.measured_heat, is_full),
+    )

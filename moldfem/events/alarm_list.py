@@ -1,0 +1,154 @@
+"""Turns conditions into alarms that are raised and cleared.
+
+A condition becomes active after its kind's on-delay, which is an event. There is one alarm for each
+kind and plate, and it is active while any of its conditions is.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from moldfem.arrays import Flags, Floats
+from moldfem.events.alarm_kinds import KINDS
+from moldfem.events.event import Event
+from moldfem.observations import StrandConditions
+
+Key = tuple[str, str | None, str]  # the kind, the plate, and the subject
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """One reason for an alarm, over a block of frames."""
+
+    kind: str
+    plate: str | None  # None if it concerns several plates
+    holds: Flags  # (frames,)
+    describe: Callable[[int], tuple[str, Floats | None]]  # the detail and the position, for a row
+    persists: Flags | None = None  # where an active one stays active; this gives the deadband
+    subject: str = ""  # tells apart the conditions of one alarm
+
+
+@dataclass(frozen=True)
+class ActiveAlarm:
+    kind: str
+    plate: str | None
+    since: str  # the label of the frame in which it was raised
+    priority: int
+    detail: str
+
+
+@dataclass(frozen=True)
+class AlarmChange:
+    time: str
+    change: str  # "raised" or "cleared"
+    alarm: ActiveAlarm
+
+    @property
+    def detail(self) -> str:
+        return self.alarm.detail if self.change == "raised" else ""
+
+
+@dataclass
+class _Debouncer:
+    """Applies the on-delay and the off-delay to one condition."""
+
+    since: float = math.nan  # the time since which the condition has held without a break
+    last_held: float = math.nan
+    is_active: bool = False
+
+    def switches(self, kind: str, clock: Floats, holds: Flags, persists: Flags) -> Iterator[int]:
+        """Yield the rows at which `is_active` has just changed."""
+        delays = KINDS[kind]
+        for row, (time, new, old) in enumerate(
+            zip(*map(np.ndarray.tolist, (clock, holds, persists)))
+        ):
+            self.since = (time if math.isnan(self.since) else self.since) if new else math.nan
+            is_due = time - self.since >= delays.on_delay
+            if self.is_active and not (is_due or old) and time - self.last_held >= delays.off_delay:
+                self.is_active = False
+                yield row
+            elif is_due and not self.is_active:
+                self.is_active = True
+                yield row
+            self.last_held = time if is_due or old else self.last_held
+
+
+class AlarmList:
+    """The active alarms. Frames must come in order."""
+
+    def __init__(self) -> None:
+        self._debouncers: dict[Key, _Debouncer] = {}
+        self._details: dict[Key, str] = {}  # of the active conditions
+        self._alarms: dict[tuple[str, str | None], ActiveAlarm] = {}
+        self._clock = math.nan
+
+    @property
+    def active(self) -> list[ActiveAlarm]:
+        """The most urgent comes first, and within a kind the oldest."""
+        return sorted(self._alarms.values(), key=lambda alarm: list(KINDS).index(alarm.kind))
+
+    def restore(self, alarms: Iterable[ActiveAlarm]) -> None:
+        """Continue from the alarms that an earlier run left active.
+
+        One whose condition does not hold now is cleared after its off-delay.
+        """
+        self._alarms = {(alarm.kind, alarm.plate): alarm for alarm in alarms}
+        for pair in self._alarms.keys() - {key[:2] for key in self._details}:
+            self._debouncers[*pair, "earlier run"] = _Debouncer(
+                last_held=self._clock, is_active=True
+            )
+            self._details[*pair, "earlier run"] = self._alarms[pair].detail
+
+    def process(
+        self, conditions: Iterable[Condition], labels: list[str], strand: StrandConditions
+    ) -> tuple[list[tuple[int, Event]], list[AlarmChange]]:
+        """Return the new events with their rows, and the alarms that were raised or cleared."""
+        given = {(c.kind, c.plate, c.subject): c for c in conditions}
+        never, switches = np.zeros(len(labels), bool), list[tuple[int, Key, bool]]()
+        for key in [
+            key for key, c in given.items() if key not in self._debouncers and c.holds.any()
+        ]:
+            # Boiling in the very first frame is assumed to have lasted, so that one frame shows it.
+            has_lasted = key[0] == "boiling" and math.isnan(self._clock)
+            self._debouncers[key] = _Debouncer(since=-math.inf if has_lasted else math.nan)
+        for key, debouncer in list(self._debouncers.items()):
+            allowed = np.array([state not in KINDS[key[0]].suppressed_in for state in strand.state])
+            holds = given[key].holds if key in given else never
+            persists = given[key].persists if key in given else None
+            persists = never if persists is None else persists
+            rows = debouncer.switches(key[0], strand.clock, holds & allowed, persists & allowed)
+            switches += [(row, key, debouncer.is_active) for row in rows]
+            if not debouncer.is_active and math.isnan(debouncer.since):
+                del self._debouncers[key]
+        self._clock, events = strand.clock[-1], []
+        switches.sort(
+            key=lambda switch: (switch[0], list(KINDS).index(switch[1][0]), str(switch[1]))
+        )
+        changes = [] if switches and switches[0][0] == 0 else list(self._update(labels[0]))
+        for row, group in groupby(switches, key=lambda switch: switch[0]):
+            for _, key, is_active in group:
+                if is_active:
+                    self._details[key], xyz = given[key].describe(row)
+                    events.append((row, Event.at(labels[row], *key[:2], xyz, self._details[key])))
+                else:
+                    del self._details[key]
+            changes += self._update(labels[row])
+        return events, changes
+
+    def _update(self, label: str) -> Iterator[AlarmChange]:
+        """Make the alarms agree with the active conditions, and yield the changes."""
+        details: dict[tuple[str, str | None], list[str]] = {}
+        for (kind, plate, _), detail in self._details.items():
+            details.setdefault((kind, plate), []).append(detail)
+        for pair in [pair for pair in self._alarms if pair not in details]:
+            yield AlarmChange(label, "cleared", self._alarms.pop(pair))
+        for pair, texts in details.items():
+            detail = "; ".join(dict.fromkeys(texts))
+            if pair in self._alarms:
+                self._alarms[pair] = replace(self._alarms[pair], detail=detail)
+            else:
+                self._alarms[pair] = ActiveAlarm(*pair, label, KINDS[pair[0]].priority, detail)
+                yield AlarmChange(label, "raised", self._alarms[pair])

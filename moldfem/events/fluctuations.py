@@ -1,0 +1,127 @@
+"""Learns the ordinary fluctuations of the anomalies: their size, and how they move.
+
+A sensor's scatter σ is its row's, times a factor of its own. A row's scatter comes from the spread
+of its sensors at one time, so it follows a new grade within seconds.
+
+Most fluctuations are in the shell, and move down with it. The score z = a / σ of a sensor is
+therefore predicted by that of a sensor above it, at the time when the same steel passed there:
+
+    e = (z - ρ z_above) / √(1 - ρ²).
+
+The innovation e is small for those fluctuations, and large for a sticker, which is slower.
+"""
+
+import numpy as np
+
+from moldfem.arrays import Floats, Integers
+from moldfem.casting.sensor_grid import SensorGrid
+from moldfem.events import tuning
+from moldfem.events.anomalies import QUARTILE, Anomalies
+
+
+class History:
+    """The last seconds of some arrays, with the oldest first."""
+
+    def __init__(self, *shape: int) -> None:
+        self._values, self._end = np.full((2 * tuning.HISTORY, *shape), np.nan), tuning.HISTORY
+
+    def append(self, values: Floats | float) -> None:
+        if self._end == len(self._values):
+            self._values[: tuning.HISTORY], self._end = self.values, tuning.HISTORY
+        self._values[self._end] = values
+        self._end += 1
+
+    @property
+    def values(self) -> Floats:
+        return self._values[self._end - tuning.HISTORY : self._end]
+
+
+class Fluctuations:
+    """`above` is (2, sensors): the sensors above each one, or -1."""
+
+    def __init__(self, grid: SensorGrid, above: Integers) -> None:
+        self._grid, self._above, count = grid, above, len(grid.depth)
+        self._spacing = np.where(above < 0, np.inf, grid.depth - grid.depth[above])  # m
+        self._slow, self._fast = np.full((2, len(grid.row_depths)), tuning.INITIAL_SCATTER**2)
+        self._factor, self._seconds = np.ones(count), 0  # each sensor's variance over its row's
+        # For each pair, the means of (z - z_above)² and (z + z_above)², which give ρ.
+        self._moments = np.full((2, *above.shape), 2.0)
+        self._pair_rows = np.append(grid.row, grid.row + len(grid.row_depths))
+        self.scatter = np.full(count, tuning.INITIAL_SCATTER)
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the history, after a gap in the log. What has been learned is kept."""
+        count = len(self.scatter)
+        self.anomalies, self.baselines, self.scatters = (History(count) for _ in range(3))
+        self.residuals, self.distances = History(2, count), History()
+
+    def advance(self, anomalies: Anomalies, distance: float, learns: bool) -> None:
+        """Add the latest second. `distance` is how far the strand has moved, in m."""
+        latest, row = anomalies.latest, self._grid.row
+        # One sensor's history is short, so it counts only a quarter unless that sensor is noisy.
+        factor = np.maximum(0.75 + 0.25 * self._factor, 0.7 * self._factor)
+        spread = self._grid.row_quantiles(latest**2 / factor, [0.5])[0] / QUARTILE**2
+        self._fast += np.nan_to_num(spread - self._fast) / tuning.FAST_SCATTER_MEMORY
+        variance = np.maximum(self._slow, tuning.FAST_SCATTER_WEIGHT * self._fast)
+        variance = np.maximum(variance, tuning.MIN_SCATTER**2)[row]
+        self.scatter = np.sqrt(variance * factor + anomalies.row_uncertainty[row] ** 2)
+        self.anomalies.append(latest)
+        self.baselines.append(anomalies.baseline)
+        self.scatters.append(self.scatter)
+        self.distances.append(distance)
+        scores, above = latest / self.scatter, self._scores_above(distance)
+        difference, total = self._pooled_moments()
+        correlation = np.clip(
+            (total - difference) / (total + difference), 0, tuning.MAX_CORRELATION
+        )
+        self.residuals.append(
+            self.scatter * (scores - correlation * above) / np.sqrt(1 - correlation**2)
+        )
+        if learns and (latest == latest).any():
+            self._seconds += 1
+            seen = self._seconds + tuning.INITIAL_SCATTER_WEIGHT
+            squares = np.minimum(latest**2 / factor, 9 * self._slow[row])
+            counts = np.bincount(row, squares == squares)
+            step = (np.bincount(row, np.nan_to_num(squares)) - counts * self._slow) / np.maximum(
+                counts, 1
+            )
+            self._slow += step / np.minimum(seen, np.where(step > 0, *tuning.SCATTER_MEMORIES))
+            step = np.nan_to_num(np.minimum(latest**2 / variance, 9 * factor) - self._factor)
+            self._factor += step / min(3 * seen, tuning.FACTOR_MEMORY)
+            squares = np.minimum(np.array([scores - above, scores + above]) ** 2, 9 * self._moments)
+            self._moments += np.nan_to_num(squares - self._moments) / min(
+                seen, tuning.CORRELATION_MEMORY
+            )
+
+    def widest_scatter(self, sensor: int) -> float:
+        """Return a sensor's σ with the row's quick estimate at its full weight.
+
+        A narrow anomaly does not raise that estimate, but a new grade does.
+        """
+        slow, fast = self._slow[self._grid.row[sensor]], self._fast[self._grid.row[sensor]]
+        weighted = max(slow, tuning.FAST_SCATTER_WEIGHT * fast)
+        return float(self.scatter[sensor] * np.sqrt(max(slow, fast) / weighted))
+
+    def _scores_above(self, distance: float) -> Floats:
+        """Return z_above, (2, sensors). It is NaN if that steel passed before the history began."""
+        distances = np.nan_to_num(self.distances.values, nan=-np.inf)
+        after = np.searchsorted(distances, distance - self._spacing).clip(1, tuning.HISTORY - 1)
+        before = after - 1
+        with np.errstate(invalid="ignore", divide="ignore"):
+            weight = (distance - self._spacing - distances[before]) / (
+                distances[after] - distances[before]
+            )
+        weight[weight < 0] = np.nan
+        early, late = self.anomalies.values[[before, after], self._above]
+        return (early + weight * (late - early)) / self.scatters.values[before, self._above]
+
+    def _pooled_moments(self) -> Floats:
+        """Return the moments' sums over each row, for every pair: (2, 2, sensors)."""
+        rows = self._pair_rows
+        moments = (
+            self._moments * (self.anomalies.values[-1] == self.anomalies.values[-1])
+        ).reshape(2, -1)
+        return np.array([np.bincount(rows, part)[rows] + 1e-9 for part in moments]).reshape(
+            self._moments.shape
+        )
