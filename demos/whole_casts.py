@@ -134,7 +134,8 @@ molds = [random_walls(np.random.default_rng([2034, n]), four_plates=True) for n 
 models = [moldfem.build(on_root(partial(load_mold, walls))) for walls in molds]
 casts = shared_among_ranks([partial(judge, n, molds[n], models[n]) for n in range(CASTS)])
 
-states, implausible = (sum((c[key] for c in casts), Counter()) for key in ("states", "implausible"))
+states = sum((cast["states"] for cast in casts), Counter[tuple[str, str]]())
+implausible = sum((cast["implausible"] for cast in casts), Counter[str]())
 state_rows = []
 for phase in dict.fromkeys(phase for phase, _ in states):
     seconds = sum(states[phase, state] for state in STATES)

@@ -58,11 +58,24 @@ def first_known(arrays: Sequence[Floats]) -> Floats:
     return reduce(lambda known, other: np.where(np.isnan(known), other, known), arrays)
 
 
+def zero_if_nan(values: Floats) -> Floats:
+    """Like `np.nan_to_num`, which takes ten times as long on the small arrays of one frame."""
+    return np.where(values == values, values, 0.0)
+
+
+def steps_from(previous: float, values: Floats) -> Floats:
+    """Return each value minus the one before it. It is quicker than `np.diff` with `prepend`."""
+    return values - np.concatenate([[previous], values[:-1]])
+
+
 def hold_last(first: Floats, rows: Floats) -> Floats:
     """Return `first` stacked on `rows`, with each NaN replaced by the last number above it."""
     table = np.concatenate([first[None], rows])
     missing = np.isnan(table)
     if not missing[1:].any():
+        return table
+    if len(rows) == 1:  # as in a live run
+        table[1, missing[1]] = first[missing[1]]
         return table
     latest = np.maximum.accumulate(~missing * np.arange(len(table))[:, None])
     return np.take_along_axis(table, latest, axis=0)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from moldfem.arrays import Flags, Floats, first_known, hold_last
+from moldfem.arrays import Flags, Floats, first_known, hold_last, zero_if_nan
 from moldfem.casting import tuning
 from moldfem.casting.casting_state import CastingState
 from moldfem.casting.mold_filling import Filling, FrameSignals
@@ -51,9 +51,9 @@ class CastingStage:
         case_speeds = np.where(is_lost, np.nan, self._case_speeds)
         speed = first_known([logged[:, _SPEED], *case_speeds])
         moved = np.maximum(speed, 0) * np.where(elapsed > tuning.LONGEST_COUNTED_GAP, 0, elapsed)
-        distance = np.append(self._distance, np.nan_to_num(moved)).cumsum()[1:]
+        distance = np.append(self._distance, zero_if_nan(moved)).cumsum()[1:]
         self._distance, rows = distance[-1], self._row_rises(frames, plates)
-        states, filling = self._states(frames, plates, logged, elapsed, np.nan_to_num(moved), rows)
+        states, filling = self._states(frames, plates, logged, elapsed, zero_if_nan(moved), rows)
         is_empty = filling == Filling.EMPTY
         lengths = first_known([part.channel("cast_length") for part in frames])
         cast_length = map(self._cast_length.advance, is_empty, moved.tolist(), lengths.tolist())

@@ -42,29 +42,41 @@ class MoldFilling:
 
     def __init__(self) -> None:
         self.filling: Filling | None = None  # None until the first readings
-        self.usual_level, self._usual_top = math.nan, math.nan
+        self.usual_level = self._usual_top = self._idle_rise = math.nan
         self._cold_seconds = self._cold_metres = self._filling_seconds = 0.0
         self._topping_up = 0.0  # s that the level may still be rising above the top row
 
     def advance(self, frame: FrameSignals) -> None:
         if math.isnan(frame.hottest):
             return
-        is_even = frame.hottest - frame.coldest < tuning.EQUAL_ROWS
-        rise = frame.hottest - (tuning.UNKNOWN_WATER if is_even and not frame.knows_water else 0)
+        rise = frame.hottest - self._water_allowance(frame)
         is_cold = rise < (
             tuning.FIRST_STEEL_RISE if self.filling is Filling.EMPTY else tuning.EMPTY_RISE
         )
         self._cold_seconds = self._cold_seconds + frame.elapsed if is_cold else 0
         self._cold_metres = self._cold_metres + frame.moved if is_cold else 0
         top = frame.top / max(frame.hottest, tuning.EMPTY_RISE)
+        self._idle_rise = self._idle_rise if is_cold else math.nan
         if is_cold:
             self.filling = Filling.FULL if self._is_long_stop(frame) else Filling.EMPTY
+            self._idle_rise = smoothed(
+                self._idle_rise, frame.hottest, frame.elapsed, tuning.USUAL_MEMORY
+            )
         elif math.isnan(frame.speed) and math.isnan(frame.gauge):
             self.filling = Filling.FULL  # any pattern may then be the normal one
         elif self.filling in (None, Filling.EMPTY, Filling.FILLING):
             self._fill(frame, top)
         else:
             self._follow_level(frame, top)
+
+    def _water_allowance(self, frame: FrameSignals) -> float:
+        """Return how much of the rise may come from water that is warmer than the case's, in K."""
+        if frame.knows_water or frame.hottest - frame.coldest > tuning.EQUAL_ROWS:
+            return 0
+        if self.filling is Filling.EMPTY:
+            return min(max(self._idle_rise, 0), tuning.UNKNOWN_WATER)
+        is_casting = frame.speed >= tuning.MIN_SPEED and self.filling is not Filling.DRAINING
+        return 0 if is_casting else tuning.UNKNOWN_WATER
 
     def _is_long_stop(self, frame: FrameSignals) -> bool:
         """Return whether a cold mold is probably still full, because nothing has drained it."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from moldfem.arrays import Floats
+from moldfem.arrays import Floats, steps_from
 from moldfem.casting import tuning
 
 
@@ -20,7 +20,7 @@ class Clock:
         The clock equals the log's time until that steps back. A small step back counts as a usual
         step forward, and a large one as a long gap.
         """
-        steps = np.diff(seconds, prepend=self._last_time)
+        steps = steps_from(self._last_time, seconds)
         if math.isnan(self._last_time):
             steps[0], self._clock = 0, seconds[0]
         for row in np.flatnonzero(steps < 0).tolist():

@@ -30,7 +30,7 @@ EDGE_MARGIN = 0.03  # m: nearer to an edge of the steel, a sensor mostly shows t
 # Whether there is steel, by the median rise of the hottest row of sensors
 EMPTY_RISE = 4.0  # K: above the offsets of thermocouples, and below the rise in a long stop
 FIRST_STEEL_RISE = 8.0  # K: twice that, as a deadband
-UNKNOWN_WATER = 12.0  # K that are added to both if the water is not logged and all rows are equal
+UNKNOWN_WATER = 12.0  # K by which water that is not logged may be warmer, if all rows are equal
 EQUAL_ROWS = 3.0  # K between the hottest and the coldest row
 LONGEST_COLD_STOP = 1200.0  # s: a mold that stays cold for longer is empty, whatever the gauge says
 COLD_STRAND = 0.5  # m: so is one that stays cold while the strand moves this far
@@ -43,7 +43,7 @@ TOPPING_UP = 10.0  # s from the top row's warming until the level is at its usua
 # The top row's rise relative to the hottest row's falls to this fraction of its usual value when
 # the mold drains. Without a gauge it must fall further, because a sticker's wake also cools it.
 DRAINING_WITH_GAUGE, DRAINING_WITHOUT_GAUGE = 0.75, 0.35
-USUAL_MEMORY = 60.0  # s: the time constant of the usual level and of that usual ratio
+USUAL_MEMORY = 60.0  # s: the time constant of the usual level, that ratio and the idle rise
 
 # Steady casting
 MIN_SPEED = 0.05 / 60  # m/s: a slower strand stands still

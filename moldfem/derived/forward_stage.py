@@ -7,7 +7,7 @@ import numpy as np
 
 from moldfem.arrays import Flags, Floats, Integers, members
 from moldfem.inverse.interface import Fit
-from moldfem.model.face_bands import FaceBands
+from moldfem.model.face_bands import HEAT_COLUMNS, FaceBands
 from moldfem.model.face_points import FacePoints
 from moldfem.model.forward import Temperatures, plate_temperatures
 from moldfem.model.model import Model
@@ -85,13 +85,12 @@ class ForwardStage:
     bands: FaceBands
 
     def process(self, frames: Observations, fits: list[Fit]) -> FaceValues:
-        no_flux = np.empty((0, len(self.model.weights)))
-        lanes, bands = self.sample_lanes(no_flux), self.bands.heats(no_flux)
+        lanes = self.sample_lanes(np.empty((0, len(self.model.weights))))
         values = FaceValues(
             *np.full((7, len(frames)), np.nan),
             *np.full((3, len(frames), len(self.points.nodes)), np.nan),
             lane_flux=np.zeros((len(frames), *lanes.shape[1:])),
-            band_heats=np.full((len(frames), bands.shape[1]), np.nan),
+            band_heats=np.full((len(frames), HEAT_COLUMNS), np.nan),
         )  # type: ignore[misc]
         for fit in fits:
             self._fill(values, frames, fit)

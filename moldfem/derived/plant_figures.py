@@ -41,7 +41,8 @@ def plant_figures(
     level = np.minimum(level, bands.top)
     heights = np.array([level - tuning.MENISCUS_DEPTH, level])
     edges = np.array([left, np.full(len(level), bands.centre), right])
-    below, halves = np.diff(bands.areas_below(heights[:, None], edges), axis=1)
+    areas = bands.areas_below(heights[:, None], edges)
+    below, halves = areas[:, 1:] - areas[:, :-1]  # each is (2, frames): the left and the right half
     steel_flux = _ratio(face.total_heat, halves.sum(axis=0), has_area)
     left_flux, right_flux = _ratio(face.band_heats[:, :2].T, halves, has_area & bands.has_halves)
     meniscus_heat = bands.heat_between(face.band_heats, *heights)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from moldfem.arrays import Flags
+from moldfem.arrays import Flags, zero_if_nan
 from moldfem.derived import tuning
 from moldfem.derived.forward_stage import FaceValues
 from moldfem.model.model import Model
@@ -34,7 +34,7 @@ def _implausible(model: Model, face: FaceValues) -> Flags:
     mean, mean_std = face.total_heat / model.area, face.total_heat_std / model.area
     (min_mean, max_mean), (min_local, max_local) = tuning.MEAN_FLUX_RANGE, tuning.LOCAL_FLUX_RANGE
     return ~(
-        (mean + 3 * np.nan_to_num(mean_std) > min_mean)
+        (mean + 3 * zero_if_nan(mean_std) > min_mean)
         & (mean < max_mean)
         & (face.lowest_flux > np.minimum(min_local, -face.peak_flux / 2))
         & (face.peak_flux < max_local)

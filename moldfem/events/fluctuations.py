@@ -13,7 +13,7 @@ The innovation e is small for those fluctuations, and large for a sticker, which
 
 import numpy as np
 
-from moldfem.arrays import Floats, Integers
+from moldfem.arrays import Floats, Integers, zero_if_nan
 from moldfem.casting.sensor_grid import SensorGrid
 from moldfem.events import tuning
 from moldfem.events.anomalies import QUARTILE, Anomalies
@@ -43,7 +43,8 @@ class Fluctuations:
         self._grid, self._above, count = grid, above, len(grid.depth)
         self._spacing = np.where(above < 0, np.inf, grid.depth - grid.depth[above])  # m
         self._slow, self._fast = np.full((2, len(grid.row_depths)), tuning.INITIAL_SCATTER**2)
-        self._factor, self._seconds = np.ones(count), 0  # each sensor's variance over its row's
+        self._factor = np.ones(count)  # each sensor's variance divided by its row's
+        self._seconds = tuning.INITIAL_SCATTER_WEIGHT  # of data that have been learned from
         # For each pair, the means of (z - z_above)² and (z + z_above)², which give ρ.
         self._moments = np.full((2, *above.shape), 2.0)
         self._pair_rows = np.append(grid.row, grid.row + len(grid.row_depths))
@@ -62,9 +63,8 @@ class Fluctuations:
         # One sensor's history is short, so it counts only a quarter unless that sensor is noisy.
         factor = np.maximum(0.75 + 0.25 * self._factor, 0.7 * self._factor)
         spread = self._grid.row_quantiles(latest**2 / factor, [0.5])[0] / QUARTILE**2
-        self._fast += np.nan_to_num(spread - self._fast) / tuning.FAST_SCATTER_MEMORY
-        variance = np.maximum(self._slow, tuning.FAST_SCATTER_WEIGHT * self._fast)
-        variance = np.maximum(variance, tuning.MIN_SCATTER**2)[row]
+        self._fast += zero_if_nan(spread - self._fast) / tuning.FAST_SCATTER_MEMORY
+        variance = np.maximum(self._slow, tuning.FAST_SCATTER_WEIGHT * self._fast)[row]
         self.scatter = np.sqrt(variance * factor + anomalies.row_uncertainty[row] ** 2)
         self.anomalies.append(latest)
         self.baselines.append(anomalies.baseline)
@@ -80,19 +80,21 @@ class Fluctuations:
         )
         if learns and (latest == latest).any():
             self._seconds += 1
-            seen = self._seconds + tuning.INITIAL_SCATTER_WEIGHT
-            squares = np.minimum(latest**2 / factor, 9 * self._slow[row])
-            counts = np.bincount(row, squares == squares)
-            step = (np.bincount(row, np.nan_to_num(squares)) - counts * self._slow) / np.maximum(
-                counts, 1
-            )
-            self._slow += step / np.minimum(seen, np.where(step > 0, *tuning.SCATTER_MEMORIES))
-            step = np.nan_to_num(np.minimum(latest**2 / variance, 9 * factor) - self._factor)
-            self._factor += step / min(3 * seen, tuning.FACTOR_MEMORY)
-            squares = np.minimum(np.array([scores - above, scores + above]) ** 2, 9 * self._moments)
-            self._moments += np.nan_to_num(squares - self._moments) / min(
-                seen, tuning.CORRELATION_MEMORY
-            )
+            self._learn_scatter(latest, factor, variance)
+            squares = np.array([scores - above, scores + above]) ** 2
+            step = zero_if_nan(np.minimum(squares, 9 * self._moments + 0.1) - self._moments)
+            self._moments += step / min(self._seconds, tuning.CORRELATION_MEMORY)
+
+    def _learn_scatter(self, latest: Floats, factor: Floats, variance: Floats) -> None:
+        """Update each row's σ² and each sensor's factor. No anomaly counts for more than 3 σ."""
+        row = self._grid.row
+        squares = np.minimum(latest**2 / factor, 9 * self._slow[row])
+        counts, sums = np.bincount(row, squares == squares), np.bincount(row, zero_if_nan(squares))
+        step = (sums - counts * self._slow) / np.maximum(counts, 1)
+        memory = np.minimum(self._seconds, np.where(step > 0, *tuning.SCATTER_MEMORIES))
+        self._slow = np.maximum(self._slow + step / memory, tuning.MIN_SCATTER**2)
+        step = zero_if_nan(np.minimum(latest**2 / variance, 9 * factor) - self._factor)
+        self._factor += step / min(3 * self._seconds, tuning.FACTOR_MEMORY)
 
     def widest_scatter(self, sensor: int) -> float:
         """Return a sensor's σ with the row's quick estimate at its full weight.
@@ -105,7 +107,7 @@ class Fluctuations:
 
     def _scores_above(self, distance: float) -> Floats:
         """Return z_above, (2, sensors). It is NaN if that steel passed before the history began."""
-        distances = np.nan_to_num(self.distances.values, nan=-np.inf)
+        distances = np.fmax(self.distances.values, -np.inf)
         after = np.searchsorted(distances, distance - self._spacing).clip(1, tuning.HISTORY - 1)
         before = after - 1
         with np.errstate(invalid="ignore", divide="ignore"):

@@ -10,7 +10,7 @@ from statistics import median
 
 import numpy as np
 
-from moldfem.arrays import Floats
+from moldfem.arrays import Floats, steps_from, zero_if_nan
 from moldfem.casting.casting_state import CHANGING, IDLE, STEADY, UNKNOWN
 from moldfem.events import tuning
 from moldfem.observations import StrandConditions
@@ -56,9 +56,11 @@ class HeatRemoval:
     def falls(self, strand: StrandConditions, steel_flux: Floats) -> Floats:
         """Return the relative fall of each flux, (frames, plates). It is NaN where not judged."""
         falls, recipes = np.full(steel_flux.shape, np.nan), strand.texts[:, 1:]
+        if self._count == 1 and set(strand.state) == {UNKNOWN}:
+            return falls  # it has no other plate and no speed to be compared with
         logs = np.log(np.where(steel_flux > 0, steel_flux, np.nan)).tolist()
         elapsed, self._clock = (
-            np.nan_to_num(np.diff(strand.clock, prepend=self._clock)),
+            zero_if_nan(steps_from(self._clock, strand.clock)),
             strand.clock[-1],
         )
         for row, (state, speed) in enumerate(zip(strand.state, strand.speed.tolist())):

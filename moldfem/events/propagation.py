@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from moldfem.arrays import Floats
+from moldfem.arrays import Floats, zero_if_nan
 from moldfem.casting.sensor_grid import SensorGrid
 from moldfem.events import tuning
 from moldfem.events.alarm_kinds import STICKER
@@ -111,7 +111,7 @@ class Propagation:
         distances, indices = history.distances.values, np.arange(tuning.HISTORY)
         arrival = _onset(at_lower, now)
         at_arrival = np.interp(arrival, indices, distances)
-        recent = np.where(distances > at_arrival - spacing / slowest, np.nan_to_num(at_upper), 0)
+        recent = np.where(distances > at_arrival - spacing / slowest, zero_if_nan(at_upper), 0)
         peak = int(recent.argmax())
         changes = np.expm1(sign * np.array([recent[peak], at_lower[-1]]))
         changes *= anomalies.usual_rise[[upper, lower]]

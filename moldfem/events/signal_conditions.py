@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from moldfem.arrays import Flags
+from moldfem.arrays import Flags, steps_from
 from moldfem.events import tuning
 from moldfem.events.alarm_list import Condition
 from moldfem.frames import CASTING
@@ -48,7 +48,7 @@ class SignalConditions:
             yield _condition("signal_lost", name, is_dead, "no sensor gives a usable reading", "")
         if any(frames.casting.lost.any() for frames in plates.values()):
             yield from self._lost_channels(plates, strand.has_steel & ~strand.is_partly_filled)
-        intervals, self._clock = np.diff(strand.clock, prepend=self._clock), strand.clock[-1]
+        intervals, self._clock = steps_from(self._clock, strand.clock), strand.clock[-1]
         is_cast = strand.has_steel & ~(strand.speed < tuning.MIN_SPEED) & self._is_caster
         causes: dict[str, Flags | bool] = {
             "no two sensors are in one column, 55 to 450 mm apart": not self._has_pairs,

@@ -11,6 +11,7 @@ from moldfem.arrays import Floats, Integers, Sparse
 from moldfem.model.model import Model
 
 _BANDS = 200  # on each axis; 4.5 mm on a slab mold's plate
+HEAT_COLUMNS = 2 + _BANDS
 
 
 def _shares(model: Model, axis: int) -> tuple[Floats, Sparse]:
@@ -57,7 +58,7 @@ class FaceBands:
     def heats(self, flux: Floats) -> Floats:
         """Return the heat of the left half, the right half and each horizontal band, in W.
 
-        The flux is (frames, nodes), and the result is (frames, 2 + bands).
+        The flux is (frames, nodes), and the result is (frames, `HEAT_COLUMNS`).
         """
         return (self._integrals @ flux.T).T
 

@@ -81,6 +81,14 @@ def test_without_a_speed_only_an_empty_mold_is_recognized(caster_without_steel, 
     assert sequence(rows) == ["idle", "unknown", "idle"] and rows[200]["cast_length"] == ""
 
 
+def test_warm_water_that_is_not_logged_is_no_steel(caster_without_steel, tmp_path):
+    _, columns = short_cast(caster_without_steel, stop=10)
+    del columns["water_in"]
+    for name in caster_without_steel.sensor_names:
+        columns[name] += 10
+    assert sequence(results_of(caster_without_steel, columns, tmp_path)("summary")) == WHOLE_CAST
+
+
 def test_a_slow_log_still_counts_the_length(caster_without_steel, tmp_path):
     columns, times = steady_cast(caster_without_steel, 21), 30 * np.arange(21)
     rows = results_of(caster_without_steel, columns, tmp_path, times=times)("summary")

@@ -76,7 +76,11 @@ def later(tmp_path_factory):
     """Options that run a copy of moldfem with one more channel, column and table."""
     root = tmp_path_factory.mktemp("later")
     shutil.copytree(ROOT / "moldfem", root / "moldfem")
-    edit(root / "moldfem/frames.py", ("CHANNELS = {", 'CHANNELS = {"gap": "length",'))
+    edit(
+        root / "moldfem/frames.py",
+        ("CHANNELS = {", 'CHANNELS = {"gap": "length",'),
+        ("ALWAYS_READ = (", 'ALWAYS_READ = ("gap",'),
+    )
     column = 'Column("gap", "Gap", "m", lambda r: r.frames.channel("gap"))'
     edit(
         root / "moldfem/sinks/columns.py",
