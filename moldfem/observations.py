@@ -63,7 +63,7 @@ class Observations(Frames):
     noise_factor: Floats  # (frames,): the noise of these rises divided by that of the sensors
     contact_region: Floats  # (frames, 3): the one that the estimate assumes; NaN for the case's
     uncovered: Flags  # (frames,): whether no valid sensor is under the steel
-    has_rough_level: Flags  # (frames,): whether the mold is, or may be, filling or draining
+    has_rough_level: Flags  # (frames,): whether the steel may be far from the assumed level
 
     @classmethod
     def of_rises(cls, rises: Floats) -> Self:

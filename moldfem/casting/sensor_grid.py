@@ -23,8 +23,9 @@ class SensorGrid:
         self.projections = np.vstack(projections)  # (sensors, 3), m, in each plate's coordinates
         self.depth = self.case_levels[self.plate] - self.projections[:, 2]  # (sensors,), m
         depths, starts = np.sort(self.depth), [0]
-        for index, depth in enumerate(depths[: 1 - tuning.MIN_ROW_SENSORS].tolist()):
-            is_complete = index - starts[-1] >= tuning.MIN_ROW_SENSORS
+        fewest = max(min(tuning.MIN_ROW_SENSORS, len(depths) // 3), 1)  # leaves room for three rows
+        for index, depth in enumerate(depths[: len(depths) + 1 - fewest].tolist()):
+            is_complete = index - starts[-1] >= fewest and depth > depths[index - 1]
             if is_complete and depth > depths[starts[-1]] + tuning.ROW_HEIGHT:
                 starts.append(index)
         self.row = np.searchsorted(depths[starts], self.depth, "right") - 1  # (sensors,)

@@ -44,14 +44,13 @@ def _implausible(model: Model, face: FaceValues) -> Flags:
 
 def frame_statuses(model: Model, frames: Observations, face: FaceValues) -> list[str]:
     """Return for each frame the first status whose condition holds."""
-    implausible = _implausible(model, face)
+    implausible, strand = _implausible(model, face), frames.casting.strand
     conditions = {
         "no readings": ~np.isfinite(frames.readings).any(axis=1),
         "every reading is impossible or frozen": ~frames.valid.any(axis=1),
         STALLED: frames.stalled,
-        PARTLY_FILLED: frames.casting.strand.is_partly_filled
-        | (frames.has_rough_level & implausible),
-        "no sensor is under the steel": frames.uncovered & frames.casting.strand.has_steel,
+        PARTLY_FILLED: strand.is_partly_filled | (strand.is_level_low & implausible),
+        "no sensor is under the steel": frames.uncovered & strand.has_steel,
         IMPLAUSIBLE: implausible,
         OK: np.ones(len(frames), bool),
     }

@@ -67,7 +67,7 @@ class HeatRemoval:
             if state == IDLE:
                 self._shares = [_Usual(tuning.PLATE_MEMORY) for _ in range(self._count)]
             if state not in (STEADY, CHANGING, UNKNOWN) or speed < tuning.MIN_JUDGED_SPEED:
-                self._restart(tuning.FLUX_MEMORY if state != IDLE else tuning.FIRST_LEARNING)
+                self._restart(tuning.MIXING_TIME)
                 self._judged_from = strand.clock[row] + 2 * tuning.FLUX_SMOOTHING
                 continue
             recipe, self._recipe = self._recipe, recipes[row].tobytes()
@@ -77,7 +77,7 @@ class HeatRemoval:
                 for old, new in zip(self._fluxes, logs[row])
             ]
             if recipe not in (b"", self._recipe):
-                self._restart(tuning.FLUX_MEMORY)
+                self._restart(tuning.MIXING_TIME)
             self._fluxes = [math.nan if math.isnan(new) else x for x, new in zip(fluxes, logs[row])]
             self._speed = smoothed(self._speed, math.log(speed) if speed > 0 else speed, *memory)
             if strand.clock[row] < self._judged_from:  # the smoothed fluxes have only just started

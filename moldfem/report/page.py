@@ -44,14 +44,6 @@ def _encoded_map(chart: Chart, field: Floats | None) -> dict[str, Any] | None:
     return {"low": low, "high": high, "levels": _LEVELS, "data": b64encode(deflated).decode()}
 
 
-def _contact_area(model: Model, contact_region: Floats) -> float:
-    """Return the area of the contact region in m², as if the face were a rectangle."""
-    (level, left, right), (x, _, z) = contact_region, model.surface.nodes.T
-    fraction = np.ptp(np.clip(x, left, right)) / np.ptp(x) if np.ptp(x) > 1e-9 else 1
-    fraction *= np.ptp(np.minimum(z, level)) / np.ptp(z) if np.ptp(z) > 1e-9 else 1
-    return float(model.area * fraction)
-
-
 def casting_data(model: Model, casting: CastingConditions) -> dict[str, Any]:
     """Return the logged level, width and speed of the last frame, in the case's units."""
     return {
@@ -79,7 +71,7 @@ def _frame_data(model: Model, chart: Chart, snapshot: Snapshot) -> dict[str, Any
         "margin": plain(summary["boiling_margin"]),
         "total": plain(summary["total_heat"]),
         "measured": plain(summary["measured_total_heat"]),
-        "contactArea": plain(_contact_area(model, region)),
+        "steelFlux": plain(summary["steel_flux"]),
         "totalStd": plain(summary["total_heat_std"]),
         "flux": _encoded_map(chart, maps.flux),
         "std": _encoded_map(chart, maps.flux_std),

@@ -91,6 +91,8 @@ class SensorValidation:
         rises = self.linearization(np.where(valid, rises, 0), unheated, film_change, region) * valid
         if self._scan_cycles:
             rises, is_new = self._scan_cycles(changes, rises, valid, held)
+        strand = casting.strand
+        is_saturated = ~strand.has_steel & ~np.isnan(casting.level)  # the gauge of an empty mold
         return Observations(
             **vars(replace(frames, stalled=frames.stalled | stalled)),
             casting=casting,
@@ -104,5 +106,5 @@ class SensorValidation:
             noise_factor=1 / self.linearization.rise_scale(film_change),
             contact_region=region,
             uncovered=uncovered,
-            has_rough_level=casting.strand.is_partly_filled | casting.strand.is_level_low,
+            has_rough_level=strand.is_partly_filled | strand.is_level_low | is_saturated,
         )

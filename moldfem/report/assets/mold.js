@@ -38,7 +38,7 @@ function drawFaces(frames) {
 // narrow faces to the wide ones.
 function ratios(frames) {
   const { plates } = view.mold, half = plates.length / 2, rows = [];
-  const flux = (...indices) => indices.reduce((sum, i) => sum + (frames[i]?.total ?? NaN), 0) / indices.reduce((sum, i) => sum + frames[i]?.contactArea, 0);
+  const flux = (...indices) => indices.reduce((sum, i) => sum + (frames[i]?.steelFlux ?? NaN), 0) / indices.length;
   if (!Number.isInteger(half)) return rows;
   for (let i = 0; i < half; i++) rows.push([`${plates[i].name} / ${plates[i + half].name}`, flux(i) / flux(i + half)]);
   const [first, second] = plates.map(({ chart }) => chart.high[0] - chart.low[0]);
