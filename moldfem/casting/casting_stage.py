@@ -33,11 +33,11 @@ class CastingStage:
         self._offsets = np.concatenate([model.sensors.offset for model in grid.models])
         self._case_inlets = np.array([[model.nominal_water[0]] for model in grid.models])
         exit_z = grid.models[0].surface.nodes[:, 2].min()
-        self._state = CastingState(mold_length=grid.case_levels[0] - exit_z)
         self._clock, self._cast_length, self._distance = Clock(), CastLength(), 0.0
         self._texts = np.full(len(TEXT_CHANNELS), np.nan)
         self._last_rows = np.full(len(grid.row_depths), np.nan)
         self._top_row = int((grid.row_depths > tuning.EDGE_MARGIN).argmax())  # under the level
+        self._state = CastingState(grid.case_levels[0] - exit_z, grid.row_depths[self._top_row])
 
     def process(self, frames: list[Frames]) -> list[CastingConditions]:
         """Return the conditions for the frames of each plate."""
@@ -96,6 +96,7 @@ class CastingStage:
         regions[..., 0] = grid.case_levels[:, None]
         usable = grid.under_steel(regions)
         usable |= ~usable.any(axis=1, keepdims=True)
+        usable &= (rises > tuning.RISE_RANGE[0]) & (rises < tuning.RISE_RANGE[1])
         return grid.row_quantiles(np.where(usable, rises, np.nan), [0.5])[0]
 
     def _states(

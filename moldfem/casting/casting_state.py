@@ -44,10 +44,13 @@ class _Settling:
 
 
 class CastingState:
-    """Follows the state from frame to frame. `mold_length` is from the level to the exit, in m."""
+    """Follows the state from frame to frame.
 
-    def __init__(self, mold_length: float) -> None:
-        self.mold = MoldFilling()
+    `mold_length` and `top_depth` are from the level to the exit and to the top row of sensors, in m.
+    """
+
+    def __init__(self, mold_length: float, top_depth: float) -> None:
+        self.mold = MoldFilling(top_depth)
         self._speed, self._width = (
             _Change(tuning.SIGNAL_SMOOTHING),
             _Change(tuning.SIGNAL_SMOOTHING),

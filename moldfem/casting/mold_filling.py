@@ -38,9 +38,10 @@ class FrameSignals(NamedTuple):
 
 
 class MoldFilling:
-    """Follows the filling from frame to frame."""
+    """Follows the filling from frame to frame. The top row is `top_depth` m under the level."""
 
-    def __init__(self) -> None:
+    def __init__(self, top_depth: float) -> None:
+        self._top_depth, self._metres_draining = top_depth, 0.0
         self.filling: Filling | None = None  # None until the first readings
         self.usual_level = self._usual_top = self._idle_rise = math.nan
         self._cold_seconds = self._cold_metres = self._filling_seconds = 0.0
@@ -64,6 +65,8 @@ class MoldFilling:
             )
         elif math.isnan(frame.speed) and math.isnan(frame.gauge):
             self.filling = Filling.FULL  # any pattern may then be the normal one
+        elif self.filling is None and self._begins_in_tail_out(frame, top):
+            self.filling, self._usual_top = Filling.DRAINING, 1.0
         elif self.filling in (None, Filling.EMPTY, Filling.FILLING):
             self._fill(frame, top)
         else:
@@ -88,6 +91,10 @@ class MoldFilling:
             and self._cold_metres < tuning.COLD_STRAND
         )
 
+    def _begins_in_tail_out(self, frame: FrameSignals, top: float) -> bool:
+        is_dry = frame.gauge < -self._top_depth and top < tuning.DRAINING_WITH_GAUGE
+        return is_dry and frame.speed >= tuning.MIN_SPEED
+
     def _fill(self, frame: FrameSignals, top: float) -> None:
         """The mold fills until its top row is hot. A log may also begin with a full mold."""
         was_filling = self.filling is Filling.FILLING
@@ -111,9 +118,11 @@ class MoldFilling:
         if self.filling is Filling.DRAINING:
             # All rows become equal as an empty mold cools, so the top row must also be hot again.
             is_refilled = frame.top > 3 * tuning.FIRST_STEEL_RISE and top > 0.9 * self._usual_top
-            self.filling = Filling.FULL if is_refilled else Filling.DRAINING
+            self._metres_draining += frame.moved
+            if is_refilled or self._metres_draining > tuning.LONGEST_DRAINING:
+                self.filling, self.usual_level, self._usual_top = Filling.FULL, frame.gauge, top
         elif top < limit * self._usual_top and (is_low or not has_gauge):
-            self.filling = Filling.DRAINING
+            self.filling, self._metres_draining = Filling.DRAINING, 0.0
         else:
             self._topping_up -= frame.elapsed
             is_low |= self._topping_up > 0 or top < tuning.DRAINING_WITH_GAUGE * self._usual_top

@@ -28,6 +28,7 @@ MIN_ROW_SENSORS = 3  # a smaller row is joined to the next, so that a median sur
 EDGE_MARGIN = 0.03  # m: nearer to an edge of the steel, a sensor mostly shows that edge's movement
 
 # Whether there is steel, by the median rise of the hottest row of sensors
+RISE_RANGE = (-20.0, 1000.0)  # K: a sensor outside it is broken, and does not count
 EMPTY_RISE = 4.0  # K: above the offsets of thermocouples, and below the rise in a long stop
 FIRST_STEEL_RISE = 8.0  # K: twice that, as a deadband
 UNKNOWN_WATER = 12.0  # K by which water that is not logged may be warmer, if all rows are equal
@@ -39,6 +40,7 @@ COLD_STRAND = 0.5  # m: so is one that stays cold while the strand moves this fa
 LOW_LEVEL = 0.04  # m under the usual level: more than a swing, and less than a gauge's range
 COVERED_ROW = 0.4  # fraction of the hottest row's rise that a row under the steel exceeds
 LONGEST_FILLING = 180.0  # s: a top row that stays cold for longer is above the usual level
+LONGEST_DRAINING = 1.5  # m of strand: a mold that is still hot after that was not draining
 TOPPING_UP = 10.0  # s from the top row's warming until the level is at its usual height
 # The top row's rise relative to the hottest row's falls to this fraction of its usual value when
 # the mold drains. Without a gauge it must fall further, because a sticker's wake also cools it.

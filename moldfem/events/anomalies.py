@@ -50,7 +50,7 @@ class Anomalies:
         self._spike_filter = SpikeFilter(count)
         self._level_sensitivity = tuning.MAX_FLUX_EXPONENT / np.maximum(grid.row_depths, 0.03)
         self._usual_casting = np.full(2, np.nan)  # ln speed, and the level
-        self._common, self._usual_common, self._common_rate = np.zeros((3, rows))
+        self.common, self._usual_common, self._common_rate = np.zeros((3, rows))
         self.baseline, self.latest = np.zeros(count), np.full(count, np.nan)
         self._age, self._anomalous_for = np.zeros((2, count))  # s under the steel, and anomalous
         self.usual_rise = np.full(count, tuning.MIN_RISE)  # K
@@ -61,7 +61,7 @@ class Anomalies:
         """How unequally the sensors of each row may follow its present change, (rows,)."""
         return np.hypot(
             tuning.LAG_SCATTER * self._common_rate,
-            tuning.RESPONSE_SCATTER * (self._common - self._usual_common),
+            tuning.RESPONSE_SCATTER * (self.common - self._usual_common),
         )
 
     def advance(
@@ -84,7 +84,7 @@ class Anomalies:
         log_rise = np.log(np.where(usable, rise, np.nan))
         is_new = usable & (self._age <= tuning.SETTLING_TIME / 2)
         self._follow_rows(np.where(is_new, np.nan, log_rise - self.baseline), speed, level, scatter)
-        common = self._common[row]
+        common = self.common[row]
         self.baseline = np.where(is_new, log_rise - common, self.baseline)
         anomalies = log_rise - common - self.baseline
         self.latest = np.where(self._age > tuning.SETTLING_TIME, anomalies, np.nan)
@@ -103,7 +103,7 @@ class Anomalies:
         low, median, high = self._grid.row_quantiles(
             np.array([deviations + margin, deviations, deviations - margin]), [0.25, 0.5, 0.75]
         )[[0, 1, 2], [0, 1, 2]]
-        common = np.fmin(np.fmax(self._common, np.fmin(low, median)), np.fmax(high, median))
+        common = np.fmin(np.fmax(self.common, np.fmin(low, median)), np.fmax(high, median))
         # A sticker can cover a short row, so that may only change as the casting explains.
         is_short = np.bincount(self._grid.row, deviations == deviations) < tuning.LONG_ROW
         bound = self._explained_change(speed, level)
@@ -111,9 +111,9 @@ class Anomalies:
             np.maximum(common, self._usual_common - bound), self._usual_common + bound
         )
         common = np.where(is_short, bounded, common)
-        self._common_rate = np.maximum(np.abs(common - self._common), 0.8 * self._common_rate)
+        self._common_rate = np.maximum(np.abs(common - self.common), 0.8 * self._common_rate)
         self._usual_common += (common - self._usual_common) / tuning.BASELINE_MEMORY
-        self._common = common
+        self.common = common
 
     def _explained_change(self, speed: float, level: float) -> Floats:
         """Return the largest change of c, (rows,), that the speed and the level can explain."""

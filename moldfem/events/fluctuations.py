@@ -8,15 +8,17 @@ therefore predicted by that of a sensor above it, at the time when the same stee
 
     e = (z - ρ z_above) / √(1 - ρ²).
 
-The innovation e is small for those fluctuations, and large for a sticker, which is slower.
+The innovation e is small for those fluctuations, and large for a sticker, which is slower. The
+correlation with a sensor beside it is learned in the same way, and tells how wide they are.
 """
 
 import numpy as np
 
-from moldfem.arrays import Floats, Integers, zero_if_nan
+from moldfem.arrays import Floats, zero_if_nan
 from moldfem.casting.sensor_grid import SensorGrid
 from moldfem.events import tuning
 from moldfem.events.anomalies import QUARTILE, Anomalies
+from moldfem.events.neighbours import Neighbours
 
 
 class History:
@@ -37,17 +39,20 @@ class History:
 
 
 class Fluctuations:
-    """`above` is (2, sensors): the sensors above each one, or -1."""
+    """Each sensor has three partners: the two sensors above it, and one beside it."""
 
-    def __init__(self, grid: SensorGrid, above: Integers) -> None:
-        self._grid, self._above, count = grid, above, len(grid.depth)
-        self._spacing = np.where(above < 0, np.inf, grid.depth - grid.depth[above])  # m
+    def __init__(self, grid: SensorGrid, neighbours: Neighbours) -> None:
+        partners = np.vstack([neighbours.above, neighbours.next_to])
+        self._grid, self._partners, count = grid, partners, len(grid.depth)
+        heights = (grid.depth - grid.depth[partners]).clip(0)
+        self._spacing = np.where(partners < 0, np.inf, heights)  # m
         self._slow, self._fast = np.full((2, len(grid.row_depths)), tuning.INITIAL_SCATTER**2)
         self._factor = np.ones(count)  # each sensor's variance divided by its row's
         self._seconds = tuning.INITIAL_SCATTER_WEIGHT  # of data that have been learned from
-        # For each pair, the means of (z - z_above)² and (z + z_above)², which give ρ.
-        self._moments = np.full((2, *above.shape), 2.0)
-        self._pair_rows = np.append(grid.row, grid.row + len(grid.row_depths))
+        # For each pair, the means of (z - z_partner)² and (z + z_partner)², which give ρ.
+        self._moments = np.full((2, *partners.shape), 2.0)
+        self._pair_rows = np.add.outer(len(grid.row_depths) * np.arange(3), grid.row).ravel()
+        self.correlation = np.zeros(partners.shape)  # ρ
         self.scatter = np.full(count, tuning.INITIAL_SCATTER)
         self.restart()
 
@@ -55,7 +60,8 @@ class Fluctuations:
         """Forget the history, after a gap in the log. What has been learned is kept."""
         count = len(self.scatter)
         self.anomalies, self.baselines, self.scatters = (History(count) for _ in range(3))
-        self.residuals, self.distances = History(2, count), History()
+        self.residuals, self.distances = History(3, count), History()
+        self.commons = History(len(self._slow))
 
     def advance(self, anomalies: Anomalies, distance: float, learns: bool) -> None:
         """Add the latest second. `distance` is how far the strand has moved, in m."""
@@ -68,20 +74,21 @@ class Fluctuations:
         self.scatter = np.sqrt(variance * factor + anomalies.row_uncertainty[row] ** 2)
         self.anomalies.append(latest)
         self.baselines.append(anomalies.baseline)
+        self.commons.append(anomalies.common)
         self.scatters.append(self.scatter)
         self.distances.append(distance)
-        scores, above = latest / self.scatter, self._scores_above(distance)
+        scores, predictors = latest / self.scatter, self._partner_scores(distance)
         difference, total = self._pooled_moments()
-        correlation = np.clip(
+        self.correlation = correlation = np.clip(
             (total - difference) / (total + difference), 0, tuning.MAX_CORRELATION
         )
         self.residuals.append(
-            self.scatter * (scores - correlation * above) / np.sqrt(1 - correlation**2)
+            self.scatter * (scores - correlation * predictors) / np.sqrt(1 - correlation**2)
         )
         if learns and (latest == latest).any():
             self._seconds += 1
             self._learn_scatter(latest, factor, variance)
-            squares = np.array([scores - above, scores + above]) ** 2
+            squares = np.array([scores - predictors, scores + predictors]) ** 2
             step = zero_if_nan(np.minimum(squares, 9 * self._moments + 0.1) - self._moments)
             self._moments += step / min(self._seconds, tuning.CORRELATION_MEMORY)
 
@@ -105,8 +112,8 @@ class Fluctuations:
         weighted = max(slow, tuning.FAST_SCATTER_WEIGHT * fast)
         return float(self.scatter[sensor] * np.sqrt(max(slow, fast) / weighted))
 
-    def _scores_above(self, distance: float) -> Floats:
-        """Return z_above, (2, sensors). It is NaN if that steel passed before the history began."""
+    def _partner_scores(self, distance: float) -> Floats:
+        """Return z_partner, (3, sensors). It is NaN if that steel passed before the history began."""
         distances = np.fmax(self.distances.values, -np.inf)
         after = np.searchsorted(distances, distance - self._spacing).clip(1, tuning.HISTORY - 1)
         before = after - 1
@@ -115,11 +122,11 @@ class Fluctuations:
                 distances[after] - distances[before]
             )
         weight[weight < 0] = np.nan
-        early, late = self.anomalies.values[[before, after], self._above]
-        return (early + weight * (late - early)) / self.scatters.values[before, self._above]
+        early, late = self.anomalies.values[[before, after], self._partners]
+        return (early + weight * (late - early)) / self.scatters.values[before, self._partners]
 
     def _pooled_moments(self) -> Floats:
-        """Return the moments' sums over each row, for every pair: (2, 2, sensors)."""
+        """Return the moments' sums over each row, for every pair: (2, 3, sensors)."""
         rows = self._pair_rows
         moments = (
             self._moments * (self.anomalies.values[-1] == self.anomalies.values[-1])

@@ -42,7 +42,7 @@ class HeatRemoval:
     def __init__(self, plates: int) -> None:
         self._count, self._clock, self._recipe = plates, math.nan, b""
         self._shares = [_Usual(tuning.PLATE_MEMORY) for _ in range(plates)]
-        self._judged_from = -math.inf
+        self._paused_at = -math.inf, -math.inf  # the clock and the distance
         self._restart(tuning.FIRST_LEARNING)
 
     def _restart(self, following: float) -> None:
@@ -68,7 +68,7 @@ class HeatRemoval:
                 self._shares = [_Usual(tuning.PLATE_MEMORY) for _ in range(self._count)]
             if state not in (STEADY, CHANGING, UNKNOWN) or speed < tuning.MIN_JUDGED_SPEED:
                 self._restart(tuning.MIXING_TIME)
-                self._judged_from = strand.clock[row] + 2 * tuning.FLUX_SMOOTHING
+                self._paused_at = strand.clock[row], strand.distance[row]
                 continue
             recipe, self._recipe = self._recipe, recipes[row].tobytes()
             memory = (float(elapsed[row]), tuning.FLUX_SMOOTHING)
@@ -80,7 +80,11 @@ class HeatRemoval:
                 self._restart(tuning.MIXING_TIME)
             self._fluxes = [math.nan if math.isnan(new) else x for x, new in zip(fluxes, logs[row])]
             self._speed = smoothed(self._speed, math.log(speed) if speed > 0 else speed, *memory)
-            if strand.clock[row] < self._judged_from:  # the smoothed fluxes have only just started
+            # After a pause, the smoothing must start again and the old shell must leave the mold.
+            seconds, metres = np.subtract(
+                [strand.clock[row], strand.distance[row]], self._paused_at
+            )
+            if seconds < 2 * tuning.FLUX_SMOOTHING or (speed > 0 and metres < tuning.OLD_SHELL):
                 continue
             falls[row], shifted = self._against_others(memory[0])
             knows_recipe = not np.isnan(recipes[row]).any()
@@ -98,14 +102,14 @@ class HeatRemoval:
         Biased flow shifts heat from one narrow face to the other, and has an alarm of its own.
         """
         changes = [flux - share.value for flux, share in zip(self._fluxes, self._shares)]
-        known = [change for change in changes if not math.isnan(change)]
-        falls, common = [], median(known) if known else 0.0
+        known = sorted(change for change in changes if not math.isnan(change)) or [0.0]
+        falls, common = [], known[len(known) // 2]  # half of the plates may have fallen
         for plate, (flux, share) in enumerate(zip(self._fluxes, self._shares)):
             others = [x for n, x in enumerate(changes) if n != plate and not math.isnan(x)]
             fall = median(others) - changes[plate] if others else math.nan
             share.learn(flux - common, elapsed, fall)
             falls.append(fall if share.is_learned else math.nan)
-        gain = max(known) - common if len(known) > 3 else 0.0
+        gain = known[-1] - common if len(known) > 3 else 0.0
         return falls, max(gain - tuning.USUAL_GAIN, 0)
 
     def _against_past(self, elapsed: float, is_steady: bool) -> list[float]:

@@ -13,6 +13,11 @@ class Neighbours:
         # (2, sensors): the two nearest sensors above each one, or -1
         self.above = np.array([self._above(sensor) for sensor in range(len(grid.depth))]).T
 
+        # (sensors,): one of those beside each sensor, or -1
+        self.next_to = np.array(
+            [[*self.beside(sensor), -1][0] for sensor in range(len(grid.depth))]
+        )
+
     def horizontal_distances(self, sensor: int) -> Floats:
         """Return the distance to every sensor. It is infinite for those of other plates."""
         plate, xy = self._grid.plate, self._grid.projections[:, :2]

@@ -47,6 +47,10 @@ class _Pair:
         return bool(self.fall > tuning.MIN_RECOVERY * self.at_upper[self.peak])
 
     @property
+    def is_simultaneous(self) -> bool:
+        return self.head_start > tuning.SIMULTANEOUS
+
+    @property
     def head_start(self) -> float:
         """How far the lower sensor had followed at the departure, as a fraction of the peak.
 
@@ -55,13 +59,13 @@ class _Pair:
         return float(self.at_lower[int(self.departure) + 1] / self.at_upper[self.peak])
 
 
-def _onset(history: Floats, peak: int) -> float:
-    """Return the fractional index at which the history last rose past half of a peak, or NaN."""
-    half = history[peak] / 2
-    if not len(below := np.flatnonzero(history[:peak] < half)):
+def _onset(history: Floats, peak: int, fraction: float = 0.5) -> float:
+    """Return the real index at which the history last rose past a fraction of a peak, or NaN."""
+    level = fraction * history[peak]
+    if not len(below := np.flatnonzero(history[:peak] < level)):
         return np.nan
     last = below[-1]
-    return last + (half - history[last]) / (history[last + 1] - history[last])
+    return last + (level - history[last]) / (history[last + 1] - history[last])
 
 
 def _is_spike(history: Floats, onset: float, peak: int) -> bool:
@@ -135,28 +139,59 @@ class Propagation:
             fall=with_baseline[peak] - with_baseline[-1],
             residuals=sign * history.residuals.values[int(departure) :, rank, lower],
         )
-        if not (self._is_sticker if kind == STICKER else self._is_streak)(anomalies, pair):
+        is_kind = self._is_sticker if kind == STICKER else self._is_streak
+        if not (self._is_own_change(pair, sign) and is_kind(anomalies, pair)):
             return None
-        travel, ratio = arrival - departure, spacing / moved
+        # The lower sensor is still changing, so the travel is timed at equal changes of both.
+        fraction = min(changes[1] / changes[0], 1) / 2
+        departure = np.fmin(departure, _onset(at_upper, peak, fraction))
+        travel = arrival - departure
+        ratio = spacing / (at_arrival - np.interp(departure, indices, distances))
         return Passage(kind, upper, lower, changes, travel, ratio, pair.is_recovering)
 
     def _is_at_slab_edge(self, anomalies: Anomalies, sensor: int) -> bool:
         """At an edge the steel comes and goes, and the log may not give the width."""
         return bool(anomalies.cold[self._beside(sensor)].any() or self._is_outermost(sensor))
 
+    def _is_own_change(self, pair: _Pair, sign: int) -> bool:
+        """Return whether the upper sensor has changed, and not only the rest of its row."""
+        commons = sign * self._fluctuations.commons.values[:, self._grid.row[pair.upper]]
+        start = max(int(pair.departure) - tuning.ROW_LEAD, 0)
+        row_change = commons[pair.peak] - np.fmax.reduce(commons[start : pair.peak + 1])
+        return bool(row_change > -tuning.MAX_ROW_SHARE * pair.at_upper[pair.peak])
+
+    def _scores(self, pair: _Pair) -> Floats:
+        """Return the scores that `EVIDENCE_WEIGHTS` lists."""
+        history, departure = self._fluctuations, int(pair.departure)
+        upper, lower = (
+            history.scatters.values[max(int(onset) - tuning.SCATTER_LEAD, 0)]
+            for onset in (pair.departure, pair.arrival)
+        )
+        # Neighbours are evidence only as far as ordinary fluctuations are narrower than a column.
+        beside = (
+            np.fmax.reduce(anomalies[:, sensors] / scatter[sensors], axis=None, initial=0)
+            for anomalies, sensors, scatter in (
+                (history.anomalies.values[departure:], self._beside(pair.upper), upper),
+                (history.anomalies.values[-1:], self._beside(pair.lower), lower),
+            )
+        )
+        spread = (sum(beside) - tuning.USUAL_SPREAD) * (1 - history.correlation[2, pair.lower])
+        scores = [
+            pair.at_upper[pair.peak] / upper[pair.upper],
+            pair.fall / upper[pair.upper],
+            pair.at_lower[-1] / lower[pair.lower],
+            np.fmax.reduce(pair.residuals, initial=0) / lower[pair.lower],
+            0 if pair.is_simultaneous else spread,  # biased flow is wide too
+        ]
+        return np.clip(scores, 0, tuning.MAX_SCORE)
+
     def _is_sticker(self, anomalies: Anomalies, pair: _Pair) -> bool:
-        """Return whether a rise is too large, or too slow, for an ordinary fluctuation."""
-        scatters, lead = self._fluctuations.scatters.values, tuning.SCATTER_LEAD
-        upper_scatter = scatters[max(int(pair.departure) - lead, 0), pair.upper]
-        lower_scatter = scatters[max(int(pair.arrival) - lead, 0), pair.lower]
+        """Return whether a rise is too large, too slow or too wide for an ordinary fluctuation."""
+        upper, _, lower, *_ = scores = self._scores(pair)
         size = max(pair.at_upper[pair.peak], pair.at_lower[-1])
-        upper, lower = pair.at_upper[pair.peak] / upper_scatter, pair.at_lower[-1] / lower_scatter
         if not (upper > tuning.MIN_UPPER_SCORE and size < tuning.LARGEST_STICKER):
             return False
-        innovation = np.fmax.reduce(pair.residuals, initial=0) / lower_scatter
-        scores = np.clip([upper, pair.fall / upper_scatter, lower, innovation], 0, tuning.MAX_SCORE)
-        is_simultaneous = pair.head_start > tuning.SIMULTANEOUS
-        needed = tuning.SIMULTANEOUS_EVIDENCE if is_simultaneous else tuning.STICKER_EVIDENCE
+        needed = tuning.SIMULTANEOUS_EVIDENCE if pair.is_simultaneous else tuning.STICKER_EVIDENCE
         if pair.is_recovering and scores @ tuning.EVIDENCE_WEIGHTS > needed:
             return True
         # A sticker that warms slowly has not begun to cool again when it reaches the next row.

@@ -36,7 +36,7 @@ class StickerDetector:
         self._grid, self._plate_names = grid, list(plates)
         self._sensor_names = [name for model in grid.models for name in model.sensor_names]
         self._neighbours, self._anomalies = Neighbours(grid), Anomalies(grid)
-        self._fluctuations = Fluctuations(grid, self._neighbours.above)
+        self._fluctuations = Fluctuations(grid, self._neighbours)
         self._propagation = Propagation(grid, self._neighbours, self._fluctuations)
         self._second, self._is_running = -math.inf, False
         # m that the strand has moved. A stop counts as the lowest speed, so that alarms end.

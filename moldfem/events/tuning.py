@@ -17,6 +17,7 @@ FLUX_SMOOTHING = 30.0  # s: a peritectic grade's patterns average out in this ti
 ASYMMETRY_SMOOTHING = 50.0  # s: longer, because its limit is nearer to those patterns
 MAX_STEP = 0.3  # of both in one frame; a larger step comes from a spike in the readings
 MIN_JUDGED_SPEED = 0.4 / 60  # m/s: at a lower speed the plates' fluxes are not comparable
+OLD_SHELL = 1.0  # m of strand after a stop, for which they are not comparable either
 PLATE_MEMORY = 1800.0  # s: the time constant of each plate's usual share of the flux
 FLUX_MEMORY = 600.0  # s: that of its usual flux
 MIXING_TIME = 240.0  # s in which a new grade or powder has had most of its effect
@@ -67,7 +68,7 @@ FAST_SCATTER_MEMORY = 12  # s: that of a second estimate, which covers a change 
 FAST_SCATTER_WEIGHT = 0.65  # it is noisy, so it only counts where this much of it is larger
 FACTOR_MEMORY = 900  # s: the time constant of each sensor's σ² relative to its row's
 CORRELATION_MEMORY = 100  # s: that of ρ, which is pooled over a row
-MAX_CORRELATION = 0.94  # a small error of the speed must not look like a large innovation
+MAX_CORRELATION = 0.97  # a small error of the speed must not look like a large innovation
 SCATTER_LEAD = 4  # s before an anomaly's onset at which its σ is taken, since it raises σ itself
 
 
@@ -84,14 +85,17 @@ SIGNATURES = {
     "sticker": Signature(sign=1, min_kelvins=6.5, speed_ratio_range=(0.22, 2.4)),
     "cold_streak": Signature(sign=-1, min_kelvins=4.5, speed_ratio_range=(0.7, 1.45)),
 }
+MAX_ROW_SHARE = 0.5  # of an anomaly that may come from the rest of its row moving the other way
+ROW_LEAD = 30  # s before the anomaly's onset from which that movement counts
 MAX_CANDIDATES = 20  # of each kind in one second: only the strongest anomalies are examined
 MIN_UPPER_SCORE, MIN_LOWER_SCORE = 2.0, 3.0  # the top row fluctuates most, so it needs less
 
-# The evidence for a sticker is a weighted sum of four scores: the upper sensor's rise, its fall
-# since then, the lower sensor's rise, and its innovation.
-EVIDENCE_WEIGHTS = (0.5, 1.0, 1.0, 1.0)
+# The evidence for a sticker is a weighted sum of five scores: the upper sensor's rise, its fall
+# since then, the lower sensor's rise, its innovation, and the spread to the sensors beside both.
+EVIDENCE_WEIGHTS = (0.5, 1.0, 1.0, 1.0, 1.0)
+USUAL_SPREAD = 3.0  # the sum of the neighbours' two highest scores that chance often gives
 MAX_SCORE = 8.0  # no single score may decide, because one sensor can be faulty
-STICKER_EVIDENCE, SIMULTANEOUS_EVIDENCE = 15.5, 20.5  # the second applies if the rows rose together
+STICKER_EVIDENCE, SIMULTANEOUS_EVIDENCE = 16.5, 21.5  # the second applies if the rows rose together
 STREAK_EVIDENCE = 10.0  # the sum of the two sensors' scores
 MIN_RECOVERY = 0.3  # fraction of its peak that the upper sensor loses again, behind a tear
 SIMULTANEOUS, CLEARLY_LATER = 0.35, 0.2  # limits of the lower sensor's head start

@@ -89,6 +89,14 @@ def test_warm_water_that_is_not_logged_is_no_steel(caster_without_steel, tmp_pat
     assert sequence(results_of(caster_without_steel, columns, tmp_path)("summary")) == WHOLE_CAST
 
 
+def test_a_log_that_begins_in_the_tail_out(caster_without_steel, tmp_path):
+    cast, columns = short_cast(caster_without_steel, stop=10)
+    start = np.flatnonzero(cast.operation.phase == "tail-out")[16]
+    rest = {name: values[start:] for name, values in columns.items()}
+    rows = results_of(caster_without_steel, rest, tmp_path)("loose/summary")
+    assert sequence(rows) == ["tail-out", "idle"] and not any(row["steel_flux"] for row in rows)
+
+
 def test_a_slow_log_still_counts_the_length(caster_without_steel, tmp_path):
     columns, times = steady_cast(caster_without_steel, 21), 30 * np.arange(21)
     rows = results_of(caster_without_steel, columns, tmp_path, times=times)("summary")

@@ -14,7 +14,7 @@ from support import cli, read_table, succeeds, with_settings
 from truth.casts import simulate_cast
 from truth.defects import FluxFault
 from truth.sequences import Heat, Script
-from truth.walls import logged
+from truth.walls import NAMES, logged
 from watching import DIRECT, Watch
 
 
@@ -137,6 +137,19 @@ def test_a_single_plate_is_compared_with_its_past(caster_without_steel, tmp_path
         columns[name] = np.full(900, "unchanged")
     kinds = [row["kind"] for row in results_of(plate, columns, tmp_path, settings=None)("events")]
     assert kinds == ([] if logs_grade else ["low_heat_removal"])
+
+
+@pytest.mark.parametrize("fallen", [("loose", "fixed"), ("left", "right")])
+def test_two_plates_that_fall_together_are_no_sticker_on_the_others(
+    caster_without_steel, tmp_path, fallen
+):
+    operation = Script(1.5, Heat(fluctuation=0.05), speed=1.2).ramp("steady", 450).operation()
+    losses = [FluxFault("low_heat_removal", NAMES.index(name), 0.3, 150, 5, 999) for name in fallen]
+    cast = simulate_cast(np.random.default_rng(5), WALLS, operation, faults=losses)
+    columns = logged(cast, WALLS, caster_without_steel.sensor_names)
+    found = changes(results_of(caster_without_steel, columns, tmp_path, settings=None))
+    assert {row[1:3] for row in found} == {("low_heat_removal", name) for name in fallen}
+    assert max(row[0] for row in found) < 150 + 90
 
 
 def test_biased_flow_is_no_loss_of_the_starved_face(caster_without_steel, tmp_path):
