@@ -46,15 +46,13 @@ class _Settling:
 class CastingState:
     """Follows the state from frame to frame.
 
-    `mold_length` and `top_depth` are from the level to the exit and to the top row of sensors, in m.
+    `mold_length` and `top_depth` reach from the level to the exit and to the top sensors, in m.
     """
 
     def __init__(self, mold_length: float, top_depth: float) -> None:
         self.mold = MoldFilling(top_depth)
-        self._speed, self._width = (
-            _Change(tuning.SIGNAL_SMOOTHING),
-            _Change(tuning.SIGNAL_SMOOTHING),
-        )
+        self._speed = _Change(tuning.SIGNAL_SMOOTHING)
+        self._width = _Change(tuning.SIGNAL_SMOOTHING)
         self._rise, self._level = _Change(tuning.RISE_SMOOTHING), math.nan
         self._speed_settling, self._settling = _Settling(mold_length), _Settling(mold_length)
         self._level_settling = _Settling(0)  # a swing leaves the shell further down as it is

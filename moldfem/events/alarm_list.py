@@ -62,18 +62,18 @@ class _Debouncer:
     def switches(self, kind: str, clock: Floats, holds: Flags, persists: Flags) -> Iterator[int]:
         """Yield the rows at which `is_active` has just changed."""
         delays = KINDS[kind]
-        for row, (time, new, old) in enumerate(
-            zip(*map(np.ndarray.tolist, (clock, holds, persists)))
-        ):
-            self.since = (time if math.isnan(self.since) else self.since) if new else math.nan
+        for row, time in enumerate(clock.tolist()):
+            start = time if math.isnan(self.since) else self.since
+            self.since = start if holds[row] else math.nan
             is_due = time - self.since >= delays.on_delay
-            if self.is_active and not (is_due or old) and time - self.last_held >= delays.off_delay:
+            self.last_held = time if is_due or persists[row] else self.last_held
+            is_gone = not (is_due or persists[row]) and time - self.last_held >= delays.off_delay
+            if self.is_active and is_gone:
                 self.is_active = False
                 yield row
             elif is_due and not self.is_active:
                 self.is_active = True
                 yield row
-            self.last_held = time if is_due or old else self.last_held
 
 
 class AlarmList:
@@ -107,26 +107,12 @@ class AlarmList:
     ) -> tuple[list[tuple[int, Event]], list[AlarmChange]]:
         """Return the new events with their rows, and the alarms that were raised or cleared."""
         given = {(c.kind, c.plate, c.subject): c for c in conditions}
-        never, switches = np.zeros(len(labels), bool), list[tuple[int, Key, bool]]()
-        for key in [
-            key for key, c in given.items() if key not in self._debouncers and c.holds.any()
-        ]:
-            # Boiling in the very first frame is assumed to have lasted, so that one frame shows it.
-            has_lasted = key[0] == "boiling" and math.isnan(self._clock)
-            self._debouncers[key] = _Debouncer(since=-math.inf if has_lasted else math.nan)
-        for key, debouncer in list(self._debouncers.items()):
-            allowed = np.array([state not in KINDS[key[0]].suppressed_in for state in strand.state])
-            holds = given[key].holds if key in given else never
-            persists = given[key].persists if key in given else None
-            persists = never if persists is None else persists
-            rows = debouncer.switches(key[0], strand.clock, holds & allowed, persists & allowed)
-            switches += [(row, key, debouncer.is_active) for row in rows]
-            if not debouncer.is_active and math.isnan(debouncer.since):
-                del self._debouncers[key]
-        self._clock, events = strand.clock[-1], []
-        switches.sort(
-            key=lambda switch: (switch[0], list(KINDS).index(switch[1][0]), str(switch[1]))
+        switches = sorted(
+            self._switches(given, strand),
+            key=lambda switch: (switch[0], list(KINDS).index(switch[1][0]), str(switch[1])),
         )
+        self._clock, events = strand.clock[-1], []
+        # After a restart, the alarms may differ from the conditions without any switch.
         changes = [] if switches and switches[0][0] == 0 else list(self._update(labels[0]))
         for row, group in groupby(switches, key=lambda switch: switch[0]):
             for _, key, is_active in group:
@@ -137,6 +123,28 @@ class AlarmList:
                     del self._details[key]
             changes += self._update(labels[row])
         return events, changes
+
+    def _switches(
+        self, given: dict[Key, Condition], strand: StrandConditions
+    ) -> Iterator[tuple[int, Key, bool]]:
+        """Yield the row at which each condition becomes active or inactive, and which it is."""
+        for key, condition in given.items():
+            if key not in self._debouncers and condition.holds.any():
+                # Boiling in the very first frame is assumed to have lasted, so one frame shows it.
+                has_lasted = condition.kind == "boiling" and math.isnan(self._clock)
+                self._debouncers[key] = _Debouncer(since=-math.inf if has_lasted else math.nan)
+        never = np.zeros(len(strand.state), bool)
+        for key, debouncer in list(self._debouncers.items()):
+            allowed = np.array([state not in KINDS[key[0]].suppressed_in for state in strand.state])
+            holds = given[key].holds if key in given else never
+            persists = given[key].persists if key in given else None
+            persists = never if persists is None else persists
+            for row in debouncer.switches(
+                key[0], strand.clock, holds & allowed, persists & allowed
+            ):
+                yield row, key, debouncer.is_active
+            if not debouncer.is_active and math.isnan(debouncer.since):
+                del self._debouncers[key]
 
     def _update(self, label: str) -> Iterator[AlarmChange]:
         """Make the alarms agree with the active conditions, and yield the changes."""

@@ -113,7 +113,7 @@ class Fluctuations:
         return float(self.scatter[sensor] * np.sqrt(max(slow, fast) / weighted))
 
     def _partner_scores(self, distance: float) -> Floats:
-        """Return z_partner, (3, sensors). It is NaN if that steel passed before the history began."""
+        """Return z_partner, (3, sensors). It is NaN if that steel passed too long ago."""
         distances = np.fmax(self.distances.values, -np.inf)
         after = np.searchsorted(distances, distance - self._spacing).clip(1, tuning.HISTORY - 1)
         before = after - 1

@@ -37,10 +37,10 @@ class _Usual:
 
 
 class HeatRemoval:
-    """Frames must come in order."""
+    """Frames must come in order. A grade and a powder together are called a practice."""
 
     def __init__(self, plates: int) -> None:
-        self._count, self._clock, self._recipe = plates, math.nan, b""
+        self._count, self._clock, self._practice = plates, math.nan, b""
         self._shares = [_Usual(tuning.PLATE_MEMORY) for _ in range(plates)]
         self._paused_at = -math.inf, -math.inf  # the clock and the distance
         self._restart(tuning.FIRST_LEARNING)
@@ -55,14 +55,13 @@ class HeatRemoval:
 
     def falls(self, strand: StrandConditions, steel_flux: Floats) -> Floats:
         """Return the relative fall of each flux, (frames, plates). It is NaN where not judged."""
-        falls, recipes = np.full(steel_flux.shape, np.nan), strand.texts[:, 1:]
+        falls = np.full(steel_flux.shape, np.nan)
         if self._count == 1 and set(strand.state) == {UNKNOWN}:
             return falls  # it has no other plate and no speed to be compared with
         logs = np.log(np.where(steel_flux > 0, steel_flux, np.nan)).tolist()
-        elapsed, self._clock = (
-            zero_if_nan(steps_from(self._clock, strand.clock)),
-            strand.clock[-1],
-        )
+        practices = np.array([strand.text_codes("grade"), strand.text_codes("powder")]).T
+        elapsed = zero_if_nan(steps_from(self._clock, strand.clock))
+        self._clock = strand.clock[-1]
         for row, (state, speed) in enumerate(zip(strand.state, strand.speed.tolist())):
             if state == IDLE:
                 self._shares = [_Usual(tuning.PLATE_MEMORY) for _ in range(self._count)]
@@ -70,13 +69,13 @@ class HeatRemoval:
                 self._restart(tuning.MIXING_TIME)
                 self._paused_at = strand.clock[row], strand.distance[row]
                 continue
-            recipe, self._recipe = self._recipe, recipes[row].tobytes()
+            practice, self._practice = self._practice, practices[row].tobytes()
             memory = (float(elapsed[row]), tuning.FLUX_SMOOTHING)
             fluxes = [
                 smoothed(old, new, *memory, tuning.MAX_STEP)
                 for old, new in zip(self._fluxes, logs[row])
             ]
-            if recipe not in (b"", self._recipe):
+            if practice not in (b"", self._practice):
                 self._restart(tuning.MIXING_TIME)
             self._fluxes = [math.nan if math.isnan(new) else x for x, new in zip(fluxes, logs[row])]
             self._speed = smoothed(self._speed, math.log(speed) if speed > 0 else speed, *memory)
@@ -87,11 +86,11 @@ class HeatRemoval:
             if seconds < 2 * tuning.FLUX_SMOOTHING or (speed > 0 and metres < tuning.OLD_SHELL):
                 continue
             falls[row], shifted = self._against_others(memory[0])
-            knows_recipe = not np.isnan(recipes[row]).any()
-            if state != UNKNOWN and (knows_recipe or self._count == 1):
+            knows_practice = not np.isnan(practices[row]).any()
+            if state != UNKNOWN and (knows_practice or self._count == 1):
                 own_falls = np.array(self._against_past(memory[0], is_steady=state == STEADY))
                 falls[row] = np.fmax(
-                    falls[row], own_falls - (0 if knows_recipe else tuning.UNLOGGED_GRADE)
+                    falls[row], own_falls - (0 if knows_practice else tuning.UNLOGGED_GRADE)
                 )
             falls[row] -= shifted
         return -np.expm1(-falls)
