@@ -43,11 +43,11 @@ class HeatRemoval:
         self._count, self._clock, self._practice = plates, math.nan, b""
         self._shares = [_Usual(tuning.PLATE_MEMORY) for _ in range(plates)]
         self._paused_at = -math.inf, -math.inf  # the clock and the distance
-        self._restart(tuning.FIRST_LEARNING)
+        self._fluxes, self._speed = [math.nan] * plates, math.nan  # smoothed
+        self._forget_pasts(tuning.FIRST_LEARNING)
 
-    def _restart(self, following: float) -> None:
+    def _forget_pasts(self, following: float) -> None:
         """Forget each plate's usual flux, and the speed that goes with it."""
-        self._fluxes, self._speed = [math.nan] * self._count, math.nan
         self._pasts = [
             (_Usual(tuning.FLUX_MEMORY, following), _Usual(tuning.FLUX_MEMORY, following))
             for _ in range(self._count)
@@ -66,18 +66,19 @@ class HeatRemoval:
             if state == IDLE:
                 self._shares = [_Usual(tuning.PLATE_MEMORY) for _ in range(self._count)]
             if state not in (STEADY, CHANGING, UNKNOWN) or speed < tuning.MIN_JUDGED_SPEED:
-                self._restart(tuning.MIXING_TIME)
+                self._fluxes, self._speed = [math.nan] * self._count, math.nan
+                self._forget_pasts(tuning.MIXING_TIME)
                 self._paused_at = strand.clock[row], strand.distance[row]
                 continue
             practice, self._practice = self._practice, practices[row].tobytes()
+            if practice not in (b"", self._practice):
+                self._forget_pasts(tuning.MIXING_TIME)
             memory = (float(elapsed[row]), tuning.FLUX_SMOOTHING)
-            fluxes = [
+            self._fluxes = [
                 smoothed(old, new, *memory, tuning.MAX_STEP)
                 for old, new in zip(self._fluxes, logs[row])
             ]
-            if practice not in (b"", self._practice):
-                self._restart(tuning.MIXING_TIME)
-            self._fluxes = [math.nan if math.isnan(new) else x for x, new in zip(fluxes, logs[row])]
+            fluxes = [math.nan if math.isnan(new) else x for x, new in zip(self._fluxes, logs[row])]
             self._speed = smoothed(self._speed, math.log(speed) if speed > 0 else speed, *memory)
             # After a pause, the smoothing must start again and the old shell must leave the mold.
             seconds, metres = np.subtract(
@@ -85,25 +86,27 @@ class HeatRemoval:
             )
             if seconds < 2 * tuning.FLUX_SMOOTHING or (speed > 0 and metres < tuning.OLD_SHELL):
                 continue
-            falls[row], shifted = self._against_others(memory[0])
+            falls[row], shifted = self._against_others(fluxes, memory[0])
             knows_practice = not np.isnan(practices[row]).any()
             if state != UNKNOWN and (knows_practice or self._count == 1):
-                own_falls = np.array(self._against_past(memory[0], is_steady=state == STEADY))
+                own_falls = np.array(
+                    self._against_past(fluxes, memory[0], is_steady=state == STEADY)
+                )
                 falls[row] = np.fmax(
                     falls[row], own_falls - (0 if knows_practice else tuning.UNLOGGED_GRADE)
                 )
             falls[row] -= shifted
         return -np.expm1(-falls)
 
-    def _against_others(self, elapsed: float) -> tuple[list[float], float]:
+    def _against_others(self, fluxes: list[float], elapsed: float) -> tuple[list[float], float]:
         """Return each plate's fall, and how much of it another plate has gained.
 
         Biased flow shifts heat from one narrow face to the other, and has an alarm of its own.
         """
-        changes = [flux - share.value for flux, share in zip(self._fluxes, self._shares)]
+        changes = [flux - share.value for flux, share in zip(fluxes, self._shares)]
         known = sorted(change for change in changes if not math.isnan(change)) or [0.0]
         falls, common = [], known[len(known) // 2]  # half of the plates may have fallen
-        for plate, (flux, share) in enumerate(zip(self._fluxes, self._shares)):
+        for plate, (flux, share) in enumerate(zip(fluxes, self._shares)):
             others = [x for n, x in enumerate(changes) if n != plate and not math.isnan(x)]
             fall = median(others) - changes[plate] if others else math.nan
             share.learn(flux - common, elapsed, fall)
@@ -111,9 +114,9 @@ class HeatRemoval:
         gain = known[-1] - common if len(known) > 3 else 0.0
         return falls, max(gain - tuning.USUAL_GAIN, 0)
 
-    def _against_past(self, elapsed: float, is_steady: bool) -> list[float]:
+    def _against_past(self, fluxes: list[float], elapsed: float, is_steady: bool) -> list[float]:
         falls = []
-        for flux, (usual_flux, usual_speed) in zip(self._fluxes, self._pasts):
+        for flux, (usual_flux, usual_speed) in zip(fluxes, self._pasts):
             by_speed = min(n * (self._speed - usual_speed.value) for n in tuning.SPEED_EXPONENTS)
             fall = usual_flux.value + by_speed - flux
             falls.append(fall if usual_flux.is_learned else math.nan)

@@ -152,6 +152,13 @@ def test_two_plates_that_fall_together_are_no_sticker_on_the_others(
     assert max(row[0] for row in found) < 150 + 90
 
 
+def test_a_spike_after_a_frame_without_an_estimate_is_no_loss(caster_without_steel, tmp_path):
+    columns, factors = steady_cast(caster_without_steel, 200), np.ones(200)
+    factors[100:102] = np.nan, 0.3
+    columns = scale_rises(columns, caster_without_steel.plates["left"].sensor_names, factors)
+    assert changes(results_of(caster_without_steel, columns, tmp_path)) == []
+
+
 def test_biased_flow_is_no_loss_of_the_starved_face(caster_without_steel, tmp_path):
     operation = Script(1.5, Heat(), speed=1.2).ramp("steady", 400).operation()
     bias = FluxFault("asymmetry", wall=0, size=-0.3, start=120, ramp=30, duration=999)
