@@ -32,6 +32,8 @@ class CastingStage:
         self._signs = [model.units.sign for model in grid.models]
         self._offsets = np.concatenate([model.sensors.offset for model in grid.models])
         self._case_inlets = np.array([[model.nominal_water[0]] for model in grid.models])
+        unheated = [m.reading_background.nominal - m.nominal_water[0] for m in grid.models]
+        self._case_warming = grid.row_quantiles(np.concatenate(unheated), [0.5])[0]  # (rows,), K
         exit_z = grid.models[0].surface.nodes[:, 2].min()
         self._clock, self._cast_length, self._distance = Clock(), CastLength(), 0.0
         self._texts = np.full(len(TEXT_CHANNELS), np.nan)
@@ -128,6 +130,7 @@ class CastingStage:
             "gauge": gauge,
             "top": rows[:, self._top_row],
             "hottest": np.fmax.reduce(rows, axis=1),
+            "over_case_water": np.fmax.reduce(rows - self._case_warming, axis=1),
             "coldest": np.fmin.reduce(rows, axis=1),
             "mean": np.nansum(held_rows, axis=1) / np.where(counts, counts, np.nan),
             "knows_water": ~np.isnan(logged[:, _INLET]),

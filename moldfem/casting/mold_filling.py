@@ -16,9 +16,7 @@ class Filling(Enum):
     EMPTY = auto()
     FILLING = auto()
     FULL = auto()
-    LOW = (
-        auto()
-    )  # it has only just filled, or the gauge or the top row suggests that it is draining
+    LOW = auto()  # it has only just filled, or it may have begun to drain
     DRAINING = auto()
 
 
@@ -32,7 +30,8 @@ class FrameSignals(NamedTuple):
     gauge: float  # m: the logged level above that of the case
     top: float  # K: the median rise of the top row of sensors
     hottest: float  # K: the highest of the rows' median rises
-    coldest: float  # K: the lowest of them
+    over_case_water: float  # K: the same, but above the case's water at the height of each row
+    coldest: float  # K: the lowest of the rows' median rises
     mean: float  # K: their mean
     knows_water: bool  # whether the rises are above a logged water temperature
 
@@ -51,6 +50,7 @@ class MoldFilling:
         if math.isnan(frame.hottest):
             return
         rise = frame.hottest - self._water_allowance(frame)
+        rise = rise if frame.knows_water else min(rise, frame.over_case_water)
         is_cold = rise < (
             tuning.FIRST_STEEL_RISE if self.filling is Filling.EMPTY else tuning.EMPTY_RISE
         )

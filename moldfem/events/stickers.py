@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -79,7 +80,7 @@ class StickerDetector:
                 present.setdefault(defect, np.zeros(len(rises), bool))[row] = True
         for defect, holds in present.items():
             plate = self._plate_names[self._grid.plate[defect.first.lower]]
-            describe = lambda _, passage=defect.first: self._describe(passage)  # noqa: E731
+            describe = partial(self._describe, defect.first)
             yield Condition(defect.first.kind, plate, holds, describe, subject=str(defect.number))
 
     def _advance(
@@ -91,9 +92,9 @@ class StickerDetector:
         self._fluctuations.advance(self._anomalies, distance, learns=not has_sticker)
         self._is_running = True
         self._move(max(speed, tuning.MIN_SPEED))
-        for passage in (
-            self._propagation.passages(self._anomalies) if speed >= tuning.MIN_SPEED else ()
-        ):
+        if speed < tuning.MIN_SPEED:
+            return
+        for passage in self._propagation.passages(self._anomalies):
             defect = next((old for old in self._defects if self._belongs(passage, old)), None)
             if not defect:
                 self._count += 1
@@ -131,7 +132,7 @@ class StickerDetector:
             for sensor, travel in defect.detections.items()
         )
 
-    def _describe(self, passage: Passage) -> tuple[str, Floats]:
+    def _describe(self, passage: Passage, _row: int) -> tuple[str, Floats]:
         units = self._grid.models[self._grid.plate[passage.lower]].units
         spacing = self._grid.depth[passage.lower] - self._grid.depth[passage.upper]
         verb = "rose" if passage.kind == STICKER else "fell"

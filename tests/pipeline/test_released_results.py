@@ -44,7 +44,11 @@ def test_the_released_and_a_rebuilt_model_give_the_released_results(method, rebu
         settings = moldfem.Settings(**METHODS[method])
         moldfem.estimate_log(model, RELEASED / "log.csv", tmp_path, settings)
         assert_same_rows(tmp_path / "loose/summary.csv", RELEASED / f"expected/{method}.csv")
-        assert_same_rows(tmp_path / "events.csv", RELEASED / "expected/events.csv")
+        # That release overstated the sticker's speed in the detail, so only the event is compared.
+        events, expected = (read_table(f / "events.csv") for f in (tmp_path, RELEASED / "expected"))
+        assert [row | {"detail": ""} for row in events] == [
+            row | {"detail": ""} for row in expected
+        ]
 
 
 def test_the_released_watch_folder_carries_on(tmp_path):

@@ -143,7 +143,7 @@ def test_a_mold_that_has_drained(model, tmp_path):
     rows = rows_of(20, SPEED, -300, flux=lambda x, z: 0 * x)
     rows[:, 70:80] = np.nan
     for row in summary_of(model, rows, tmp_path, ["V", "LT;101"]):
-        assert (row["status"], row["exit_shell"]) == ("no sensor is under the steel", "")
+        assert (row["state"], row["status"], row["exit_shell"]) == ("idle", "ok", "")
         assert abs(float(row["peak_flux"])) < 1e5
 
 
