@@ -147,6 +147,13 @@ def test_a_mold_that_has_drained(model, tmp_path):
         assert abs(float(row["peak_flux"])) < 1e5
 
 
+def test_a_hot_mold_whose_logged_level_is_under_all_sensors(model, tmp_path):
+    rows = rows_of(5, SPEED, -300, flux=lambda x, z: 1e6 + 0 * x)
+    rows[:, 70:80] = np.nan
+    for row in summary_of(model, rows, tmp_path, ["V", "LT;101"]):
+        assert (row["status"], row["exit_shell"]) == ("no sensor is under the steel", "")
+
+
 def test_a_speed_in_metres_a_second(model, tmp_path):
     log = write_log(tmp_path / "log.csv", [*model.sensor_names, "V"], rows_of(70, SPEED / 60))
     assert "a scale of 60" in moldfem.estimate_log(model, log, tmp_path)[-1]
