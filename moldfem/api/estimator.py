@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from moldfem.api.frame import MoldFrame, alarms_of, frame_of
-from moldfem.api.readings import ordered_readings
+from moldfem.api.readings import Time, ordered_readings, seconds_of, unmasked
 from moldfem.arrays import Floats
 from moldfem.errors import InputError, quoted, suggestion
 from moldfem.frames import CHANNELS, TEXT_CHANNELS, Frames, Signals
@@ -44,7 +44,7 @@ class _PlateInput:
     def frame(
         self, time: float, readings: Floats, channels: Mapping[str, Mapping[str, Any]]
     ) -> Frames:
-        by_name = {name: channels.get(name, {}).get(self.plate.name) for name in CHANNELS}
+        by_name = {name: unmasked(channels.get(name, {}).get(self.plate.name)) for name in CHANNELS}
         by_name |= {name: code_of(by_name[name]) for name in TEXT_CHANNELS if name in channels}
         given = np.array(list(by_name.values()), float)
         values = self._to_si[0] * np.append(readings[self.sensors], given) + self._to_si[1]
@@ -97,7 +97,7 @@ class Estimator:
         self,
         readings: Mapping[str, float] | ArrayLike,
         *,
-        time: float | None = None,
+        time: Time | None = None,
         **channels: float | str | Mapping[str, float | str] | None,
     ) -> Any:
         """Estimate the next frame, as `moldfem watch` would.
@@ -106,9 +106,10 @@ class Estimator:
 
         Args:
             readings: The temperatures in the case's unit, in the order of `model.sensor_names`
-                with NaN for a missing one, or as a mapping by name.
-            time: The frame's time in seconds. A transient estimate needs it. Otherwise, frames
-                without it count as one second apart.
+                with NaN or a mask for a missing one, or as a mapping by name.
+            time: The frame's time, as seconds or as a `datetime`. One without a time zone is
+                taken as UTC. A transient estimate needs the time. Otherwise, frames without it
+                count as one second apart.
             **channels: `water_in` and `water_out` (the case's temperature unit), `water_rise` (K),
                 `water_flow` (kg/s), `total_heat` (W), `level` and `width` (the case's length
                 unit), `speed` (m/min), `cast_length` (m), and the texts `heat_number`, `grade` and
@@ -125,11 +126,11 @@ class Estimator:
             TypeError: A channel's name is unknown.
         """
         by_plate = {name: self._by_plate(name, value) for name, value in channels.items()}
-        has_time = time is not None and np.isfinite(time)
+        has_time = np.isfinite(seconds := seconds_of(time))
         if self._settings.transient and not has_time:
             raise InputError("a transient estimate needs each frame's time. Give time, in seconds.")
         values, plates = ordered_readings(readings, self._sensor_names), self._pipeline.plates
-        self._time = time if time is not None and has_time else self._time + 1
+        self._time = seconds if has_time else self._time + 1
         warned = [len(plate.warnings) for plate in plates]
         results = self._pipeline.process(
             [i.frame(self._time, values, by_plate) for i in self._inputs]

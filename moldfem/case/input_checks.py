@@ -3,6 +3,7 @@
 Each of these errors would give a flux that looks plausible and is wrong.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -15,6 +16,13 @@ from moldfem.units import ZERO_CELSIUS
 Circuits = Sequence[Sequence[float]]  # the inlet and outlet temperature of each, K
 
 WATER_COOLED = 1e3  # W/(m² K): the lowest heat transfer coefficient of flowing water
+# The names that a spreadsheet gives to a row of totals, in the languages of most plants.
+_SUMMARY_ROW = re.compile(
+    r"((grand|sub)\W*)?(totals?|totale|totaal|sum|summe?|suma|soma|somm[ae]|gesamt\w*|ergebnis"
+    r"|average|avg|mean|median|mittelwert|moyenne|m[eé]dia|promedio|count|anzahl"
+    r"|m(in|ax)(imum)?|итого|всего|合计|总计|合計|합계)( (of )?(sensors|rows|result)|\W*)",
+    re.IGNORECASE,
+)
 
 
 def is_realistic(case: Case) -> bool:
@@ -80,6 +88,11 @@ def _sensor_warnings(case: Case) -> Iterator[str]:
         yield (
             f"{quoted(sensors.names[index])} has the position of "
             f"{quoted(sensors.names[first[group[index]]])}. Unless they share a hole, correct one."
+        )
+    for name in filter(_SUMMARY_ROW.fullmatch, sensors.names):
+        yield (
+            f"the sensor list has a row named {quoted(name)}, which looks like a spreadsheet's "
+            "summary row, but is used as a sensor. Delete that row, or rename the sensor."
         )
     for column, values, limit in (("noise", sensors.noise, 10), ("offset", sensors.offset, 50)):
         if abs(values[worst := int(np.abs(values).argmax())]) > limit:

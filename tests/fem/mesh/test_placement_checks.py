@@ -105,6 +105,8 @@ def test_input_errors_are_refused(write_case, mesh_file, old, new, words):
         ('.csv" }', '.csv", total_heat_noise = 1.0 }', "For 1 %, give 0.01"),
         ("600,0", "600,273.15", "offset of 'B'"),
         ("C,100,15,400", "C,100,15,750", "'C' has the position of 'A'"),
+        ("C,100,15,400", "Total,100,15,400", "a spreadsheet's summary row"),
+        ("C,100,15,400", "Mittelwert:,100,15,400", "a spreadsheet's summary row"),
         ("B,200,15", "B,200,30", "'B' lies on the cooled wall"),
         (",15,", ",0,", "lie on the hot face itself"),
         ('boundary = "water"', 'boundary = ["water", "top"]', "touches the hot face"),
