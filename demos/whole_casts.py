@@ -10,7 +10,6 @@ the errors of the one-minute means in steady casting; and alarms.csv. It also dr
 cast's flux in steel_flux.png.
 """
 
-import csv
 from collections import Counter
 from dataclasses import replace
 from functools import partial
@@ -21,6 +20,7 @@ import numpy as np
 
 import moldfem
 
+from campaigns import numbers, read_columns
 from figures import Panel
 from input_files import write_log
 from study import Study, on_root, shared_among_ranks
@@ -53,16 +53,6 @@ def random_faults(rng: np.random.Generator, operation: Operation) -> list[FluxFa
     return faults
 
 
-def read_columns(path: Path) -> dict[str, Texts]:
-    with path.open() as table:
-        headings, *rows = csv.reader(table)
-    return dict(zip(headings, np.array(rows, str).reshape(-1, len(headings)).T))
-
-
-def numbers(tables: list[dict[str, Texts]], column: str) -> Floats:
-    return np.array([[float(cell or "nan") for cell in table[column]] for table in tables]).T
-
-
 def figure_errors(cast: Cast, folder: Path, is_steady: Floats) -> dict[str, Floats]:
     """Return the errors of each figure's means, over the minutes that are steady throughout."""
     mold, *plates = (read_columns(folder / name / "summary.csv") for name in ("", *NAMES))
@@ -80,13 +70,15 @@ def figure_errors(cast: Cast, folder: Path, is_steady: Floats) -> dict[str, Floa
     return {name: np.nanmean(values[minutes], axis=1).ravel() for name, values in errors.items()}
 
 
-def alarm_delays(faults: list[FluxFault], folder: Path) -> list[tuple[str, float]]:
+def alarm_delays(faults: list[FluxFault], dead: Texts, folder: Path) -> list[tuple[str, float]]:
     """Return each fault's kind and the time from its start to its event, and the false events.
 
-    A missed fault has an infinite delay, and a false event has NaN.
+    A missed fault has an infinite delay, and a false event has NaN. The `dead` sensors' events are
+    not false.
     """
     table, delays = read_columns(folder / "events.csv"), []
-    times, is_false = table["time"].astype(float), np.ones(len(table["time"]), bool)
+    times = table["time"].astype(float)
+    is_false = ~np.isin([detail.split(" is missing")[0] for detail in table["detail"]], dead)
     for fault in faults:
         is_due = (times > fault.start) & (times < fault.start + fault.duration + fault.ramp)
         is_due &= table["kind"] == fault.kind
@@ -103,6 +95,7 @@ def judge(number: int, walls: list[Wall], model: Any) -> dict[str, Any]:
     cast = simulate_cast(rng, walls, operation, faults=faults)
     has_spikes = number % 4 > 1
     rises = with_faults(rng, cast.rises, has_spikes)
+    dead = np.array(model.sensor_names)[np.isnan(rises).all(axis=0)]
     columns = logged(replace(cast, rises=rises), walls, model.sensor_names)
     for name in ("grade", "powder") if number % 3 == 2 else ():
         del columns[name]
@@ -115,7 +108,7 @@ def judge(number: int, walls: list[Wall], model: Any) -> dict[str, Any]:
         "states": Counter(zip(operation.phase.tolist(), summary["state"].tolist())),
         "implausible": Counter(operation.phase[~is_normal].tolist()),
         "errors": figure_errors(cast, folder, summary["state"] == "steady"),
-        "delays": alarm_delays(faults, folder),
+        "delays": alarm_delays(faults, dead, folder),
         "trend": [
             {"minutes": time / 60, "flux": flux / 1e6, "line": line}
             for line, fluxes in {

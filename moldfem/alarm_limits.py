@@ -11,3 +11,4 @@ class AlarmLimits:
     asymmetry: float | None = 0.1
     near_boiling: float | None = 10.0  # K of margin
     thin_shell: float | None = None  # m
+    fouling: float | None = 1e-5  # m² K/W

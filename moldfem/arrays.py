@@ -63,6 +63,23 @@ def zero_if_nan(values: Floats) -> Floats:
     return np.where(values == values, values, 0.0)
 
 
+def nanmean(values: Floats) -> Floats:
+    """Return `np.nanmean` along the first axis, without its warning if all values are NaN."""
+    counts = (values == values).sum(axis=0)
+    return zero_if_nan(values).sum(axis=0) / np.where(counts, counts, np.nan)
+
+
+def nanmedian(values: Floats, min_count: int = 1) -> Floats:
+    """Return `np.nanmedian` along the first axis, or NaN with fewer than `min_count` numbers.
+
+    It is many times quicker on small arrays.
+    """
+    table = np.sort(values.reshape(len(values), -1), axis=0)
+    counts, columns = (table == table).sum(axis=0), np.arange(table.shape[1])
+    medians = (table[(counts - 1) // 2, columns] + table[counts // 2, columns]) / 2
+    return np.where(counts >= min_count, medians, np.nan).reshape(values.shape[1:])
+
+
 def steps_from(previous: float, values: Floats) -> Floats:
     """Return each value minus the one before it. It is quicker than `np.diff` with `prepend`."""
     return values - np.concatenate([[previous], values[:-1]])

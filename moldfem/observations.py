@@ -7,6 +7,7 @@ import numpy as np
 
 from moldfem.arrays import Flags, Floats
 from moldfem.frames import TEXT_CHANNELS, Frames, PerFrame
+from moldfem.instruments import PlateHealth, WaterSide
 
 # The channels whose last good value is held through a dropout.
 HELD_CHANNELS = ("level", "width", "speed", "water_in", "water_out", "water_rise", "water_flow")
@@ -17,6 +18,7 @@ class StrandConditions(PerFrame):
     """The conditions of the whole mold, with a row for each frame. NaN stands for unknown."""
 
     clock: Floats  # s: like the log's time, but it never runs backward
+    elapsed: Floats  # s since the previous frame, by that clock
     speed: Floats  # m/s: the logged speed, or else that of a [steel] table
     distance: Floats  # m that the strand has moved since the first frame
     cast_length: Floats  # m since the start of this cast
@@ -50,11 +52,11 @@ class CastingConditions(PerFrame):
 
 @dataclass(frozen=True, eq=False)
 class Observations(Frames):
-    """One plate's frames after sensor validation."""
+    """One plate's frames after sensor validation. The two stages after it revise some fields."""
 
     casting: CastingConditions
     rises: Floats  # (frames, sensors), K: what the flux adds to the linear model's readings, or 0
-    valid: Flags  # (frames, sensors): the readings to use
+    valid: Flags  # (frames, sensors): the rises to use
     is_new: Flags  # (frames, sensors): the valid readings that a filter has not yet counted
     measured_heat: Floats  # (frames,), W: the total heat according to the log, or NaN
     measured_heat_noise: Floats  # (frames,), W
@@ -64,6 +66,15 @@ class Observations(Frames):
     contact_region: Floats  # (frames, 3): the one that the estimate assumes; NaN for the case's
     uncovered: Flags  # (frames,): whether no valid sensor is under the steel
     has_rough_level: Flags  # (frames,): whether the steel may be far from the assumed level
+    substituted: Flags  # (frames, sensors): the valid rises that other sensors have predicted
+    has_jumped: Flags  # (frames,): whether a reading in use has just jumped as no copper can
+    health: list[PlateHealth]
+    water_side: WaterSide
+
+    @property
+    def used(self) -> Flags:
+        """The readings that the estimate uses, (frames, sensors). The others are excluded."""
+        return self.valid & ~self.substituted
 
     @classmethod
     def of_rises(cls, rises: Floats) -> Self:
@@ -83,4 +94,8 @@ class Observations(Frames):
             contact_region=unknown[:, None],
             uncovered=np.zeros(len(rises), bool),
             has_rough_level=np.zeros(len(rises), bool),
+            substituted=np.zeros(rises.shape, bool),
+            has_jumped=np.zeros(len(rises), bool),
+            health=[PlateHealth()] * len(rises),
+            water_side=WaterSide.unknown(unknown),
         )

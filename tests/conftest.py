@@ -12,7 +12,7 @@ from hypothesis import settings
 
 import moldfem
 
-from scripted_casts import WALLS
+from scripted_casts import WALLS, casting, simulated, write_cast_log
 from support import COARSE, edit, shipped, with_settings, write_points
 from truth.plate import Plate, paper_flux
 from truth.slabs import SlabMold
@@ -161,3 +161,12 @@ def caster_without_steel(caster):
     """The mold without a [steel] table, whose shell takes much of the time."""
     plates = {name: with_settings(plate, grade=None) for name, plate in caster.plates.items()}
     return dataclasses.replace(caster, plates=plates)
+
+
+@pytest.fixture(scope="session")
+def calibrated_caster(caster_without_steel, tmp_path_factory):
+    """That mold, calibrated on a simulated cast of `scripted_casts` with the gains of mold 0."""
+    script = casting(420, idle=300).ramp("speed change", 60, speed=1.5).ramp("steady", 420)
+    columns = simulated(caster_without_steel, script, seed=9)[1]
+    log = write_cast_log(tmp_path_factory.mktemp("calibration"), columns)
+    return moldfem.calibrate(caster_without_steel, log)

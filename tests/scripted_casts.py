@@ -1,13 +1,17 @@
 """Scripted logs for the `caster` mold: a steady cast, and pulses that travel down it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import moldfem
 
 from input_files import write_log
 from support import read_table
-from truth.casts import Wall
-from truth.walls import NAMES
+from truth.casts import Wall, simulate_cast
+from truth.laws import random_law
+from truth.sequences import Heat, Script
+from truth.walls import NAMES, logged
 
 FASTEST = moldfem.Settings(method="rbf", rank=3)
 ROWS, SPEED = np.array([0.08, 0.215, 0.35]), 1.2
@@ -26,6 +30,22 @@ def steady_cast(model, seconds):
     return dict(zip(model.sensor_names, readings.T)) | {
         name: np.full(seconds, value) for name, value in channels.items()
     }
+
+
+def casting(seconds, idle=0, width=1.6):
+    """Return a script that casts steadily. With `idle` seconds, it begins with an empty mold."""
+    script = Script(width, Heat(), 0 if idle else SPEED)
+    if idle:
+        script.ramp("idle", idle).ramp("filling", 60, level=0).ramp("start-up", 60, speed=SPEED)
+    return script.ramp("steady", seconds)
+
+
+def simulated(model, script, seed=0, mold=0, **defects):
+    """Return a simulated cast and its log. The sensors' gains depend on the number of the mold."""
+    law, rng = random_law(np.random.default_rng(5)), np.random.default_rng(seed)
+    cast = simulate_cast(rng, WALLS, script.operation(), law=law, **defects)
+    gains = np.random.default_rng([7, mold]).normal(1, 0.04, cast.rises.shape[1])
+    return cast, logged(replace(cast, rises=gains * cast.rises), WALLS, model.sensor_names)
 
 
 def add_pulse(columns, plate, sensor_columns, kelvins, speed_ratio, start=100):
@@ -47,3 +67,12 @@ def results_of(model, columns, folder, settings=FASTEST, times=None):
     """Estimate a log, and return a function that reads one of its result tables."""
     moldfem.estimate_log(model, write_cast_log(folder, columns, times), folder, settings)
     return lambda name: read_table(folder / f"{name}.csv")
+
+
+def column(rows, name):
+    return np.array([float(row[name] or "nan") for row in rows])
+
+
+def events_of(table):
+    """Return the kind and the plate of each event. `table` comes from `results_of`."""
+    return [(row["kind"], row["plate"]) for row in table("events")]

@@ -172,3 +172,17 @@ def test_tikhonov(demo):
 
 def test_placement(demo):
     assert demo("placement", "summary")("ratio", layout="placed") < 0.7
+
+
+def test_failing_sensors(demo):
+    counts, errors = demo("failing_sensors", "counts"), demo("failing_sensors", "errors")
+    assert counts("faulty", count="sound sensors that were reported") == 0
+    assert counts("faulty", count="false stickers") == 0
+    assert errors("99 %", error="peak_flux") < 0.08 and errors("worst", error="boiling_margin") < 5
+
+
+def test_fouling(demo):
+    alarms, errors = demo("fouling", "alarms"), demo("fouling", "errors")
+    assert alarms("fouling alarms") == 1 and alarms("alarms on other plates") == 0
+    assert errors("worst", error="steel_flux") < 0.08 and errors("worst", error="exit_shell") < 0.04
+    assert errors("worst", error="boiling_margin") < 6

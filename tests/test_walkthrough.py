@@ -50,7 +50,8 @@ def test_from_init_to_the_live_screen(tmp_path, page):
         ]
     )
     assert len(before) == len(after) == 4 and sum(after) < sum(before) / 2
-    assert read_table(mold / "monday/events.csv") == []
+    (event,) = read_table(mold / "monday/events.csv")
+    assert event["kind"] == "sensor_fault" and event["detail"].startswith("FIB3 is missing")
 
     messages = tmp_path / "messages.txt"
     watch = watch.replace("8050", "0").replace("--live", "--live --interval 0.02")

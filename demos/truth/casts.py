@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 from truth.arrays import Floats, Integers
 from truth.defects import Defect, FluxFault, Strand, random_sticker, random_streak
 from truth.laws import Law, random_law
-from truth.plate_response import depth_weights, edge_factor
+from truth.plate_response import HTC, depth_weights, edge_factor, fouled_rises
 from truth.sequences import Operation, Rng, smooth_noise
 from truth.shell_flux import CELL, DEPTHS, formation_times, mixed, shell_flux
 
@@ -49,6 +49,7 @@ class Cast:
     steel_flux: Floats  # (seconds, walls), W/m²: the mean where the steel touches the wall
     meniscus_flux: Floats  # (seconds, walls), W/m²: the mean over the first 100 mm
     asymmetry: Floats  # (seconds, walls)
+    wall_rises: Floats  # (seconds, walls), K: the hottest point of the cooled wall above the water
 
 
 def _pattern(rng: Rng, strand: Strand, operation: Operation) -> Floats:
@@ -108,7 +109,7 @@ def _strand(walls: Sequence[Wall], operation: Operation, lags: Floats) -> Strand
 
 
 def _wall_rises(
-    wall: Wall, flux: Floats, operation: Operation, tilt: Floats, inside: Floats
+    wall: Wall, flux: Floats, operation: Operation, tilt: Floats, inside: Floats, fouling: Floats
 ) -> Floats:
     """Return one wall's steady rises, (seconds, sensors), without the pattern.
 
@@ -118,7 +119,8 @@ def _wall_rises(
     weights, lower = (depth_weights(wall.resistance, wall.depth + dz) for dz in (0, 0.001))
     # A standing wave lifts one end of the slab, which the level gauge does not see.
     wave = 0.4 * np.outer(operation.level * (np.abs(operation.level) < 0.03), wall.across)
-    rises = flux @ weights + wave * (flux @ ((lower - weights) / 0.001))
+    rises = fouled_rises(wall.resistance, wall.depth, flux, fouling)
+    rises += wave * (flux @ ((lower - weights) / 0.001))
     if wall.is_wide:
         rises *= edge_factor(wall.resistance, inside) * (1 + np.outer(tilt, wall.across))
     return np.maximum(rises, 0)
@@ -133,14 +135,16 @@ def simulate_cast(
     gradual: Sequence[int] | Integers = (),
     faults: Sequence[FluxFault] = (),
     law: Law | None = None,
+    fouling: Floats | None = None,
 ) -> Cast:
     """Simulate a cast with sound sensors.
 
     `walls` are in order around the mold. `stickers`, `streaks` and `gradual` (gradual stickers)
-    hold the times in s at which those defects start.
+    hold the times in s at which those defects start. `fouling` is (seconds, walls), in m² K/W.
     """
     flux, count = shell_flux(rng, law or random_law(rng), operation), len(operation.speed)
     lags = rng.uniform((2, 0.5), (5, 1.5))
+    fouling = np.zeros((count, len(walls))) if fouling is None else fouling
     strand = _strand(walls, operation, lags)
     is_wide = np.array([wall.is_wide for wall in walls])
     factors = np.where(is_wide, 1, mixed(operation.of_heats("narrow_factor"), 60)[:, None])
@@ -151,7 +155,12 @@ def simulate_cast(
     steady = np.hstack(
         [
             _wall_rises(
-                wall, flux, operation, tilts[:, n], strand.edge_distance[:, strand.wall == n]
+                wall,
+                flux,
+                operation,
+                tilts[:, n],
+                strand.edge_distance[:, strand.wall == n],
+                fouling[:, n],
             )
             for n, wall in enumerate(walls)
         ]
@@ -187,4 +196,6 @@ def simulate_cast(
         steel_flux=factors * heat_below[:, :1] / np.maximum(below_level[:, -1:] + CELL / 2, CELL),
         meniscus_flux=factors * (flux * first_100_mm).sum(axis=1, keepdims=True) * CELL / 0.1,
         asymmetry=asymmetry,
+        wall_rises=factors
+        * np.array([fouled_rises(1 / HTC, DEPTHS, flux, r).max(axis=1) for r in fouling.T]).T,
     )

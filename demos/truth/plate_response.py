@@ -20,16 +20,28 @@ def distance_from_back(resistance: float) -> float:
     return CONDUCTIVITY * (resistance - 1 / HTC)
 
 
-def depth_weights(resistance: float, depths: Floats) -> Floats:
-    """Return the rise of sensors at these depths per flux in each cell: (`DEPTHS`, sensors)."""
+def depth_weights(resistance: float, depths: Floats, fouling: float = 0.0) -> Floats:
+    """Return the rise of sensors at these depths per flux in each cell: (`DEPTHS`, sensors).
+
+    `resistance` is that of the clean plate, and `fouling` adds to 1 / h. Both are in m² K/W.
+    """
     height, back = CELL * len(DEPTHS), distance_from_back(resistance)
     kappa = np.pi * np.arange(1, len(DEPTHS)) / height
-    k_kappa = CONDUCTIVITY * kappa
-    response = (k_kappa * np.cosh(kappa * back) + HTC * np.sinh(kappa * back)) / (
-        k_kappa * (k_kappa * np.sinh(kappa * THICKNESS) + HTC * np.cosh(kappa * THICKNESS))
+    k_kappa, htc = CONDUCTIVITY * kappa, 1 / (1 / HTC + fouling)
+    response = (k_kappa * np.cosh(kappa * back) + htc * np.sinh(kappa * back)) / (
+        k_kappa * (k_kappa * np.sinh(kappa * THICKNESS) + htc * np.cosh(kappa * THICKNESS))
     )
     cells, sensors = (np.cos(np.outer(z - DEPTHS[0] + CELL / 2, kappa)) for z in (DEPTHS, depths))
-    return (resistance + 2 * (cells * response) @ sensors.T) / len(DEPTHS)
+    return (resistance + fouling + 2 * (cells * response) @ sensors.T) / len(DEPTHS)
+
+
+def fouled_rises(resistance: float, depths: Floats, flux: Floats, fouling: Floats) -> Floats:
+    """Return the rises, (seconds, depths), under a flux and a fouling for each second."""
+    rises = np.empty((len(flux), len(depths)))
+    steps = np.round(fouling / 1e-7)  # the response is computed once for each step
+    for step in np.unique(steps):
+        rises[steps == step] = flux[steps == step] @ depth_weights(resistance, depths, 1e-7 * step)
+    return rises
 
 
 def edge_factor(resistance: float, inside: Floats) -> Floats:

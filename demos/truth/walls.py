@@ -41,7 +41,9 @@ powder = "powder"
 """
 
 
-def random_walls(rng: np.random.Generator, four_plates: bool) -> list[Wall]:
+def random_walls(
+    rng: np.random.Generator, four_plates: bool, narrow_columns: int = 2
+) -> list[Wall]:
     """Draw the four plates of a mold, or only one wide plate."""
     width, pitch, first_row, row_spacing, resistance = rng.uniform(
         (1.6, 0.15, 0.06, 0.11, 4e-5), (2.6, 0.19, 0.1, 0.15, 7e-5)
@@ -49,15 +51,16 @@ def random_walls(rng: np.random.Generator, four_plates: bool) -> list[Wall]:
     count, rows = int(width / pitch) - 1, first_row + row_spacing * np.arange(3)
     columns = (np.arange(count) - (count - 1) / 2) * pitch
     wide = Wall(width, np.tile(columns, 3), rows.repeat(count), resistance)
-    narrow = Wall(0.24, np.tile([-0.045, 0.045], 3), rows.repeat(2), resistance, is_wide=False)
+    across = 0.09 * (np.arange(narrow_columns) - (narrow_columns - 1) / 2)
+    narrow = Wall(0.24, np.tile(across, 3), rows.repeat(narrow_columns), resistance, is_wide=False)
     return [wide, narrow, wide, narrow] if four_plates else [wide]
 
 
-def overwrite_case(case: Path, walls: Sequence[Wall], cell: float = 0.075) -> Path:
+def overwrite_case(case: Path, walls: Sequence[Wall], cell: float = 0.075, extra: str = "") -> Path:
     """Overwrite a copy of the industrial case with these plates.
 
     Return the path of the mold file, or that of the plate's case if there is only one plate. The
-    mesh's cells are `cell` high and twice as wide, in m.
+    mesh's cells are `cell` high and twice as wide, in m. `extra` is added to each plate's case.
     """
     for name, wall in zip(NAMES, walls):
         text = _CASE.format(
@@ -73,7 +76,7 @@ def overwrite_case(case: Path, walls: Sequence[Wall], cell: float = 0.075) -> Pa
             outlet=WATER + 6,
         )
         case.with_name(f"{name}.toml").write_text(
-            text + ('width = "width"\n' if wall.is_wide else "")
+            text + ('width = "width"\n' if wall.is_wide else "") + extra
         )
         depth = THICKNESS - distance_from_back(wall.resistance)
         positions = zip((wall.width / 2 + wall.across).tolist(), (LEVEL - wall.depth).tolist())

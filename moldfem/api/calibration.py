@@ -9,7 +9,7 @@ from typing import Any
 from moldfem.api.estimate_log import as_list
 from moldfem.api.estimator import PathLike
 from moldfem.calibration.calibrate import as_built, calibrate_plate
-from moldfem.calibration.findings_text import sensor_table, summary
+from moldfem.calibration.findings_text import sensor_table, summary, warnings_of
 from moldfem.calibration.windows import WindowReader
 from moldfem.casting.casting_stage import CastingStage
 from moldfem.errors import InputError, Warnings, listing
@@ -62,7 +62,9 @@ def calibrate_on_logs(
         reports[name] = CalibrationReport(
             sensor_table(before, after, findings),
             [*rows, ("Systematic errors", uncertainty_budget(after))],
-            list(dict.fromkeys([*log.warnings, *plate_warnings[name]])),
+            list(
+                dict.fromkeys([*log.warnings, *plate_warnings[name], *warnings_of(after, findings)])
+            ),
         )
     if len(failures) == len(plates):
         raise failures[0]

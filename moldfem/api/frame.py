@@ -44,7 +44,7 @@ class Alarm:
     Attributes:
         kind: Such as "sticker" or "signal_lost".
         plate: The plate's name. It is empty for a single case, and if several plates are concerned.
-        since: The time of the frame in which it was raised, in seconds.
+        since: The time of the frame in which it was raised, in seconds (since 1970 for a date).
         priority: 1 asks for action at once, 2 within minutes, and 3 when there is time.
         detail: The evidence, in words.
     """
@@ -90,6 +90,9 @@ class Frame:
             other half, divided by `steel_flux`.
         heat_balance: The total heat from the sensors alone, divided by the measured one.
         flux_ratio: `steel_flux` divided by the mean of the mold's wide plates.
+        fouling: The resistance that the water side has gained, in m² K/W. It is NaN until the
+            heat balance has shown it.
+        fouling_std: Its standard deviation, in m² K/W, for any method.
         held: The channels whose last good value stands in for a missing one.
         alarms: The active alarms that concern this plate, with the most urgent first.
     """
@@ -116,6 +119,8 @@ class Frame:
     asymmetry: float
     heat_balance: float
     flux_ratio: float
+    fouling: float
+    fouling_std: float
     held: tuple[str, ...]
     alarms: tuple[Alarm, ...]
     _results: PlateResults = field(repr=False)

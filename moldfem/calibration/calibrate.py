@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from moldfem.arrays import Flags, Floats, first_known
+from moldfem.arrays import Flags, Floats, first_known, nanmean, nanmedian, zero_if_nan
 from moldfem.calibration import tuning
+from moldfem.calibration.contact_fit import contact_warnings
 from moldfem.calibration.fit_htc import HtcFit, fit_htc
 from moldfem.calibration.gains import Gains, fit_gains, independent_points
-from moldfem.calibration.offsets_and_noise import fit_noise, fit_offsets, is_idle
+from moldfem.calibration.offsets_and_noise import fit_noise, fit_offsets, fit_water_offset, is_idle
 from moldfem.calibration.windows import Windows, is_steady, operating_points
+from moldfem.casting.sensor_grid import SensorGrid
 from moldfem.errors import InputError
 from moldfem.inverse.bayes.prior import Prior
 from moldfem.inverse.bayes.steady import BayesEstimator
@@ -34,6 +36,9 @@ class Findings:
     casting_seconds: float
     operating_points: int
     offset_std: Floats  # K
+    implausible_offsets: Floats  # K: those that were found and not used, or NaN
+    water_offset: float  # K, even if it is implausible
+    warnings: list[str]
     water_known: bool  # whether the log gives the water's temperature while the mold is idle
     noise: Floats  # K
     gains: Gains | None
@@ -93,24 +98,38 @@ def _htc_from_water(model: Model, points: Windows, scale_std: float, meter_std: 
     estimator = _estimator(model)
 
     def estimate_heat(htc_factor: float) -> tuple[Floats, Floats]:
-        heat, std = np.zeros((2, len(points)))
-        for fit in estimator.fit(_observations(model, points, htc_factor)):
-            assert fit.variance is not None
-            heat[fit.rows] = fit.flux.sum(lambda modes: modes.totals)
-            std[fit.rows] = np.sqrt(fit.variance.total)
-        return heat, std
+        frames = _observations(model, points, htc_factor)
+        rises = np.where(frames.valid, frames.rises, np.nan)
+        heat, variance = estimator.total_heats(rises, points.contact_region)
+        return heat, np.sqrt(variance)
 
     independent = independent_points(_observations(model, points).rises)
     return fit_htc(estimate_heat, points.measured_heat, scale_std, meter_std, independent)
 
 
+def _pattern(model: Model, points: Windows, htc_factor: float) -> Floats:
+    """Return the mean logarithm of each sensor's rise, or NaN if steel did not cover it.
+
+    Each operating point is first scaled to the same mean, so a missing reading does no harm.
+    """
+    rises, grid = _observations(model, points, htc_factor).rises, SensorGrid([model])
+    is_covered = grid.under_steel([points.contact_region]) & (rises > 0)
+    logs = np.log(np.where(is_covered, rises, np.nan))
+    logs -= nanmedian((logs - nanmean(logs)).T)[:, None]
+    weights = points.seconds[:, None] * (logs == logs)
+    return nanmean(logs * weights) / nanmean(np.where(weights, weights, np.nan))
+
+
 def _steady_windows(model: Model, windows: Windows, contiguous: Flags) -> tuple[Windows, Windows]:
     """Return the steady windows in which the mold is idle, and those in which it is casting."""
     if len(steady := windows[is_steady(model, windows, contiguous)]):
-        idle = is_idle(model, steady)
+        idle = is_idle(model, steady) & (steady.idle >= tuning.MIN_STATE_SHARE)
         rises = steady.readings - model.sensors.offset - model.reading_background(steady.water)
         min_rise = tuning.MIN_CASTING_RISE * np.median(model.sensors.noise)
         casting = (np.nanpercentile(rises, 75, axis=1) > min_rise) & ~idle
+        # A level that always swings keeps the state at `changing`, and may average out.
+        settled = casting & (steady.steady >= tuning.MIN_STATE_SHARE)
+        casting = settled if settled.any() else casting & (steady.moving >= tuning.MIN_STATE_SHARE)
         if casting.any() or idle.any():
             return steady[idle], steady[casting]
     raise InputError(
@@ -132,20 +151,33 @@ def calibrate_plate(model: Model, windows: Windows, contiguous: Flags) -> tuple[
     errors, htc_factor = model.systematic_errors if model.calibration else prior, model.htc_factor
     case_values = sensor_values(model.settings.sensors)
     trial = _calibrated(model, prior, case_values)
+    earlier = model.calibration or Calibration(case_values, 1.0, prior)
     idle, casting = _steady_windows(trial, windows, contiguous)
 
     unknown = np.full(count, np.nan)
     offset, offset_std, water_known = (
         fit_offsets(trial, idle) if len(idle) else (unknown, unknown, False)
     )
+    is_implausible = np.abs(offset - case_values[1]) > tuning.MAX_OFFSET
+    implausible_offsets = np.where(is_implausible, offset, np.nan)
+    offset, offset_std = np.where(is_implausible, np.nan, [offset, offset_std])
+    found_water_offset = fit_water_offset(idle)
+    is_water_broken = abs(found_water_offset) > tuning.MAX_WATER_OFFSET
+    water_offset = earlier.water_offset
+    if abs(found_water_offset) <= tuning.MAX_WATER_OFFSET:
+        water_offset = found_water_offset
+    heat = casting.measured_heat - zero_if_nan((water_offset or 0) * casting.heat_per_kelvin)
+    casting = replace(casting, measured_heat=np.nan * heat if is_water_broken else heat)
     noise = fit_noise(casting if len(casting) >= 3 or not len(idle) else idle)
     values = first_known([np.array([noise, offset, unknown]), sensor_values(model.sensors)])
 
-    gains, htc, points = None, None, casting
+    gains, htc, points, warnings = None, None, casting, []
+    balance, pattern = earlier.balance, earlier.pattern
     if len(casting):
         trial = _calibrated(model, prior, np.array([*values[:2], case_values[2]]))
         estimator = _estimator(trial)
         points = _consistent_points(estimator, trial, operating_points(trial, casting))
+        warnings = list(contact_warnings(estimator, _observations(trial, points)[:1]))
         gains = fit_gains(
             estimator,
             _observations(trial, points),
@@ -168,15 +200,21 @@ def calibrate_plate(model: Model, windows: Windows, contiguous: Flags) -> tuple[
             if htc.factor:
                 htc_factor = htc.factor
                 errors = replace(errors, scale=htc.scale_std, scale_from_water=True)
+        balance = htc.remaining if htc else None
+        pattern = _pattern(_calibrated(model, errors, values), points, htc_factor)
 
     # The fitted h also absorbs the errors of k and of the common gain.
     film = film_fraction(model.resistances) or np.nan
     absorbed = np.hypot((1 - film) * stated.conductivity, gains.common_std if gains else 0)
-    return _calibrated(model, errors, values, htc_factor), Findings(
+    calibration = Calibration(values, htc_factor, errors, (), water_offset, balance, pattern)
+    return replace(model, calibration=calibration), Findings(
         idle_seconds=float(idle.seconds.sum()),
         casting_seconds=float(casting.seconds.sum()),
         operating_points=len(points),
         offset_std=offset_std,
+        implausible_offsets=implausible_offsets,
+        water_offset=found_water_offset,
+        warnings=warnings,
         water_known=water_known,
         noise=noise,
         gains=gains,

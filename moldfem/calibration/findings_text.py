@@ -38,6 +38,33 @@ def _offsets(before: Model, after: Model, findings: Findings) -> str:
     )
 
 
+def _water_offset(before: Model, after: Model, findings: Findings) -> str:
+    if not abs(findings.water_offset) <= tuning.MAX_WATER_OFFSET:
+        return (
+            f"not determined, so it stays at {after.water_offset:.2f} K. It needs the water's flow "
+            "and a plausible rise from some minutes of the idle mold"
+        )
+    return _change(np.array(before.water_offset), np.array(after.water_offset), 2, " K")
+
+
+def warnings_of(model: Model, findings: Findings) -> list[str]:
+    """Return the warnings about values that the calibration has not accepted."""
+    offsets = zip(model.sensor_names, findings.implausible_offsets.tolist())
+    warnings = list(findings.warnings)
+    if rejected := [f"{name} ({offset:+.0f} K)" for name, offset in offsets if offset == offset]:
+        warnings.append(
+            f"the offset of {listing(rejected)} in the idle mold is too large for a working "
+            "thermocouple, and was not used. Check the sensor and its wiring. If the offset is "
+            "real, give it in the sensor list."
+        )
+    if abs(findings.water_offset) > tuning.MAX_WATER_OFFSET:
+        warnings.append(
+            f"the water warms by {findings.water_offset:.1f} K in the idle mold, which is too much "
+            "for an offset. Its heat was therefore not used to fit h. Check its thermometers."
+        )
+    return warnings
+
+
 def _noise(before: Model, after: Model, findings: Findings) -> str:
     if np.isnan(findings.noise).all():
         return (
@@ -92,6 +119,7 @@ def summary(before: Model, after: Model, findings: Findings, source: str) -> lis
             f"{'point' if findings.operating_points == 1 else 'points'}",
         ),
         ("Offsets", _offsets(before, after, findings)),
+        ("Water offset", _water_offset(before, after, findings)),
         ("Noise", _noise(before, after, findings)),
         ("Rise factors", _rise_factors(before, after, findings)),
         ("Calibrated h", _htc(before, after, findings)),

@@ -20,6 +20,7 @@ class HtcFit:
     imbalance: float  # estimated / measured - 1, at the case's h
     factor: float | None  # h divided by the case's; None if no likely h explains the imbalance
     scale_std: float  # the relative uncertainty that remains in the flux's scale
+    remaining: float | None = None  # the m that the fitted h leaves
 
 
 def fit_htc(
@@ -51,4 +52,5 @@ def fit_htc(
         imbalance=np.expm1(m),
         factor=brentq(lambda factor: imbalance(factor) - target, low, high, xtol=1e-4),
         scale_std=scale_std * (v / variance) ** 0.5,
+        remaining=target,
     )

@@ -1,10 +1,10 @@
-"""Finds each sensor's offset from the idle mold, and its noise from successive readings."""
+"""Finds the offsets from the idle mold, and each sensor's noise from successive readings."""
 
 import numpy as np
 
-from moldfem.arrays import Flags, Floats
+from moldfem.arrays import Flags, Floats, nanmean, nanmedian
 from moldfem.calibration import tuning
-from moldfem.calibration.windows import Windows, nanmean
+from moldfem.calibration.windows import Windows
 from moldfem.model.model import Model
 
 
@@ -35,13 +35,23 @@ def fit_offsets(model: Model, idle: Windows) -> tuple[Floats, Floats, bool]:
     """Return the offsets, their standard deviations, and whether the water was known.
 
     The values are NaN for a sensor without readings. If the water's temperature was not known, the
-    mean of the offsets stays as it is.
+    mean of the plausible offsets stays as it is.
     """
     rises, water_known = _rises_above_idle(model, idle)
-    rises = rises[water_known] if water_known.any() else rises - nanmean(rises.T)[:, None]
+    if water_known.any():
+        rises = rises[water_known]
+    else:
+        is_plausible = np.abs(rises - nanmedian(rises.T)[:, None]) < tuning.MAX_OFFSET
+        rises = rises - nanmean(np.where(is_plausible, rises, np.nan).T)[:, None]
     counts = np.maximum(np.isfinite(rises).sum(axis=0) - 1, 1)
     std = np.sqrt(nanmean((rises - nanmean(rises)) ** 2) / counts + tuning.IDLE_WATER_STD**2)
     return model.sensors.offset + nanmean(rises), std, bool(water_known.any())
+
+
+def fit_water_offset(idle: Windows) -> float:
+    """Return the water's rise in the idle mold, in K. It is NaN without a logged flow."""
+    rises = (idle.water_rise + 0 * idle.heat_per_kelvin).round(9)
+    return float(nanmedian(rises)) if len(idle) else np.nan
 
 
 def fit_noise(windows: Windows) -> Floats:

@@ -11,6 +11,7 @@ MIN_WINDOW_FRAMES = 5  # lengthens the windows of a slow log
 # The largest change between adjacent steady windows, as a fraction of the rises. The limit is the
 # log's median change, clipped to this range, so that an unsteady log still has steady windows.
 STEADY_CHANGE_RANGE = (0.015, 0.05)
+MIN_STATE_SHARE = 0.9  # of a window's frames that must have the casting state that is wanted
 MAX_LEVEL_STD = 0.008  # m: a window in which the level varies more is not steady
 
 # Operating points
@@ -27,8 +28,15 @@ MIN_CASTING_RISE = 30.0  # times the noise: with a smaller rise, gain errors do 
 
 # Offsets and noise
 IDLE_WATER_STD = 0.1  # K by which an idle mold may differ from its water's thermometer
+MAX_OFFSET = 8.0  # K from the sensor list's offset: over three times a thermocouple's tolerance
+MAX_WATER_OFFSET = 3.0  # K: half of a usual rise; a thermometer that is further off is broken
 UNKNOWN_OFFSET_STD = 1.0  # K: assumed for an offset that the log does not determine
 MIN_NOISE = 0.005  # K: a lower noise comes from a simulated log, and is ignored
+
+# The level and the width
+LEVEL_OFF = 0.03  # m from the case's meniscus: level control keeps its mean far closer
+LEVEL_SHIFTS, WIDTH_SHIFTS = (-0.05, 0.05), (-0.3, -0.15, 0.15, 0.3)  # m: the errors that are tried
+BETTER_SCORE = 10.0  # a fall in -2 ln p; the right region is seldom more than 5 behind
 
 # Gains
 GAIN_DRIFT = 0.004  # the fraction by which a gain may change after the calibration

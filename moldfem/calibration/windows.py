@@ -5,21 +5,17 @@ from typing import Self
 
 import numpy as np
 
-from moldfem.arrays import Flags, Floats, Integers
+from moldfem.arrays import Flags, Floats, Integers, nanmean
 from moldfem.calibration import tuning
+from moldfem.casting.casting_state import CHANGING, IDLE, STEADY, UNKNOWN
 from moldfem.errors import Warnings
 from moldfem.frames import Frames
 from moldfem.model.model import Model
 from moldfem.observations import CastingConditions
 from moldfem.validation.sensor_validation import SensorValidation
+from moldfem.validation.water import heat_per_kelvin
 
 _COPPER_HEAT_CAPACITY = 3.45e6  # J/(m³ K)
-
-
-def nanmean(values: Floats) -> Floats:
-    """Return `np.nanmean` along the first axis, without its warning if all values are NaN."""
-    counts = (~np.isnan(values)).sum(axis=0)
-    return np.nansum(values, axis=0) / np.where(counts, counts, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +31,11 @@ class Windows:
     film_change: Floats  # δ, from the flow alone
     level_squared: Floats  # m²
     measured_heat: Floats  # W
+    heat_per_kelvin: Floats  # W/K of the water's rise, where the measured heat comes from that
+    water_rise: Floats  # K
+    idle: Floats  # the fraction of the frames with this casting state
+    steady: Floats  # the same; a mold that has steel and no known speed counts too
+    moving: Floats  # the same, but the state may also be `changing`
 
     def __len__(self) -> int:
         return len(self.seconds)
@@ -77,6 +78,8 @@ class WindowReader:
             )
         readings = np.where(frames.valid & ~frames.stalled[:, None], frames.readings, np.nan)
         squared_steps = np.diff(readings, axis=0, prepend=np.nan) ** 2
+        state = np.array(casting.strand.state)
+        is_settled = (state == STEADY) | ((state == UNKNOWN) & casting.strand.has_steel)
         # The columns are in the order of the fields of `Windows`.
         table = np.column_stack(
             [
@@ -88,6 +91,11 @@ class WindowReader:
                 frames.film_change,
                 frames.contact_region[:, 0] ** 2,
                 frames.measured_heat,
+                heat_per_kelvin(frames),
+                casting.water_rise,
+                state == IDLE,
+                is_settled,
+                is_settled | (state == CHANGING),
             ]
         )
         known = ~np.isnan(table)

@@ -15,6 +15,7 @@ def read_alarm_limits(path: Path, case: schema.CaseFile, units: Units) -> AlarmL
         "asymmetry": (0.01, 0.9, "as a fraction"),
         "near_boiling": (0, 150, "in K"),
         "thin_shell": (5e-4 / units.metres, 0.1 / units.metres, f"in {units.length}"),
+        "fouling": (1e-6, 1e-3, "in m² K/W"),
     }
     given = case.alarms.model_dump(exclude_none=True) if case.alarms else {}
     limits: dict[str, float | None] = {}

@@ -100,6 +100,7 @@ class AlarmsTable(Table):
     asymmetry: float | bool | None = None
     near_boiling: float | bool | None = None
     thin_shell: float | bool | None = None
+    fouling: float | bool | None = None
 
 
 class BasisTable(Table):

@@ -61,6 +61,7 @@ class CastingStage:
         cast_length = map(self._cast_length.advance, is_empty, moved.tolist(), lengths.tolist())
         strand = StrandConditions(
             clock=clock,
+            elapsed=elapsed,
             speed=speed,
             distance=distance,
             cast_length=np.fromiter(cast_length, float),

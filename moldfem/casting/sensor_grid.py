@@ -47,6 +47,10 @@ class SensorGrid:
         low, high = table[starts + below], table[starts + np.ceil(places).astype(int)]
         return low + (places - below) * (high - low)
 
+    def row_medians(self, values: Floats) -> Floats:
+        """Return the median of each sensor's row, with the shape of `values`: (..., sensors)."""
+        return self.row_quantiles(values, [0.5])[0][..., self.row]
+
     def under_steel(self, regions: Floats | Sequence[Floats]) -> Flags:
         """Return which sensors are well inside each plate's contact region, (frames, sensors)."""
         level, left, right = np.transpose(regions)[..., self.plate]

@@ -26,6 +26,9 @@ LONGEST_COUNTED_GAP = 600.0  # s: across a longer gap, the distance cast is unkn
 ROW_HEIGHT = 0.03  # m: sensors whose depths differ by less are in one row
 MIN_ROW_SENSORS = 3  # a smaller row is joined to the next, so that a median survives one fault
 EDGE_MARGIN = 0.03  # m: nearer to an edge of the steel, a sensor mostly shows that edge's movement
+# m between an upper and a lower sensor that can show a sticker. Closer sensors see the same heat at
+# the same time, and those further apart need not see the same tear.
+VERTICAL_SPACING_RANGE = (0.055, 0.45)
 
 # Whether there is steel, by the median rise of the hottest row of sensors
 RISE_RANGE = (-20.0, 1000.0)  # K: a sensor outside it is broken, and does not count

@@ -42,7 +42,7 @@ class FitChecks:
             scale = 1 if fit.rescaled is None else fit.rescaled[:, None]
             residuals[fit.rows] = frames.rises[fit.rows] - fitted / scale
             self.warnings.add(fit.warning)
-        residuals[~frames.valid] = np.nan
+        residuals[~frames.used] = np.nan
         # The other methods leave large residuals on purpose, and claim no credible interval.
         if any(fit.variance for fit in fits):
             noise = np.hypot(self.reference().noise, model.systematic_errors.gains * frames.rises)
@@ -50,7 +50,7 @@ class FitChecks:
             self.warnings.add(misfit_warning((residuals / noise)[judged]))
         status = frame_statuses(model, frames, face)
         self.warnings.add(*(text for word, text in STATUS_WARNINGS.items() if word in status))
-        used = frames.valid.sum(axis=1)
-        squares = (np.where(frames.valid, residuals, 0) ** 2).sum(axis=1)
+        used = frames.used.sum(axis=1)
+        squares = (np.where(frames.used, residuals, 0) ** 2).sum(axis=1)
         rms = np.sqrt(squares / np.where(used, used, np.nan))
         return FitQuality(residuals, rms, used, suspects(self.reference(), frames), status)

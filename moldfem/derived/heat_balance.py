@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -50,7 +49,8 @@ class HeatBalance:
     """Warns if the two values of the total heat disagree. Frames must come in order.
 
     The estimate uses the sensors alone, because a measured total heat would pull it toward itself.
-    It always comes from the `reference` estimator, whichever method the run uses.
+    It always comes from the `reference` estimator, whichever method the run uses. It sees the
+    frames before the fouling stage, which closes the balance by design.
     """
 
     def __init__(
@@ -97,17 +97,14 @@ class HeatBalance:
         """Return a window for each group of frames, with the estimate for its mean rises."""
         counts = np.array([part.valid.sum(axis=0) for part in parts])
         sums = np.array([part.rises.sum(axis=0) for part in parts])
-        means = replace(
-            Observations.of_rises(sums / np.where(counts, counts, np.nan)),
-            contact_region=np.array([part.contact_region.mean(axis=0) for part in parts]),
+        estimator = self._reference()
+        heats, variances = estimator.total_heats(
+            sums / np.where(counts, counts, np.nan),
+            np.array([part.contact_region.mean(axis=0) for part in parts]),
         )
-        totals, estimator = np.full((2, len(parts)), np.nan), self._reference()
-        for fit in estimator.fit(means):
-            assert fit.variance is not None
-            heat = fit.flux.sum(lambda modes: modes.totals)
-            # An imbalance that an uncertain h explains should still be reported.
-            from_scale = estimator.prior.model.systematic_errors.scale * heat
-            totals[:, fit.rows] = heat, np.sqrt(np.maximum(fit.variance.total - from_scale**2, 0))
+        # An imbalance that an uncertain h explains should still be reported.
+        from_scale = estimator.prior.model.systematic_errors.scale * heats
+        stds = np.sqrt(np.maximum(variances - from_scale**2, 0))
         return [
             Window(
                 start=part.seconds[0],
@@ -117,7 +114,7 @@ class HeatBalance:
                 estimated=heat,
                 std=std,
             )
-            for part, (heat, std) in zip(parts, totals.T.tolist())
+            for part, heat, std in zip(parts, heats.tolist(), stds.tolist())
         ]
 
     def _check_first_frames(self, window: Window) -> None:

@@ -50,9 +50,10 @@ def plant_figures(
     for fit in fits:
         if fit.heat_from_sensors is not None:
             from_sensors[fit.rows] = fit.heat_from_sensors
+    water_side = frames.water_side  # its corrections come from the balance, so they are undone
     return PlantFigures(
         steel_flux=steel_flux,
         meniscus_flux=_ratio(meniscus_heat, (halves - below).sum(axis=0), has_area),
         asymmetry=_ratio(right_flux - left_flux, steel_flux, has_area),
-        heat_balance=_ratio(from_sensors, frames.measured_heat, is_full),
+        heat_balance=_ratio(from_sensors * water_side.rise_factor, water_side.logged_heat, is_full),
     )

@@ -1,4 +1,4 @@
-"""Every kind of alarm, with the most urgent first. docs/casting.md says what each one means."""
+"""Every kind of alarm, with the most urgent first. docs/alarms.md says what each one means."""
 
 from dataclasses import dataclass
 
@@ -31,4 +31,7 @@ KINDS = {
     "near_boiling": AlarmKind(3, on_delay=30, off_delay=120),  # a sticker passes sooner
     "asymmetry": AlarmKind(3, on_delay=45, off_delay=120, suppressed_in=_NOT_CASTING),
     COLD_STREAK: AlarmKind(3, on_delay=0, off_delay=0, suppressed_in=(IDLE,)),
+    "recalibrate": AlarmKind(3, on_delay=60, off_delay=600),
+    "fouling": AlarmKind(3, on_delay=60, off_delay=600),
+    "sensor_fault": AlarmKind(3, on_delay=0, off_delay=300),  # the fault itself has lasted minutes
 }

@@ -8,9 +8,11 @@ import numpy as np
 from moldfem.arrays import Flags
 from moldfem.casting.sensor_grid import SensorGrid
 from moldfem.derived.plate_results import PlateResults
+from moldfem.errors import Warnings
 from moldfem.events.alarm_list import ActiveAlarm, AlarmChange, AlarmList
 from moldfem.events.event import Event
 from moldfem.events.heat_removal import HeatRemoval
+from moldfem.events.instrument_conditions import instrument_conditions
 from moldfem.events.plate_conditions import PlateConditions
 from moldfem.events.signal_conditions import SignalConditions
 from moldfem.events.stickers import StickerDetector
@@ -33,8 +35,13 @@ class AlarmStage:
     """`limits` holds the highest allowed value of some result columns."""
 
     def __init__(
-        self, plates: Mapping[str, Model], grid: SensorGrid, limits: Mapping[str, float]
+        self,
+        plates: Mapping[str, Model],
+        grid: SensorGrid,
+        limits: Mapping[str, float],
+        warnings: Mapping[str, Warnings],
     ) -> None:
+        self._warnings = warnings
         self._limits, self._reported = limits, set[tuple[object, ...]]()
         self._stickers = StickerDetector(plates, grid)
         self._signals = SignalConditions(plates, self._stickers.has_pairs)
@@ -58,6 +65,9 @@ class AlarmStage:
         conditions = [*self._stickers.process(list(frames.values())), *self._signals(frames)]
         for of_plate, (name, plate), fall in zip(self._plates, plates.items(), falls.T):
             conditions += of_plate(plate, over_limit[name], fall)
+            conditions += instrument_conditions(
+                name, plate.model, plate.frames, self._warnings[name]
+            )
         if len(plates) == 1:  # what concerns the whole mold then concerns its only plate
             conditions = [c if c.plate else replace(c, plate=name) for c in conditions]
         detections, changes = self.alarm_list.process(

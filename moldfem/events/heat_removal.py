@@ -10,7 +10,7 @@ from statistics import median
 
 import numpy as np
 
-from moldfem.arrays import Floats, steps_from, zero_if_nan
+from moldfem.arrays import Floats
 from moldfem.casting.casting_state import CHANGING, IDLE, STEADY, UNKNOWN
 from moldfem.events import tuning
 from moldfem.observations import StrandConditions
@@ -40,7 +40,7 @@ class HeatRemoval:
     """Frames must come in order. A grade and a powder together are called a practice."""
 
     def __init__(self, plates: int) -> None:
-        self._count, self._clock, self._practice = plates, math.nan, b""
+        self._count, self._practice = plates, b""
         self._shares = [_Usual(tuning.PLATE_MEMORY) for _ in range(plates)]
         self._paused_at = -math.inf, -math.inf  # the clock and the distance
         self._fluxes, self._speed = [math.nan] * plates, math.nan  # smoothed
@@ -60,8 +60,6 @@ class HeatRemoval:
             return falls  # it has no other plate and no speed to be compared with
         logs = np.log(np.where(steel_flux > 0, steel_flux, np.nan)).tolist()
         practices = np.array([strand.text_codes("grade"), strand.text_codes("powder")]).T
-        elapsed = zero_if_nan(steps_from(self._clock, strand.clock))
-        self._clock = strand.clock[-1]
         for row, (state, speed) in enumerate(zip(strand.state, strand.speed.tolist())):
             if state == IDLE:
                 self._shares = [_Usual(tuning.PLATE_MEMORY) for _ in range(self._count)]
@@ -73,7 +71,7 @@ class HeatRemoval:
             practice, self._practice = self._practice, practices[row].tobytes()
             if practice not in (b"", self._practice):
                 self._forget_pasts(tuning.MIXING_TIME)
-            memory = (float(elapsed[row]), tuning.FLUX_SMOOTHING)
+            memory = (float(strand.elapsed[row]), tuning.FLUX_SMOOTHING)
             self._fluxes = [
                 smoothed(old, new, *memory, tuning.MAX_STEP)
                 for old, new in zip(self._fluxes, logs[row])

@@ -4,6 +4,7 @@ import numpy as np
 
 from moldfem.arrays import Floats, Integers
 from moldfem.casting.sensor_grid import SensorGrid
+from moldfem.casting.tuning import VERTICAL_SPACING_RANGE
 from moldfem.events import tuning
 
 
@@ -27,7 +28,7 @@ class Neighbours:
         """Return two sensors above this one, in its column or as near to it as possible."""
         offset = self.horizontal_distances(sensor)
         height = self._grid.depth[sensor] - self._grid.depth
-        min_spacing, max_spacing = tuning.VERTICAL_SPACING_RANGE
+        min_spacing, max_spacing = VERTICAL_SPACING_RANGE
         allowed = (offset < tuning.MAX_HORIZONTAL_OFFSET) & (height < max_spacing)
         sensors, lowest = [], min_spacing
         for _ in range(2):
@@ -39,7 +40,7 @@ class Neighbours:
     def beside(self, sensor: int) -> Integers:
         """Return the nearest sensors at the same height that are in other columns."""
         distance, depth = self.horizontal_distances(sensor), self._grid.depth
-        others = np.abs(depth - depth[sensor]) < tuning.VERTICAL_SPACING_RANGE[0]
+        others = np.abs(depth - depth[sensor]) < VERTICAL_SPACING_RANGE[0]
         others &= distance > tuning.MIN_NEIGHBOUR_DISTANCE
         return np.flatnonzero(others & (distance < 1.5 * distance[others].min(initial=np.inf)))
 

@@ -1,6 +1,5 @@
 """The conditions that come from one plate's results: its limits, its water and its flux."""
 
-import math
 from collections.abc import Iterator, Mapping
 from functools import partial
 
@@ -43,20 +42,23 @@ class PlateConditions:
 
     def __init__(self, name: str, limits: Mapping[str, float], is_wide: bool) -> None:
         self._name, self._limits, self._is_wide = name, limits, is_wide
-        self._asymmetry, self._clock = 0.0, math.nan
+        self._asymmetry = 0.0
 
     def __call__(
         self, plate: PlateResults, over_limit: Mapping[str, Flags], fall: Floats
     ) -> Iterator[Condition]:
         """`fall` is the relative fall of the plate's heat removal in each frame."""
         name, limits, casting = self._name, plate.model.settings.alarm_limits, plate.frames.casting
-        margin = plate.face.boiling_margin
+        # A reading that has jumped is still used, but the margin that it gives raises no alarm.
+        margin, has_jumped = plate.face.boiling_margin, plate.frames.has_jumped
         for column, flags in over_limit.items():
             describe = partial(_limit_detail, plate, column, self._limits[column])
             yield Condition("limit", name, flags, describe, subject=column)
-        yield Condition("boiling", name, margin < 0, partial(_boiling_detail, plate))
+        holds, persists = (margin < 0) & ~has_jumped, (margin < 0) & has_jumped
+        yield Condition("boiling", name, holds, partial(_boiling_detail, plate), persists)
         if (least := limits.near_boiling) is not None:
-            holds, persists = margin < least, margin < least + tuning.MARGIN_DEADBAND
+            holds = (margin < least) & ~has_jumped
+            persists = margin < least + tuning.MARGIN_DEADBAND
             yield Condition("near_boiling", name, holds, partial(_boiling_detail, plate), persists)
         flow = plate.frames.channel("water_flow")
         yield Condition(
@@ -104,8 +106,7 @@ class PlateConditions:
         """Return the smoothed asymmetry. It is NaN where the frame has none."""
         strand, asymmetry = plate.frames.casting.strand, plate.figures.asymmetry
         values = np.where(strand.speed < tuning.MIN_JUDGED_SPEED, 0, asymmetry).tolist()
-        for row, clock in enumerate(strand.clock.tolist()):
-            elapsed, self._clock = clock - self._clock if clock > self._clock else 0, clock
+        for row, elapsed in enumerate(strand.elapsed.tolist()):
             self._asymmetry = smoothed(
                 self._asymmetry, values[row], elapsed, tuning.ASYMMETRY_SMOOTHING, tuning.MAX_STEP
             )

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from moldfem.arrays import Flags, steps_from
+from moldfem.arrays import Flags
 from moldfem.events import tuning
 from moldfem.events.alarm_list import Condition
 from moldfem.frames import CASTING
 from moldfem.model.model import Model
+from moldfem.model.mold_model import is_caster
 from moldfem.observations import HELD_CHANNELS, Observations
 
 
@@ -17,10 +18,10 @@ def _condition(kind: str, plate: str | None, holds: Flags, detail: str, subject:
 
 
 class SignalConditions:
-    """`has_pairs` tells whether the sensors allow sticker detection. Frames must come in order."""
+    """`has_pairs` tells whether the sensors allow sticker detection."""
 
     def __init__(self, plates: Mapping[str, Model], has_pairs: bool) -> None:
-        self._has_pairs, self._clock = has_pairs, np.nan
+        self._has_pairs = has_pairs
         # The plates that read each column of the log, by its channel and its heading.
         self._readers: dict[tuple[str, str], list[str]] = {}
         for name, model in plates.items():
@@ -28,13 +29,7 @@ class SignalConditions:
                 unnamed = channel if channel in (*CASTING, "water_in") else name
                 heading = model.settings.log_columns.get(channel, unnamed)
                 self._readers.setdefault((channel, heading), []).append(name)
-        # A laboratory plate has no strand, so nobody expects it to find stickers.
-        self._is_caster = len(plates) > 1 or any(
-            model.meniscus is not None
-            or model.settings.grade
-            or {*CASTING} & {*model.settings.log_columns}
-            for model in plates.values()
-        )
+        self._is_caster = is_caster(plates)  # nobody expects a laboratory plate to find stickers
 
     def __call__(self, plates: Mapping[str, Observations]) -> Iterator[Condition]:
         strand = next(iter(plates.values())).casting.strand
@@ -48,13 +43,12 @@ class SignalConditions:
             yield _condition("signal_lost", name, is_dead, "no sensor gives a usable reading", "")
         if any(frames.casting.lost.any() for frames in plates.values()):
             yield from self._lost_channels(plates, strand.has_steel & ~strand.is_partly_filled)
-        intervals, self._clock = steps_from(self._clock, strand.clock), strand.clock[-1]
         is_cast = strand.has_steel & ~(strand.speed < tuning.MIN_SPEED) & self._is_caster
         causes: dict[str, Flags | bool] = {
             "no two sensors are in one column, 55 to 450 mm apart": not self._has_pairs,
             "the casting speed is not known": np.isnan(strand.speed),
             f"frames are more than {tuning.LONGEST_INTERVAL // 1:g} s apart": (
-                intervals > tuning.LONGEST_INTERVAL
+                strand.elapsed > tuning.LONGEST_INTERVAL
             ),
         }
         for cause, holds in causes.items():

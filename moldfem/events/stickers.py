@@ -19,6 +19,7 @@ from moldfem.events.neighbours import Neighbours
 from moldfem.events.propagation import Passage, Propagation
 from moldfem.model.model import Model
 from moldfem.observations import Observations
+from moldfem.validation.sensor_validation import rises_above_water
 
 
 @dataclass(eq=False)
@@ -54,8 +55,8 @@ class StickerDetector:
         """Return the rises, which sensors are under the steel, and the level above the case's."""
         rises, levels = [], []
         for model, frames, case_level in zip(self._grid.models, plates, self._grid.case_levels):
-            rise = frames.readings - model.sensors.offset - model.reading_background(frames.water)
-            rises.append(np.where(frames.valid & ~frames.stalled[:, None], rise, np.nan))
+            rise = rises_above_water(model, frames)
+            rises.append(np.where(frames.used & ~frames.stalled[:, None], rise, np.nan))
             levels.append(frames.casting.level * model.units.sign - case_level)
         under_steel = self._grid.under_steel([frames.contact_region for frames in plates])
         under_steel &= ~plates[0].casting.strand.is_partly_filled[:, None]

@@ -8,9 +8,15 @@ A score is an anomaly divided by its usual scatter σ.
 from dataclasses import dataclass
 
 # Deadbands: an alarm stays until its value has come back by this much
-DEADBAND = 0.3  # fraction of the limit, for the asymmetry and the fall in heat removal
+DEADBAND = 0.3  # fraction of the limit, for all alarms but the next two
 MARGIN_DEADBAND = 3.0  # K: about the noise of the margin to boiling
 SHELL_DEADBAND = 0.05  # fraction of the limit
+
+# The water side
+METER_ERROR = 0.08  # of the measured heat: a larger drift of the water's meters is a sensor fault
+NOTABLE_WATER_OFFSET = 0.3  # K in the idle mold; that is 5 % of a usual rise
+NOTABLE_FOULING = 7e-6  # m² K/W: changes of speed and grade can imitate less than this
+CLEANED = 1e-5  # m² K/W: a plate that has lost this much since its calibration has been changed
 
 # The asymmetry and the heat removal
 FLUX_SMOOTHING = 30.0  # s: a peritectic grade's patterns average out in this time
@@ -28,10 +34,7 @@ SPEED_EXPONENTS = (0.2, 0.8)  # the flux grows with a power of the speed in this
 UNLOGGED_GRADE = 0.08  # the extra fall that a single plate is allowed, if no grade is logged
 
 # The neighbours of a sensor
-# m between an upper and a lower sensor. Closer sensors see the same heat at the same time, and
-# those further apart need not see the same tear.
-VERTICAL_SPACING_RANGE = (0.055, 0.45)
-MAX_HORIZONTAL_OFFSET = 0.13  # m between an upper and a lower sensor, for the same reason
+MAX_HORIZONTAL_OFFSET = 0.13  # m between an upper and a lower sensor, so that both see one tear
 MIN_NEIGHBOUR_DISTANCE = 3 * 0.025  # m: three times the width of one column
 MAX_NARROW_FACE = 0.45  # m: a plate whose sensors span more than this is a wide face
 

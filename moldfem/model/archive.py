@@ -56,7 +56,12 @@ def _unpack(packed: Any, annotation: Any, load_array: Callable[[str], Any]) -> A
     if isinstance(annotation, types.UnionType):
         annotation = typing.get_args(annotation)[0]
     if isinstance(annotation, type) and dataclasses.is_dataclass(annotation):
-        fields = dataclasses.fields(annotation)
+        # A field that has a default may be newer than the file.
+        fields = [
+            f
+            for f in dataclasses.fields(annotation)
+            if f.name in packed or f.default is dataclasses.MISSING
+        ]
         return annotation(**{f.name: _unpack(packed[f.name], f.type, load_array) for f in fields})
     if typing.get_origin(annotation) is dict and dataclasses.is_dataclass(
         item_type := typing.get_args(annotation)[1]

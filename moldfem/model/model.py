@@ -142,6 +142,11 @@ class Model(SolvedArrays):
         """The calibrated heat transfer coefficient divided by that of the case."""
         return self.calibration.htc_factor if self.calibration else 1.0
 
+    @property
+    def water_offset(self) -> float:
+        """The calibrated error of the water's logged rise, in K."""
+        return (self.calibration and self.calibration.water_offset) or 0.0
+
     @cached_property
     def systematic_errors(self) -> SystematicErrors:
         if self.calibration:

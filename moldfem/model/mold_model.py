@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from moldfem.errors import InputError
+from moldfem.frames import CASTING
 from moldfem.model.archive import damaged, read_archive, write_archive
 from moldfem.model.model import Model
 from moldfem.units import Units
@@ -71,6 +72,16 @@ def wide_plates(plates: Mapping[str, Model]) -> list[str]:
     """Return the names of the plates whose hot face is about as large as the largest."""
     largest = max(model.area for model in plates.values())
     return [name for name, model in plates.items() if model.area > 0.6 * largest]
+
+
+def is_caster(plates: Mapping[str, Model]) -> bool:
+    """Return whether the plates belong to a caster. A laboratory plate has no strand."""
+    return len(plates) > 1 or any(
+        model.meniscus is not None
+        or model.settings.grade
+        or {*CASTING} & {*model.settings.log_columns}
+        for model in plates.values()
+    )
 
 
 def with_plates(model: Model | MoldModel, plates: dict[str, Model]) -> Model | MoldModel:

@@ -29,6 +29,10 @@ class Calibration:
     htc_factor: float  # the heat transfer coefficient divided by that of the case
     systematic_errors: SystematicErrors
     summary: Sequence[Sequence[str]] = ()  # rows of a title and a text
+    # The next three are None if the log did not determine them, or if moldfem 1.1 calibrated.
+    water_offset: float | None = None  # K: the water's logged rise while the mold is idle
+    balance: float | None = None  # ln(heat from the sensors / measured heat) that h has left
+    pattern: Floats | None = None  # (sensors,): the mean logarithm of the linear rises, or NaN
 
     def fingerprint(self, case_fingerprint: str) -> str:
         """Return the fingerprint of the calibrated model."""
@@ -36,6 +40,8 @@ class Calibration:
         values = np.concatenate(
             [*self.sensor_values, errors.gains, [self.htc_factor, errors.scale]]
         )
+        later = [self.water_offset, self.balance, self.pattern]
+        values = np.hstack([values, *(value for value in later if value is not None)])
         return hashlib.sha256(case_fingerprint.encode() + values.tobytes()).hexdigest()
 
 

@@ -1,7 +1,10 @@
 """The stages that turn frames into results, in order.
 
-    frames → casting → sensor validation → flux estimator → derived values → alarms → sinks
-             (mold)    (each plate)        (each plate)     (each plate)     (mold)
+    frames → casting → sensor validation → sensor health → fouling
+             (mold)    (each plate)        (mold)          (mold)
+
+           → flux estimator → derived values → alarms → sinks
+             (each plate)     (each plate)     (mold)
 
 The stages remember earlier frames, so frames must come in the order of time.
 """
@@ -20,12 +23,15 @@ from moldfem.derived.plate_results import PlateResults, flux_ratios
 from moldfem.derived.status import OK, PARTLY_FILLED
 from moldfem.errors import Warnings
 from moldfem.events.detection import AlarmStage
+from moldfem.fouling.fouling_stage import FoulingStage
 from moldfem.frames import Frames, unzipped
+from moldfem.health.health_stage import SensorHealth
+from moldfem.inverse.bayes.steady import BayesEstimator
 from moldfem.inverse.cache import Cache
 from moldfem.inverse.interface import Fit
 from moldfem.model.face_bands import FaceBands
 from moldfem.model.model import Model
-from moldfem.model.mold_model import MoldModel, plate_models, wide_plates
+from moldfem.model.mold_model import MoldModel, is_caster, plate_models, wide_plates
 from moldfem.observations import Observations
 from moldfem.pipeline.estimators import ESTIMATORS, PlateInputs
 from moldfem.pipeline.mold_results import MoldResults, Sink
@@ -50,10 +56,13 @@ class Plate:
         self.shell = ShellStage(model, points.face_points, self.warnings)
         self.bands = FaceBands(model)
         self.forward = ForwardStage(model, points.face_points, self.shell.sample_lanes, self.bands)
-        self.checks = FitChecks(lambda: inputs.reference, self.warnings)
+        self.checks = FitChecks(self.reference, self.warnings)
         self.heat_balance = HeatBalance(
-            lambda: inputs.reference, model.area, not settings.transient, self.warnings
+            self.reference, model.area, not settings.transient, self.warnings
         )
+
+    def reference(self) -> BayesEstimator:
+        return self.inputs.reference
 
     def derive(self, frames: Observations, fits: list[Fit]) -> PlateResults:
         """Run the stages that follow the flux estimator."""
@@ -63,7 +72,6 @@ class Plate:
         is_ok = np.array(quality.status) == OK
         shell = self.shell.process(frames, face.lane_flux, is_ok)
         figures = plant_figures(self.bands, frames, fits, face, is_ok)
-        self.heat_balance.process(frames)
         return PlateResults(self.model, frames, fits, face, quality, shell, figures)
 
 
@@ -82,17 +90,30 @@ class Pipeline:
             Plate(name, models[name], points, settings)
             for name, points in zip(models, result_points(model, at))
         ]
-        self.casting = CastingStage(models, {plate.name: plate.warnings for plate in self.plates})
-        self.alarms = AlarmStage(models, self.casting.grid, limits)
+        warnings = {plate.name: plate.warnings for plate in self.plates}
+        self.casting = CastingStage(models, warnings)
+        noise = np.concatenate([plate.inputs.noise for plate in self.plates])
+        self.health = SensorHealth(self.casting.grid, noise, is_caster(models))
+        self.fouling = FoulingStage([*models.values()], [plate.reference for plate in self.plates])
+        self.alarms = AlarmStage(models, self.casting.grid, limits, warnings)
         self._wide_plates = wide_plates(models)
+
+    @property
+    def tracked_states(self) -> dict[str, object]:
+        """The dataclasses that remember for hours or weeks, and must survive a restart."""
+        return {**self.health.states, **self.fouling.states}
 
     def observe(self, block: list[Frames]) -> list[Observations]:
         """Run the stages that come before the flux estimator."""
         conditions = self.casting.process(block)
-        return [
+        validated = [
             plate.validation.process(frames, casting)
             for plate, frames, casting in zip(self.plates, block, conditions)
         ]
+        corrected = self.health.process(validated)
+        for plate, observations in zip(self.plates, corrected):
+            plate.heat_balance.process(observations)
+        return self.fouling.process(corrected)
 
     def process(self, block: list[Frames], sinks: Sequence[Sink] = ()) -> MoldResults:
         """Process the next frames without a look at later ones."""

@@ -77,7 +77,7 @@ def _frame_data(model: Model, chart: Chart, snapshot: Snapshot) -> dict[str, Any
         "std": _encoded_map(chart, maps.flux_std),
         "temperature": _encoded_map(chart, maps.temperature),
         "residuals": plain(np.round(snapshot.residuals, 2)),
-        "excluded": np.flatnonzero(~frame.valid[0]).tolist(),
+        "excluded": np.flatnonzero(~frame.used[0]).tolist(),
         "suspect": np.flatnonzero(snapshot.suspect).tolist(),
     }
 

@@ -33,7 +33,7 @@ def estimate(run: Run, progress: Callable[[int, int], None] | None = None) -> No
             statistics.snapshots.expect(log.frame_count)
         has_measured_heat = False
         with run.result_writer(scratch) as writer:
-            sinks: list[Sink] = [writer, run.events, run.statistics]
+            sinks: list[Sink] = [writer, run.events, run.statistics, run.work_list]
             for results in run.pipeline.process_log(map(run.channels.split, log.blocks()), sinks):
                 heats = [plate.frames.measured_heat for plate in results.plates.values()]
                 has_measured_heat |= bool(np.isfinite(heats).any())

@@ -17,6 +17,7 @@ from moldfem.errors import InputError
 from moldfem.files import writing
 from moldfem.sinks.journal import JOURNAL
 from moldfem.sinks.tables import TABLE_NAMES
+from moldfem.sinks.work_list import SENSOR_HEALTH
 
 RECORD, REPORT = "run.json", "report.html"
 GROWING_FILES = (*TABLE_NAMES, JOURNAL)
@@ -29,7 +30,8 @@ def refuse_overwriting(folders: list[Path], inputs: list[Path | None]) -> None:
             raise InputError(
                 f"{path}: the results would lie among the logs. Choose another folder for -o."
             )
-        if path.resolve() in ((f / name).resolve() for f in folders for name in GROWING_FILES):
+        names = (*GROWING_FILES, SENSOR_HEALTH)
+        if path.resolve() in ((f / name).resolve() for f in folders for name in names):
             raise InputError(
                 f"{path}: the results would overwrite this input. Choose another folder for -o."
             )

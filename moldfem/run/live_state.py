@@ -37,7 +37,7 @@ class RecentHistory:
     def write(self, results: MoldResults) -> None:
         for name, plate in results.plates.items():
             self.series[name].extend(series_table(results, name))
-            readings = np.where(plate.frames.valid, plate.frames.readings, np.nan)
+            readings = np.where(plate.frames.used, plate.frames.readings, np.nan)
             rows = np.column_stack([plate.frames.seconds, readings])
             self._readings[name].extend(rows[-_MINUTE_FRAMES:])
 

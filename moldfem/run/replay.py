@@ -11,14 +11,12 @@ from moldfem.arrays import Flags, Floats
 from moldfem.derived.status import STALLED
 from moldfem.frames import CHANNELS, TEXT_CHANNELS, Frames
 from moldfem.pipeline.mold_results import Sink
+from moldfem.run.checkpoints import REPLAYED_FRAMES, REPLAYED_SECONDS, Checkpoints
 from moldfem.run.run import Run
 from moldfem.sinks.journal import Journal, entries_of
 from moldfem.sinks.tables import SUMMARY
 from moldfem.sinks.trend import SERIES
 from moldfem.text_codes import code_of
-
-# The end of the journal is estimated again. It is long enough for every stage to forget its start.
-_REPLAYED_SECONDS, _REPLAYED_FRAMES = 900.0, (100, 9000)
 
 
 class EarlierFrames:
@@ -70,20 +68,23 @@ class EarlierFrames:
                     yield int(index)
 
 
-def replay(run: Run, earlier: Sequence[EarlierFrames], sinks: Sequence[Sink]) -> None:
+def replay(
+    run: Run, earlier: Sequence[EarlierFrames], checkpoints: Checkpoints, sinks: Sequence[Sink]
+) -> None:
     """Restore the statistics from the summaries, and the stages from the journal's last frames."""
     times, pipeline = earlier[0].times, run.pipeline
-    recent = (np.abs(np.diff(times))[::-1].cumsum() <= _REPLAYED_SECONDS).sum() + 1
-    first_replayed = len(times) - np.clip(recent, *_REPLAYED_FRAMES)
+    recent = (np.abs(np.diff(times))[::-1].cumsum() <= REPLAYED_SECONDS).sum() + 1
+    first_replayed = checkpoints.restore(len(times) - int(np.clip(recent, *REPLAYED_FRAMES)))
     holding = bool(run.log_options.hold)
     for blocks in zip(*(plate.blocks(path, holding) for plate, path in zip(earlier, run.folders))):
-        block = [frames for frames, _, _ in blocks]
-        if run.statistics.frames + len(block[0]) > first_replayed:
-            pipeline.process(block, sinks)
-            continue
-        # These two remember a whole cast.
-        strand = pipeline.casting.process(block)[0].strand
-        fluxes = [series[:, 1 + SERIES.index("steel_flux")] for _, series, _ in blocks]
-        pipeline.alarms.heat_removal.falls(strand, np.transpose(fluxes))
-        for plate, (frames, series, statuses) in zip(pipeline.plates, blocks):
-            run.statistics.plates[plate.name].add_summary(frames.labels, series, statuses)
+        count = max(first_replayed - run.statistics.frames, 0)  # of those that are not replayed
+        if count:
+            # These two remember a whole cast.
+            strand = pipeline.casting.process([frames[:count] for frames, _, _ in blocks])[0].strand
+            fluxes = [series[:count, 1 + SERIES.index("steel_flux")] for _, series, _ in blocks]
+            pipeline.alarms.heat_removal.falls(strand, np.transpose(fluxes))
+            for plate, (frames, series, statuses) in zip(pipeline.plates, blocks):
+                statistics = run.statistics.plates[plate.name]
+                statistics.add_summary(frames.labels[:count], series[:count], statuses[:count])
+        if count < len(blocks[0][0]):
+            pipeline.process([frames[count:] for frames, _, _ in blocks], sinks)

@@ -1,4 +1,4 @@
-"""The files that are written at the end of a run: the report, the ParaView files and run.json."""
+"""The files of the end of a run: the report, the work list, the ParaView files and run.json."""
 
 from pathlib import Path
 from typing import Any
@@ -63,6 +63,7 @@ def _write_grids(folder: Path, model: Model, snapshots: list[Snapshot]) -> None:
 def write_report_files(folder: Path, run: Run) -> None:
     # The run.json of a single case's plate is in the same folder, and replaces this one.
     (folder / RECORD).write_text(record(run, None, {"frames": run.statistics.frames}), "utf-8")
+    run.work_list.save(folder)
     pages = []
     for plate in run.pipeline.plates:
         model, statistics = plate.model, run.statistics.plates[plate.name]

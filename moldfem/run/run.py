@@ -16,6 +16,7 @@ from moldfem.plate_naming import PlateNaming
 from moldfem.run.folder import refuse_overwriting
 from moldfem.sinks.run_statistics import EventHistory, RunStatistics
 from moldfem.sinks.tables import ResultWriter, appending, result_tables
+from moldfem.sinks.work_list import WorkList
 
 
 class Run:
@@ -54,6 +55,7 @@ class Run:
         self.pipeline = Pipeline(model, settings, at, limits)
         self.tables = result_tables(self.pipeline.plates, self.naming)
         self.statistics, self.events = RunStatistics(plate_models(model), limits), EventHistory()
+        self.work_list = WorkList(plate_models(model), self.naming)
         self.notes: list[str] = []  # how the log was read
         self.log_warnings = Warnings()
 

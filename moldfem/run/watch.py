@@ -15,6 +15,7 @@ from moldfem.live.stream import FrameStream, SourceItem, text_source
 from moldfem.logs.growing import GrowingLog
 from moldfem.pipeline.mold_results import Sink
 from moldfem.pipeline.warm_up import WarmUp
+from moldfem.run.checkpoints import Checkpoints
 from moldfem.run.folder import GROWING_FILES, RECORD, locked, staged
 from moldfem.run.live_state import LiveState
 from moldfem.run.replay import EarlierFrames, replay
@@ -102,7 +103,10 @@ def watch(
             url = stack.enter_context(serving(live.pages, live.routes, *address))
         journals = stack.enter_context(_resumed(run))
         earlier = list(map(EarlierFrames, journals))
-        replay(run, earlier, [run.statistics, *([live.history] if live else [])])
+        checkpoints = Checkpoints(run.folder, run.pipeline, len(journals[0]), run.log_warnings)
+        restored: list[Sink] = [run.statistics, run.work_list, *([live.history] if live else [])]
+        replay(run, earlier, checkpoints, restored)
+        run.work_list.folder = run.folder
         run.pipeline.alarms.alarm_list.restore(earlier_alarms(run))
         if count := run.statistics.frames:
             say(
@@ -117,6 +121,8 @@ def watch(
             stack.enter_context(run.result_writer(run.folder)),
             run.events,
             run.statistics,
+            run.work_list,
+            checkpoints,
             WarmUp(run.pipeline.plates),
         ]
         if live:

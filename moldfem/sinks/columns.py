@@ -60,9 +60,7 @@ SUMMARY_COLUMNS = (
     Column("peak_surface_temperature", "Peak hot-face temperature", TEMPERATURE, trend=True),
     Column("residual_rms", "Residual", "K", lambda r: r.quality.residual_rms),
     Column("sensors_used", "Sensors used", "", lambda r: r.quality.sensors_used),
-    Column(
-        "excluded", "Excluded", "", lambda r: names_where(~r.frames.valid, r.model.sensor_names)
-    ),
+    Column("excluded", "Excluded", "", lambda r: names_where(~r.frames.used, r.model.sensor_names)),
     Column(
         "suspect", "Suspect", "", lambda r: names_where(r.quality.suspect, r.model.sensor_names)
     ),
@@ -72,7 +70,7 @@ SUMMARY_COLUMNS = (
         "measured_total_heat",
         "Heat from the water",
         "W",
-        lambda r: r.frames.measured_heat,
+        lambda r: r.frames.water_side.logged_heat,
         trend=True,
     ),
     _LimitColumn("alarm", "Limits exceeded"),
@@ -110,6 +108,13 @@ SUMMARY_COLUMNS = (
     Column("heat_number", "Heat", "", partial(_texts, "heat_number")),
     Column("grade", "Grade", "", partial(_texts, "grade")),
     Column("powder", "Powder", "", partial(_texts, "powder")),
+    Column("fouling", "Fouling", "m² K/W", lambda r: r.frames.water_side.fouling),
+    Column(
+        "fouling_std",
+        "Uncertainty of the fouling",
+        "m² K/W",
+        lambda r: r.frames.water_side.fouling_std,
+    ),
 )
 # Each of these has a value at every result point, and a table of its own.
 POINT_COLUMNS = (

@@ -46,9 +46,9 @@ class PlateStatistics:
         self.snapshots.add(results, self.frames)
         self.add_summary(frames.labels, series_table(results, self._name), quality.status)
         self.validated += len(frames)
-        self.used += frames.valid.sum(axis=0)
+        self.used += frames.used.sum(axis=0)
         self.suspected += quality.suspect.sum(axis=0)
-        residuals = np.where(frames.valid, quality.residuals, 0)
+        residuals = np.where(frames.used, quality.residuals, 0)
         self.residual_sum += residuals.sum(axis=0)
         self.residual_squares += (residuals**2).sum(axis=0)
 

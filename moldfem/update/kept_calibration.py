@@ -50,13 +50,14 @@ def kept_calibration(model: Model, new: PlantSettings, warnings: Warnings) -> Ca
                 ("Updated", f"the new {column} of {listing(names)} replaces the calibrated one")
             )
             warnings.add(f"{rows[-1][1]}. The rest of the calibration is kept.")
-    errors = calibration.systematic_errors
+    errors, pattern = calibration.systematic_errors, calibration.pattern
     gains = np.where(
         edited[2], new.uncertainty.sensor_gain or DEFAULT_UNCERTAINTY.sensor_gain, errors.gains
     )
     return replace(
         calibration,
         sensor_values=np.where(edited, listed, calibration.sensor_values),
+        pattern=None if pattern is None else np.where(edited[1] | edited[2], np.nan, pattern),
         systematic_errors=replace(errors, gains=gains),
         summary=[*calibration.summary, *rows],
     )

@@ -7,6 +7,7 @@ import numpy as np
 from moldfem.arrays import Flags, Floats
 from moldfem.errors import Warnings
 from moldfem.frames import Frames
+from moldfem.instruments import PlateHealth, WaterSide
 from moldfem.model.contact import ContactRegion, contact
 from moldfem.model.describe import differing_circuits_warning
 from moldfem.model.model import Model
@@ -18,6 +19,11 @@ from moldfem.validation.linearization import Linearization
 from moldfem.validation.scan_cycles import ScanCycles
 from moldfem.validation.sensor_updates import ChangeTracker
 from moldfem.validation.water import FilmChange, background_inputs, measured_heat
+
+
+def rises_above_water(model: Model, frames: Observations) -> Floats:
+    """Return the rises as they were measured, even if they are not valid: (frames, sensors), K."""
+    return frames.readings - model.sensors.offset - model.reading_background(frames.water)
 
 
 def _impossible(readings: Floats, rises: Floats) -> Flags:
@@ -107,4 +113,8 @@ class SensorValidation:
             contact_region=region,
             uncovered=uncovered,
             has_rough_level=strand.is_partly_filled | strand.is_level_low | is_saturated,
+            substituted=np.zeros(valid.shape, bool),
+            has_jumped=np.zeros(len(frames), bool),
+            health=[PlateHealth()] * len(frames),
+            water_side=WaterSide.unknown(heat),
         )

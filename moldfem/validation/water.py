@@ -16,18 +16,26 @@ def background_inputs(casting: CastingConditions) -> Floats:
     return np.where(np.isnan(logged[:, :1]), CASE_WATER, logged)
 
 
+def heat_per_kelvin(frames: Frames) -> Floats:
+    """Return ṁ c_p in W/K. It is NaN where the heat is logged directly, or no water flows."""
+    flow = frames.channel("water_flow")
+    return (
+        np.where((flow > 0) & np.isnan(frames.channel("total_heat")), flow, np.nan)
+        * WATER_SPECIFIC_HEAT
+    )
+
+
 def measured_heat(
     model: Model, frames: Frames, casting: CastingConditions
 ) -> tuple[Floats, Floats]:
     """Return the measured total heat and its noise, in W.
 
-    It is the logged heat, or else ṁ c_p (T_out - T_in) minus the known fluxes.
+    It is the logged heat, or else ṁ c_p (T_out - T_in - calibrated offset) minus the known fluxes.
     """
-    flow, total = frames.channel("water_flow"), frames.channel("total_heat")
+    total, capacity_rate = frames.channel("total_heat"), heat_per_kelvin(frames)
     settings = model.settings
     relative_noise = np.hypot(settings.total_heat_noise, settings.uncertainty.heat_balance)
-    capacity_rate = np.where(flow > 0, flow, np.nan) * WATER_SPECIFIC_HEAT
-    heat = capacity_rate * casting.water_rise - model.known_heat
+    heat = capacity_rate * (casting.water_rise - model.water_offset) - model.known_heat
     noise = np.hypot(relative_noise * heat, tuning.WATER_WARMING_NOISE * capacity_rate)
     return (
         np.where(np.isnan(total), heat, total),

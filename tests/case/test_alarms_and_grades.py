@@ -34,6 +34,7 @@ def test_limits_and_grades_override_their_defaults(tmp_path):
             "low_heat_removal cannot be 20.0. Give it as a fraction",
         ),
         ("[alarms]\nasymmetry = 'off'", "or false to turn the alarm off"),
+        ("[alarms]\nfouling = 10", "fouling cannot be 10.0. Give it in m² K/W"),
         ("[alarms]\nasymetry = 0.1", "unknown key.*asymmetry"),
         ("[alarms]\nthin_shell = 0.01", r"Add a \[steel\] table"),
         ("[steel]\n[alarms]\nthin_shell = 10", "Give it in m,"),

@@ -51,6 +51,7 @@ def test_a_dead_sensor_a_corner_and_a_wide_dip(caster_without_steel, tmp_path):
     events = events_of(caster_without_steel, columns, tmp_path)
     assert [(row["kind"], row["plate"]) for row in events] == [
         ("sticker", "loose"),
+        ("sensor_fault", "fixed"),
         ("sticker", "fixed"),
     ]
 
@@ -153,7 +154,7 @@ def test_the_report_starts_with_the_events(caster, eventful, tmp_path, page):
     page.goto((tmp_path / "report.html").as_uri())
     page.wait_for_selector("#answers b")
     events, shell, margin, _, bad = page.locator("#answers .tile").all_text_contents()
-    assert "1 sticker, 2 boiling, 1 stalled" in events and "right3" in bad
+    assert "1 sticker, 2 boiling, 1 sensor fault, 1 stalled" in events and "right3" in bad
     rows = [row for name in caster.plates for row in read_table(tmp_path / name / "summary.csv")]
     for text, column in ((shell, "exit_shell"), (margin, "boiling_margin")):
         assert f"{min(float(row[column] or 'inf') for row in rows):.3g} " in text

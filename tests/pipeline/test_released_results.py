@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 
@@ -35,11 +36,25 @@ def assert_same_rows(path, expected_path, earlier_path=None):
 @pytest.fixture(scope="module")
 def rebuilt():
     built = moldfem.build(moldfem.load_case(RELEASED / "mold.toml"), transient=True)
-    return built, moldfem.calibrate(built, RELEASED / "calibration.csv")
+    released = moldfem.load_model(RELEASED / "model.npz").plates
+    plates = {n: replace(p, calibration=released[n].calibration) for n, p in built.plates.items()}
+    return built, replace(built, plates=plates)
+
+
+def test_a_new_calibration_agrees_with_the_released_one(rebuilt):
+    """They are not equal, because the new one leaves out the frames that are not `steady`."""
+    for name, plate in moldfem.calibrate(rebuilt[0], RELEASED / "calibration.csv").plates.items():
+        released = rebuilt[1].plates[name]
+        assert plate.htc_factor == pytest.approx(released.htc_factor, rel=2e-3)
+        assert plate.sensors.rise_factor == pytest.approx(released.sensors.rise_factor, rel=1e-3)
+        assert plate.sensors.offset == pytest.approx(released.sensors.offset, abs=1e-3)
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_the_released_and_a_rebuilt_model_give_the_released_results(method, rebuilt, tmp_path):
+def test_the_released_and_a_rebuilt_model_give_the_released_results(
+    method, rebuilt, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("moldfem.fouling.tuning.MAX_RATE", 0)  # that release knew no fouling
     for model in (moldfem.load_model(RELEASED / "model.npz"), rebuilt[1]):
         settings = moldfem.Settings(**METHODS[method])
         moldfem.estimate_log(model, RELEASED / "log.csv", tmp_path, settings)

@@ -112,6 +112,7 @@ def test_another_method_leaves_no_stale_file(plate, log, tmp_path):
         "notes.txt",
         "events.csv",
         "alarms.csv",
+        "sensor_health.csv",
     }
     assert {path.name for path in out.iterdir()} == kept
 

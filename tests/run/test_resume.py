@@ -32,6 +32,7 @@ def tables(folder):
 
 def assert_carried_on(folder):
     actual = tables(folder)
+    assert [row[0] for row in actual.pop("sensor_health.csv")] == ["name", "A", "B", "C"]
     assert actual.pop("events.csv") == [["time", "kind", "plate", "x", "y", "z", "detail"]]
     # The earlier release kept no alarms, so one that is active is raised with the first new frame.
     assert [row[0] for row in actual.pop("alarms.csv")] == ["time", str(EARLIER)]

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from moldfem.arrays import Flags, Floats, Integers
+from moldfem.arrays import Flags, Floats, Integers, zero_if_nan
 from moldfem.inverse.bayes import tuning
 from moldfem.inverse.bayes.evidence import Evidence
 from moldfem.inverse.bayes.noise import Dropouts
@@ -147,8 +147,9 @@ def condition_on_total_heat(
 
         q ← q + C (Q - ∫q) / v,        var q ← var q - C² / v.
 
-    `measured` and its `noise` are (frames,), in W. An implausible measurement is left out. The
-    `scale_error` σ is added to the fit first, which adds σ² q ∫q to C.
+    `measured` and its `noise` are (frames,), in W. An implausible measurement is faded out, so
+    that the flux is a continuous function of it. The `scale_error` σ is added to the fit first,
+    which adds σ² q ∫q to C.
     """
     fit = with_scale_error(fit, scale_error)
     assert fit.variance is not None
@@ -157,12 +158,15 @@ def condition_on_total_heat(
         heat_covariance += fit.flux.times(scale_error**2 * expected)
     v = np.maximum(heat_variance + noise**2, 1e-300)
     size, stds = np.abs(expected), tuning.TOTAL_HEAT_STDS
-    plausible = np.abs(measured - expected) < np.minimum(
+    limit = np.minimum(
         np.maximum(tuning.TOTAL_HEAT_TOLERANCE * size, stds * np.sqrt(v)),
         tuning.TOTAL_HEAT_LIMIT * size + stds * noise,
     )
-    precision = np.where(plausible, 1 / v, 0)
-    step = np.where(plausible, (measured - expected) / v, 0)
+    # The pull toward the measurement grows up to `begin`, and falls to 0 again at `end`.
+    distance, (begin, end) = np.abs(measured - expected), np.outer(tuning.TOTAL_HEAT_FADE, limit)
+    pull = np.clip(begin * (end - distance) / np.maximum(end - begin, 1e-300), 0, distance)
+    precision = zero_if_nan(np.where(distance <= begin, 1, pull / np.maximum(distance, 1e-300)) / v)
+    step = zero_if_nan(precision * (measured - expected))
     field = Expansion([(modes, values[:, None]) for modes, values in heat_covariance.terms])
     return replace(
         fit,

@@ -189,6 +189,18 @@ class BayesEstimator(FluxEstimator):
                     warning=CONTRADICTION_WARNING if is_suspect.any() else None,
                 )
 
+    def total_heats(self, rises: Floats, contact_regions: Floats) -> Floats:
+        """Return the total heats from the sensors alone and their variances, (2, frames).
+
+        The rises are (frames, sensors), with NaN for a missing one.
+        """
+        frames = replace(Observations.of_rises(rises), contact_region=contact_regions)
+        totals = np.full((2, len(rises)), np.nan)
+        for fit in self.fit(frames):
+            assert fit.variance is not None
+            totals[:, fit.rows] = fit.flux.sum(lambda modes: modes.totals), fit.variance.total
+        return totals
+
     def _with_total_heat_and_scale_error(
         self, fit: Fit, heat_covariance: Expansion, measured: Floats, noise: Floats
     ) -> Fit:

@@ -71,6 +71,7 @@ TOTAL_HEAT_TOLERANCE = 0.2  # fraction of the estimate
 TOTAL_HEAT_STDS = 5  # stds of the difference
 # However uncertain the estimate is, the limit is this plus TOTAL_HEAT_STDS of the meter's noise.
 TOTAL_HEAT_LIMIT = 0.6  # fraction of the estimate
+TOTAL_HEAT_FADE = (0.75, 1.25)  # fractions of the limit between which its weight falls to 0
 
 # Hot and cold spots among dense sensors.
 SPOT_THRESHOLD = 6.0  # times the typical residual: a reading beyond this starts a spot

@@ -1,0 +1,1 @@
+"""Fouling: tracks the resistance of the water side from the heat balance."""

@@ -1,0 +1,1 @@
+"""Sensor health: finds faulty thermocouples, and excludes or corrects their readings."""
