@@ -73,7 +73,7 @@ def random_mold(study: Study, rng: Rng) -> Mold:
     """Draw a mold and build its model, on all ranks. Its narrow plates have one or two columns."""
     walls = random_walls(rng, four_plates=True, narrow_columns=int(rng.integers(1, 3)))
     write = partial(
-        overwrite_case, walls=walls, cell=0.15 if study.quick else 0.045, extra="[steel]\n"
+        overwrite_case, walls=walls, cell=0.15 if study.quick else 0.075, extra="[steel]\n"
     )
     model = moldfem.build(on_root(lambda: moldfem.load_case(write(study.template("industrial")))))
     count = len(model.sensor_names)

@@ -24,7 +24,7 @@ from truth.instrument_faults import KINDS, SensorFault, with_cold_column, with_s
 from truth.sequences import Rng, random_sequence
 
 study = Study(__doc__)
-CASTS, HEATS = (1, 1) if study.quick else (40, 3)
+CASTS, HEATS = (1, 1) if study.quick else (30, 3)
 
 
 def sound_cast(rng: Rng, mold: Mold) -> tuple[Cast, Integers]:

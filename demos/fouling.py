@@ -2,7 +2,7 @@
 
 Each simulated cast has a random mold of four plates and a random sequence of heats. Every other
 model is calibrated. The cast is estimated as it is, and then with one of these changes, which grow
-steadily for 30 to 90 minutes:
+steadily for 30 to 60 minutes:
 
 - scale of 2e-5 to 3e-5 m² K/W on one plate, or on all four;
 - a drift of 0.7 to 1.5 K, either way, in one plate's outlet thermometer or in the shared inlet's.
@@ -27,7 +27,7 @@ from truth.sequences import random_sequence
 from truth.walls import NAMES
 
 study = Study(__doc__)
-CASTS, HEATS = (1, 2) if study.quick else (36, 4)
+CASTS, HEATS = (1, 2) if study.quick else (24, 3)
 CHANGES = ("scale on one plate", "outlet drift") * 2 + ("scale on all plates", "inlet drift")
 
 
@@ -35,7 +35,7 @@ def casts_of(number: int, mold: Mold, change: str) -> tuple[Cast, Cast, Floats]:
     """Return a cast, the same cast with the change, and its fouling, (seconds, plates)."""
     rng = np.random.default_rng([2043, number])
     operation = random_sequence(rng, HEATS, mold.walls[0].width)
-    start, duration = rng.uniform((900, 1800), (1500, 1800 if study.quick else 5400))
+    start, duration = rng.uniform((900, 1800), (1500, 1800 if study.quick else 3600))
     growth = np.clip((np.arange(len(operation.speed)) - start) / duration, 0, 1)[:, None]
     is_shared = change in ("scale on all plates", "inlet drift")
     growth = growth * (is_shared | (np.arange(4) == rng.integers(4)))

@@ -198,9 +198,8 @@ def calibrate_plate(model: Model, windows: Windows, contiguous: Flags) -> tuple[
             trial = _calibrated(model, replace(errors, scale=0.0), values)
             htc = _htc_from_water(trial, metered, scale_std, stated.heat_balance)
             if htc.factor:
-                htc_factor = htc.factor
+                htc_factor, balance = htc.factor, htc.remaining
                 errors = replace(errors, scale=htc.scale_std, scale_from_water=True)
-        balance = htc.remaining if htc else None
         pattern = _pattern(_calibrated(model, errors, values), points, htc_factor)
 
     # The fitted h also absorbs the errors of k and of the common gain.

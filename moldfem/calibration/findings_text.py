@@ -59,7 +59,7 @@ def warnings_of(model: Model, findings: Findings) -> list[str]:
         )
     if abs(findings.water_offset) > tuning.MAX_WATER_OFFSET:
         warnings.append(
-            f"the water warms by {findings.water_offset:.1f} K in the idle mold, which is too much "
+            f"the water's rise is {findings.water_offset:.1f} K in the idle mold, which is too much "
             "for an offset. Its heat was therefore not used to fit h. Check its thermometers."
         )
     return warnings

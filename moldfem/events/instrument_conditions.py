@@ -51,9 +51,9 @@ def _fouling_detail(frames: Observations, row: int) -> tuple[str, None]:
 
 def _meter_detail(frames: Observations, row: int) -> tuple[str, None]:
     return (
-        f"the water's heat has changed by {frames.water_side.meter_error[row]:+.0%}, and the "
-        "thermocouples' has not. A water thermometer or the flow meter is drifting, unless the "
-        "flux has changed below the lowest sensors",
+        f"the heat from the water has moved by {frames.water_side.meter_error[row]:+.0%} against "
+        "that from the thermocouples. A water thermometer or the flow meter is drifting, unless "
+        "the plate has been cleaned or the flux has changed below the lowest sensors",
         None,
     )
 

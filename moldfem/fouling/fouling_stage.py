@@ -109,6 +109,8 @@ class FoulingStage:
             values, offset = means[self._slices[index]], plate.state.offset
             if not math.isnan(values[_IDLE_RISE]):
                 plate.take_idle(values[_IDLE_RISE])
+                if plate.state.since_idle == 0:
+                    self.meters.forget()
             elif values[_HEAT] > tuning.MIN_FLUX * self._models[index].area:
                 water_rise = values[_WATER_RISE] - offset
                 measured = values[_HEAT] * (
@@ -121,8 +123,6 @@ class FoulingStage:
                 logs = np.log(np.maximum([from_sensors, measured], 1))
                 if plate.take_casting(logs[0], logs[1], water_rise, noise, renewal):
                     heats[:, index] = logs
-        if any(plate.state.since_idle == 0 for plate in self.plates.values()):
-            self.meters.forget()
         if not np.isnan(heats).all():
             self.meters.update(heats, self.state.settings)
         for index in np.flatnonzero(heats[0] == heats[0]).tolist():

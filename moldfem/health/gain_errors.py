@@ -121,6 +121,7 @@ class GainErrors:
         has_history = (state.history[-tuning.LONG :] == state.history[-tuning.LONG :]).all(axis=0)
         if (learned := is_new & is_warm & has_history).any():
             is_gross = (long.scores > limits) & (np.abs(long.values) > tuning.MIN_INITIAL_FAULT)
+            is_gross |= is_faulty & np.isfinite(long.values)  # it had an offset in the idle mold
             pattern = nanmedian(self._within_rows(state.history[-tuning.LONG :]))
             state.usual = np.where(
                 learned, pattern - np.where(is_gross, long.values, 0), state.usual

@@ -66,8 +66,8 @@ class SensorHealth:
         valid = np.hstack([frames.valid for frames in plates])
         rises = np.where(valid, np.hstack([frames.rises for frames in plates]), np.nan)
         above_water = np.hstack(list(map(rises_above_water, grid.models, plates)))
-        # Nothing can be said of a sensor while its logger hangs, or most of its plate is missing.
-        is_live = np.array([~f.stalled & (f.valid.mean(axis=1) > 0.3) for f in plates]).T
+        # Nothing can be said of a sensor while its logger hangs, or its whole plate is missing.
+        is_live = np.array([~f.stalled & f.valid.any(axis=1) for f in plates]).T
         is_live = is_live[:, grid.plate]
         is_full = ~np.any([frames.has_rough_level for frames in plates], axis=0) & strand.has_steel
         is_idle, is_stopped = (np.equal(strand.state, name)[:, None] for name in (IDLE, STOPPED))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -42,10 +43,9 @@ class _LimitColumn(Column):
 
 def names_where(flags: Flags, names: Sequence[str]) -> list[tuple[str, ...]]:
     """Return, for each row of `flags`, the names whose flag is set."""
-    listed: list[tuple[str, ...]] = [()] * len(flags)
-    for row in np.flatnonzero(flags.any(axis=1)):
-        listed[row] = tuple(names[index] for index in np.flatnonzero(flags[row]).tolist())
-    return listed
+    is_new = np.append(True, (flags[1:] != flags[:-1]).any(axis=1))[: len(flags)]
+    listed = [tuple(compress(names, row)) for row in flags[is_new].tolist()]
+    return [listed[index] for index in (is_new.cumsum() - 1).tolist()]
 
 
 def _texts(channel: str, plate: PlateResults) -> list[str]:

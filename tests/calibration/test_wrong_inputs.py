@@ -54,7 +54,7 @@ def test_implausible_offsets_are_named_and_not_used(calibrate, columns):
     is_idle = np.arange(len(columns["speed"])) < IDLE
     model, messages = calibrate(loose7=40 * is_idle, loose_rise=6)
     assert "loose7 (+40 K)" in messages and model.sensors.offset[7] == 0
-    assert "the water warms by 6.0 K" in messages
+    assert "the water's rise is 6.0 K" in messages
     assert (model.water_offset, model.htc_factor) == (0, 1)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import moldfem
 
-from scripted_casts import casting, column, events_of, results_of, simulated
+from scripted_casts import casting, column, events_of, results_of, simulated, write_cast_log
 
 SECONDS, EVERY = 3000, 4  # The log has every fourth frame, which saves time.
 TIMES = np.arange(0, SECONDS, EVERY)
@@ -97,3 +97,20 @@ def test_without_a_heat_balance_the_fouling_is_unknown(caster_without_steel, tmp
     table = run(caster_without_steel, columns, tmp_path)
     assert np.isnan(fixed(table, "fouling")).all()
     assert np.isfinite(column(table("loose/summary"), "fouling")[-1])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_calibration_that_cannot_fit_h_does_not_hide_the_scale(calibrated_caster, tmp_path):
+    fouling = np.tile([0, 0, 2e-5, 0], (600, 1))
+    columns = simulated(calibrated_caster, casting(600), fouling=fouling)[1]
+    log = write_cast_log(tmp_path, columns | {"fixed_rise": np.full(600, np.nan)})
+    table = run(moldfem.calibrate(calibrated_caster, log), columns, tmp_path)
+    assert fixed(table, "fouling")[-1] == pytest.approx(2e-5, rel=0.25)
+
+
+def test_a_lost_water_signal_does_not_stop_the_other_plates_checks(caster_without_steel, tmp_path):
+    columns = simulated(caster_without_steel, casting(SECONDS - 320, idle=200))[1]
+    columns["left_rise"][200:] = np.nan
+    columns["fixed_rise"] -= 1.5 * GROWTH
+    table = run(caster_without_steel, columns, tmp_path)
+    assert events_of(table) == [("signal_lost", "left"), ("sensor_fault", "fixed")]

@@ -121,8 +121,14 @@ def test_a_column_without_a_working_pair_has_lost_its_coverage(
     assert event["plate"] == "loose" and "loose21 has lost its sticker coverage" in event["detail"]
 
 
-def test_an_offset_shows_in_the_idle_mold(caster_without_steel, tmp_path):
-    columns = simulated(caster_without_steel, casting(60, idle=240))[1]
+def test_most_of_a_plate_may_be_dead(caster_without_steel, quiet, tmp_path):
+    dead = {f"loose{n}": FAULTS["left4"][1] for n in range(20)}
+    table = results_of(caster_without_steel, changed(quiet, dead), tmp_path)
+    assert listed(table) == dict.fromkeys(dead, "dead")
+
+
+def test_an_offset_shows_in_the_idle_mold_and_stays_listed(caster_without_steel, tmp_path):
+    columns = simulated(caster_without_steel, casting(900, idle=240))[1]
     columns["fixed5"] = columns["fixed5"] + 12
     assert listed(results_of(caster_without_steel, columns, tmp_path)) == {"fixed5": "drift"}
 
