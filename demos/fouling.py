@@ -28,6 +28,7 @@ from truth.walls import NAMES
 
 study = Study(__doc__)
 CASTS, HEATS = (1, 2) if study.quick else (24, 3)
+OTHER_KINDS = ("low_heat_removal", "asymmetry", "sticker")  # no change here should raise these
 CHANGES = ("scale on one plate", "outlet drift") * 2 + ("scale on all plates", "inlet drift")
 
 
@@ -95,6 +96,8 @@ def judge(number: int, mold: Mold) -> dict[str, Any]:
         "of those, in doubt": sum("cannot be told" in detail for detail in events["detail"]),
         "water meter alarms": (metered & is_changed).sum(),
         "alarms on other plates": ((alarmed | metered) & ~is_changed).sum(),
+        "other new alarms": np.isin(events["kind"], OTHER_KINDS).sum()
+        - np.isin(kinds, OTHER_KINDS).sum(),
         "alarms without the change": np.isin(
             kinds, ["fouling", "sensor_fault", "recalibrate"]
         ).sum(),

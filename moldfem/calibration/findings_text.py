@@ -59,8 +59,8 @@ def warnings_of(model: Model, findings: Findings) -> list[str]:
         )
     if abs(findings.water_offset) > tuning.MAX_WATER_OFFSET:
         warnings.append(
-            f"the water's rise is {findings.water_offset:.1f} K in the idle mold, which is too much "
-            "for an offset. Its heat was therefore not used to fit h. Check its thermometers."
+            f"the water's rise is {findings.water_offset:.1f} K in the idle mold, which is too "
+            "much for an offset. Its heat was therefore not used to fit h. Check its thermometers."
         )
     return warnings
 

@@ -77,8 +77,8 @@ class FoulingStage:
         practices = np.array([strand.text_codes("grade"), strand.text_codes("powder")]).T
         settings = np.array([strand.speed, np.fmax.reduce([f.casting.width for f in plates])]).T
         values = np.hstack([*map(_averaged_values, self._models, plates), settings])
-        # (plates, frames, 5): the fouling, its std, the meters' error, their offset, and a flag
-        tracked = np.tile([np.nan, np.nan, 0, 0, 0], (len(plates), len(values), 1))
+        # (plates, frames, 6): the last arguments of `_with_fouling`
+        tracked = np.tile([np.nan, np.nan, 0, 0, 0, 0], (len(plates), len(values), 1))
         for rows, means in self.intervals.split(strand.clock):
             if means is not None:
                 self._update(means, zero_if_nan(practices[rows.start]))
@@ -86,7 +86,7 @@ class FoulingStage:
             for index, plate in self.plates.items():
                 state = plate.state
                 others = state.std, state.meter_error, state.offset, state.is_confirmed
-                tracked[index, rows, 1:] = others
+                tracked[index, rows, 1:] = *others, state.usual_heat
                 tracked[index, rows, 0] = plate.follow(strand.elapsed[rows])
         return [
             _with_fouling(frames, self.plates[n], *tracked[n].T) if n in self.plates else frames
@@ -162,6 +162,7 @@ def _with_fouling(
     meter_error: Floats,
     offset: Floats,
     is_confirmed: Floats,
+    usual_heat: Floats,
 ) -> Observations:
     film_change = np.maximum(
         frames.film_change + plate.htc * zero_if_nan(fouling),
@@ -170,12 +171,17 @@ def _with_fouling(
     factors = rise_factor(plate.fractions, film_change)
     factors /= rise_factor(plate.fractions, frames.film_change)
     heat = frames.measured_heat - zero_if_nan(offset * heat_per_kelvin(frames))
+    # A thermometer's error stays when the heat falls, as in a stop, and a flow meter's falls with
+    # it. The first is corrected, and the difference between the two counts as noise.
+    correction, of_flow_meter = np.array([usual_heat, heat]) * meter_error / (1 + meter_error)
+    difference = zero_if_nan(correction - of_flow_meter)
     return replace(
         frames,
         rises=frames.rises / factors,
         film_change=film_change,
         noise_factor=frames.noise_factor / factors.mean(axis=1),
-        measured_heat=heat / (1 + meter_error),
+        measured_heat=heat - correction,
+        measured_heat_noise=np.hypot(frames.measured_heat_noise, difference),
         water_side=WaterSide(
             fouling,
             std,

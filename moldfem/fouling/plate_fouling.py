@@ -36,6 +36,7 @@ class FoulingState:
     final_drift: float = 0.0  # the part of the drift whose explanation is final
     final_meter_drift: float = 0.0  # the part of that which the meters explain
     meter_error: float = 0.0  # the relative error of the measured heat, apart from `offset`
+    usual_heat: float = 0.0  # W: the recent mean of the measured heat
     is_confirmed: bool = True
     estimate: float = math.nan  # m² K/W, as are the next two
     std: float = math.nan
@@ -94,6 +95,8 @@ class PlateFouling:
             return False
         noise = math.hypot(noise, tuning.STORAGE_NOISE * change)
         self.filter.correct(from_sensors - measured, noise)
+        memory = min(self.filter.state.count, tuning.USUAL_HEAT_MEMORY)
+        state.usual_heat += (math.exp(measured) - state.usual_heat) / memory
         state.is_offset_known |= state.since_idle == 0
         state.water_rise, state.since_idle = water_rise, state.since_idle + (state.since_idle >= 0)
         state.idle_rises = np.nan * state.idle_rises

@@ -38,6 +38,7 @@ EVIDENCE_MEMORY = 360  # intervals: longer, so that the evidence outlasts what i
 METER_ODDS = -4.0  # the logarithm of the odds for a meter, without any evidence
 CONFIRMING_EVIDENCE = 3.0  # a log-likelihood ratio for scale that rules out the meters
 UNEXPLAINED_IMBALANCE = 0.05  # a smaller change since the meters were checked needs no evidence
+USUAL_HEAT_MEMORY = 10  # intervals: as long as the filter takes to follow a change of the imbalance
 MAX_CLEANING = 0.06  # scale does not vanish, so a further fall of the imbalance is the meter's
 
 # The water's thermometers in the idle mold
