@@ -14,10 +14,12 @@ from moldfem.fem.mesh.formats.gmsh_files import GMSH_SUFFIXES, read_with_gmsh
 from moldfem.fem.mesh.formats.mesh_builder import MeshFormatError
 from moldfem.fem.mesh.formats.mesh_data import MeshFile
 from moldfem.fem.mesh.formats.splitting import as_tetrahedra
+from moldfem.fem.mesh.formats.unv import read_unv
 from moldfem.fem.mesh.formats.xdmf import read_xdmf
 
 _READERS = {
     ".inp": ("Abaqus", read_abaqus),
+    ".unv": ("UNV", read_unv),
     **dict.fromkeys((".e", ".exo", ".ex2", ".g", ".gen"), ("Exodus", read_exodus)),
     **dict.fromkeys((".xdmf", ".xmf"), ("XDMF", read_xdmf)),
 }

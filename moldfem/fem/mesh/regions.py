@@ -18,7 +18,7 @@ def _groups(
         [group for group in groups if group.name == key != ""]
         # Abaqus writes names in capitals.
         or [group for group in groups if group.name.upper() == str(key).upper() != ""]
-        or [group for group in groups if str(group.number) == str(key)]
+        or [group for group in groups if group.number is not None and str(group.number) == str(key)]
     ):
         return matches
     raise InputError(

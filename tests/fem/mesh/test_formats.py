@@ -86,12 +86,23 @@ def cells_of(path):
 @pytest.mark.parametrize(
     "name",
     [
-        *("tetrahedra{}.med", "hexahedra{}.unv", "tetrahedra{}.inp", "hexahedra{}.inp"),
+        *(
+            "tetrahedra{}.med",
+            "hexahedra{}.unv",
+            "tetrahedra{}.unv",
+            "mixed{}.unv",
+            "tetrahedra{}.inp",
+            "hexahedra{}.inp",
+        ),
         *("tetrahedra{}parts.msh", "prisms{}.inp", "pyramids{}.msh", "mixed{}.msh"),
     ],
 )
 def test_files_that_gmsh_writes(folder, name, order):
     assert_exact(folder / name.format(order))
+
+
+def test_a_unv_file_keeps_gmshs_numbers(folder):
+    assert_exact(folder / "tetrahedra1.unv", (1, 2, 3))
 
 
 def sides_on(points, cells, sides, y):
@@ -195,7 +206,6 @@ with dolfinx.io.XDMFFile(MPI.COMM_SELF, sys.argv[2], "w") as file:
             "*Node\n1,0,0,0\n*Element, type=C3D4\n1,1,2,3,4\n",
             "node 2 is used and not defined",
         ),
-        ("a.inp", "*Instance, name=a\n*Instance, name=b\n", "several instances"),
         ("a.inp", "*Include, input=a.inp\n", "includes itself"),
         ("a.e", "text", "not a valid Exodus mesh"),
         ("a.xdmf", "<Xdmf><Domain>", "not a valid XDMF mesh"),

@@ -1,149 +1,263 @@
-"""Reads Abaqus input files of one part: nodes, elements, sets and surfaces."""
+"""Reads Abaqus input files with one meshed instance: nodes, elements, sets and surfaces.
+
+Each instance has its own numbers and names, and so has the assembly. These are the *scopes*. A node
+or an element is identified by its *key*, which combines its scope and its number.
+"""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from moldfem.arrays import Integers
-from moldfem.fem.mesh.formats.mesh_builder import Label, MeshBuilder, MeshFormatError
+from moldfem.arrays import Floats, Integers
+from moldfem.errors import quoted
+from moldfem.fem.mesh.formats.abaqus_cards import Card, read_cards
+from moldfem.fem.mesh.formats.abaqus_nodes import (
+    Placement,
+    instance_placement,
+    local_system,
+    read_nodes,
+)
+from moldfem.fem.mesh.formats.mesh_builder import (
+    FREE_SIDES,
+    MeshBuilder,
+    MeshFormatError,
+    indices_of,
+)
 from moldfem.fem.mesh.formats.mesh_data import MeshFile
 
 # Element types. The group in each pattern is the number of nodes.
-_SOLID_TYPE = re.compile(r"[A-Z]*3D(\d+)[A-Z]*")
+_SOLID_TYPE = re.compile(r"(?:[A-Z]*3D|SC|CSS)([4568]|\d\d)[A-Z]*")
 _FACET_TYPE = re.compile(r"(?:D?S|CP[SE]|DC2D|S?F?M3D|R3D|STRI)([34689])\d?[A-Z\d]*")
-_MAX_INCLUDE_DEPTH = 10  # deeper nesting is treated as a file that includes itself
+# These keywords create, move or remove nodes or elements.
+_NOT_APPLIED = re.compile(
+    "nmap|ngen|nfill|ncopy|elgen|elcopy|adjust|imperfection|import.*|modelchange"
+    "|parametershapevariation|symmetricmodelgeneration"
+)
+_REWRITE = "Import the file into Abaqus/CAE and write it again, which gives a plain mesh"
+_SCOPE = 2**40  # key = scope × this + number
+_ASSEMBLY = 0  # the scope of all that is outside an instance
+_NOTHING = np.zeros(0, np.int64)
 
 
-class Card(NamedTuple):
-    """A keyword line, such as `*Element, type=C3D4`, and the data lines below it."""
-
-    keyword: str
-    options: dict[str, str]
-    data: str
-
-    def rows(self) -> list[list[str]]:
-        return [
-            [cell.strip().strip('"') for cell in line.strip(" ,\t").split(",")]
-            for line in self.data.splitlines()
-            if line.strip()
-        ]
-
-
-def _expanded_text(path: Path, depth: int = 0) -> str:
-    """Return the file's text without comments, and with each *Include replaced by its file."""
-    if depth > _MAX_INCLUDE_DEPTH:
-        raise MeshFormatError(f"{path.name} includes itself. Remove that *Include")
-    text = re.sub(r"(?m)^\*\*.*", "", path.read_text(encoding="utf-8-sig", errors="replace"))
-    return re.sub(
-        r'(?im)^\*include *, *input *= *"?([^"\n]+?)"? *$',
-        lambda include: _expanded_text(path.parent / include[1].replace("\\", "/"), depth + 1),
-        text,
-    )
+def _scoped_cards(path: Path) -> Iterator[tuple[str, Card]]:
+    """Yield each card with its instance's name, or "". A part's cards come in each instance."""
+    parts: dict[str, list[Card]] = {}
+    cards, part, instance = list(read_cards(path)), None, ""
+    for card in cards:
+        if _NOT_APPLIED.fullmatch(card.keyword) or "library" in card.options:
+            raise MeshFormatError(f"it has {card.title}, which moldfem does not apply. {_REWRITE}")
+        if card.keyword in ("part", "endpart"):
+            part = parts.setdefault(card.option("name"), []) if card.keyword == "part" else None
+        elif part is not None:
+            part.append(card)
+        elif card.keyword == "instance":
+            instance = card.options["name"]
+            yield from ((instance, each) for each in (card, *parts.get(card.option("part"), [])))
+        elif card.keyword == "endinstance":
+            instance = ""
+        else:
+            yield instance, card
+    if len(parts) == 1 and not any(card.keyword == "instance" for card in cards):
+        yield from (("", card) for card in parts.popitem()[1])
 
 
-def _cards(path: Path) -> Iterator[Card]:
-    for text in re.split(r"(?m)^\*", _expanded_text(path))[1:]:
-        heading, _, data = text.partition("\n")
-        keyword, *parameters = heading.split(",")
-        pairs = (parameter.partition("=") for parameter in parameters)
-        options = {key.strip().lower(): value.strip().strip('"') for key, _, value in pairs}
-        yield Card(keyword.strip().lower(), options, data)
+class _Model:
+    """Collects the cards in their order, because a set may use only earlier sets."""
+
+    def __init__(self) -> None:
+        self.instances = [""]  # the name of each scope
+        self.node_keys: list[Integers] = [_NOTHING]
+        self.points: list[Floats] = [np.zeros((0, 3))]
+        self.elements: list[tuple[int, Integers, Integers]] = []  # dimension, keys, nodes' keys
+        # By keyword, scope and name: the keys. A surface has them for each side of the elements.
+        self.sets: dict[tuple[str, int, str], dict[str, Integers]] = defaultdict(dict)
+        self.spellings: dict[str, str] = {}  # of each name in capitals
+        self.of_node_cards: set[str] = set()  # the names of the sets that a *Node has begun
+        self._placements, self._system, self._scope = [Placement()], Placement(), _ASSEMBLY
+        self._defined: set[tuple[str, int]] = set()  # the scopes that have nodes, and elements
+
+    def add(self, instance: str, card: Card) -> None:
+        if card.keyword == "instance":
+            self.instances.append(instance)
+            self._placements.append(instance_placement(card))
+        if (scope := len(self.instances) - 1 if instance else _ASSEMBLY) != self._scope:
+            self._scope, self._system = scope, Placement()
+        if card.keyword == "system":
+            self._system = local_system(card)
+        elif card.keyword in ("node", "element") and "<" in card.data:
+            raise MeshFormatError(f"its {card.title} uses a *Parameter. {_REWRITE}")
+        elif card.keyword == "node":
+            numbers, points = read_nodes(card)
+            self.node_keys.append(scope * _SCOPE + numbers)
+            self.points.append(self._placements[scope](self._system(points)))
+            self.of_node_cards |= {card.option("nset")} - self.spellings.keys()
+            self._define("nset", card, self.node_keys[-1])
+        elif card.keyword == "element" and card.data.strip():
+            self._add_elements(card)
+        elif card.keyword in ("nset", "elset"):
+            self._extend(card.keyword, card.options[card.keyword], self._set_members(card))
+        elif card.keyword == "surface":
+            self._add_surface(card)
+
+    def _define(self, kind: str, card: Card, keys: Integers) -> None:
+        self._defined.add((kind, self._scope))
+        if card.options.get(kind):
+            self._extend(kind, card.options[kind], keys)
+
+    def _extend(self, kind: str, name: str, keys: Integers, side: str = "") -> None:
+        self.spellings.setdefault(name.upper(), name)
+        by_side = self.sets[kind, self._scope, name.upper()]
+        by_side[side] = np.concatenate([by_side.get(side, _NOTHING), keys])
+
+    def _add_elements(self, card: Card) -> None:
+        name = card.option("type")
+        if match := (facet := _FACET_TYPE.fullmatch(name)) or _SOLID_TYPE.fullmatch(name):
+            table = np.array(card.data.replace(",", " ").split(), np.int64)
+            dim, table = 2 if facet else 3, table.reshape(-1, 1 + int(match[1]))
+        elif len(card.rows()[0]) > 4:
+            raise MeshFormatError(
+                f"it has elements of the type {quoted(name)}, which moldfem does not know. Mesh "
+                "the mold with solid elements, such as DC3D8 or DC3D10"
+            )
+        else:  # beams, springs and the like
+            dim, table = 1, np.array([row[:1] for row in card.rows()], np.int64)
+        keys = self._scope * _SCOPE + table
+        self.elements.append((dim, keys[:, 0], keys[:, 1:]))
+        self._define("elset", card, keys[:, 0])
+
+    def meshed_scope(self) -> int:
+        """Return the scope that has the solid elements."""
+        scopes = {int(keys[0] // _SCOPE) for dim, keys, _ in self.elements if dim == 3}
+        return min(scopes, default=_ASSEMBLY)
+
+    def _resolve(self, kind: str, word: str, card: Card) -> tuple[int, str]:
+        """Return the scope of a number or a set's name, and that word without its instance."""
+        word, names = word.upper(), [name.upper() for name in self.instances]
+        for scope, name in enumerate(names):
+            if name and word.startswith(f"{name}."):
+                return scope, word.removeprefix(f"{name}.").strip('"')
+        if instance := card.option("instance"):
+            if instance not in names:
+                raise MeshFormatError(f"it has no instance {quoted(instance)}. Export it again")
+            return names.index(instance), word
+        is_here = (kind, self._scope, word) in self.sets
+        is_here |= word.isdigit() and (kind, self._scope) in self._defined
+        return self._scope if is_here else self.meshed_scope(), word
+
+    def _named(self, kind: str, word: str, card: Card) -> dict[str, Integers]:
+        if (key := (kind, *self._resolve(kind, word, card))) not in self.sets:
+            raise MeshFormatError(
+                f"the set {quoted(word)} is used and not defined. Export it again"
+            )
+        return self.sets[key]
+
+    def _members(self, kind: str, words: list[str], card: Card) -> Integers:
+        """Return the keys for a list of numbers and of sets' names."""
+        numbers = np.array([word for word in words if word.isdigit()], np.int64)
+        parts: list[Any] = [self._resolve(kind, "1", card)[0] * _SCOPE + numbers]
+        for word in (word for word in words if word and not word.isdigit()):
+            scope, rest = self._resolve(kind, word, card)
+            is_number = rest.isdigit()
+            parts += [
+                [scope * _SCOPE + int(rest)] if is_number else self._named(kind, word, card)[""]
+            ]
+        return np.concatenate(parts)
+
+    def _set_members(self, card: Card) -> Integers:
+        kind = card.keyword
+        if kind == "nset" and "elset" in card.options:
+            elements = self._named("elset", card.options["elset"], card)[""]
+            nodes = (nodes[np.isin(keys, elements)].ravel() for _, keys, nodes in self.elements)
+            return np.concatenate([_NOTHING, *nodes])
+        if "generate" not in card.options:
+            return self._members(kind, [cell for row in card.rows() for cell in row], card)
+        # A range may span gaps in the numbering.
+        defined = self.node_keys if kind == "nset" else [keys for _, keys, _ in self.elements]
+        keys, parts = np.concatenate([_NOTHING, *defined]), [_NOTHING]
+        numbers = keys - self._resolve(kind, "1", card)[0] * _SCOPE
+        for first, last, step, *_ in ([*map(int, row), 1] for row in card.rows()):
+            in_range = (numbers >= first) & (numbers <= last)
+            parts.append(keys[in_range & ((numbers - first) % max(step, 1) == 0)])
+        return np.concatenate(parts)
+
+    def _add_surface(self, card: Card) -> None:
+        name, kind, rows = card.options["name"], card.option("type"), card.rows()
+        if "crop" in card.options or card.option("combine") not in ("", "UNION"):
+            raise MeshFormatError(
+                f"the surface {quoted(name)} is cropped, or is a difference or an intersection, "
+                "which moldfem does not apply. Define it by the sides of its elements"
+            )
+        if "combine" in card.options:
+            for word in filter(None, (cell for row in rows for cell in row)):
+                for side, keys in list(self._named("surface", word, card).items()):
+                    self._extend("surface", name, keys, side)
+        elif kind in ("", "ELEMENT", "NODE"):  # the other kinds are not made of the mesh's faces
+            by_side = defaultdict(list)
+            for member, side, *_ in ([*row, ""] for row in rows):
+                by_side["NODE" if kind == "NODE" else side.upper()].append(member)
+            for side, words in by_side.items():
+                keys = self._members("nset" if side == "NODE" else "elset", words, card)
+                self._extend("surface", name, keys, side)
 
 
-def _indices(tags: Integers, wanted: Integers, noun: str) -> Integers:
-    """Return the index in `tags` of each wanted tag. A tag is a number that the file gives."""
-    order = np.argsort(tags)
-    indices = order[np.minimum(np.searchsorted(tags, wanted, sorter=order), len(tags) - 1)]
-    if (missing := tags[indices] != wanted).any():
+def _group_names(model: _Model) -> Iterator[tuple[str, str, dict[str, Integers]]]:
+    """Yield each set's keyword, name and members. An instance's sets also have INSTANCE.NAME.
+
+    They keep their plain name unless the assembly has a set or a surface of that name.
+    """
+    of_assembly = {name for _, scope, name in model.sets if scope == _ASSEMBLY}
+    meshed = model.meshed_scope()
+    # This order gives each group the number that it has in every release.
+    keys = sorted(model.sets, key=lambda key: (key[2] in model.of_node_cards, key[0] == "surface"))
+    sets = [(key, model.sets[key]) for key in keys]
+    for (kind, scope, name), by_side in sets:
+        if scope == _ASSEMBLY or (scope == meshed and name not in of_assembly):
+            yield kind, model.spellings[name], by_side
+    for (kind, scope, name), by_side in sets:
+        if scope != _ASSEMBLY and not name.startswith("_"):  # Abaqus/CAE's own sets
+            yield kind, f"{model.instances[scope]}.{model.spellings[name]}", by_side
+
+
+def _side_number(surface: str, side: str) -> int:
+    if not re.fullmatch(r"|S([1-6]|POS|NEG)", side):
         raise MeshFormatError(
-            f"{noun} {wanted[missing][0]} is used and not defined. Export it again"
+            f"the surface {quoted(surface)} has the side {quoted(side)}, which is no face of an "
+            "element. Remove that surface"
         )
-    return indices
-
-
-def _expand_members(words: list[str], sets: dict[str, list[Integers]]) -> Integers:
-    """Return the tags for a list of numbers and set names. Each may have an instance prefix."""
-    words = [word.rpartition(".")[2] for word in words if word]
-    if unknown := [word for word in words if not (word.isdigit() or word.upper() in sets)]:
-        raise MeshFormatError(f"the set {unknown[0]!r} is used and not defined. Export it again")
-    from_sets = [part for word in words if not word.isdigit() for part in sets[word.upper()]]
-    return np.concatenate([np.array([*filter(str.isdigit, words)], np.int64), *from_sets])
-
-
-def _set_members(card: Card, sets: dict[str, list[Integers]]) -> Integers:
-    """Return the tags in an *Nset or *Elset card. `sets` are the earlier sets of that kind."""
-    if "generate" in card.options:
-        ranges = [[*map(int, row), 1] for row in card.rows()]  # the step defaults to 1
-        if any(last - first > 1e8 for first, last, *_ in ranges):
-            raise MeshFormatError("a set is generated with over 10⁸ members. Correct its range")
-        return np.concatenate(
-            [np.arange(first, last + 1, step) for first, last, step, *_ in ranges]
-        )
-    return _expand_members([cell for row in card.rows() for cell in row], sets)
+    return int(side[1]) - 1 if side[1:].isdigit() else FREE_SIDES
 
 
 def read_abaqus(path: Path) -> MeshFile:
-    cards = list(_cards(path))
-    instances = [card for card in cards if card.keyword == "instance"]
-    if len(instances) > 1 or any(card.data.strip() for card in instances):
+    model = _Model()
+    for instance, card in _scoped_cards(path):
+        model.add(instance, card)
+    if len({keys[0] // _SCOPE for dim, keys, _ in model.elements if dim == 3}) > 1:
         raise MeshFormatError(
-            "it has several instances, or one that is moved. Merge them into one part, or write "
-            'the file with "Do not use parts and assemblies in input files"'
+            "it has several instances, whose meshes share no nodes. Merge them into one part"
         )
-    rows = [row[:4] for card in cards if card.keyword == "node" for row in card.rows()]
-    if not rows:
+    if not len(node_keys := np.concatenate(model.node_keys)):
         raise MeshFormatError("it has no *Node. Give the input file that Abaqus writes for a job")
-    table = np.array([row for row in rows if len(row) == len(rows[0])], float)
-    builder, node_tags, tags_by_card = MeshBuilder(table[:, 1:]), table[:, 0].astype(np.int64), []
-    sets: dict[str, dict[str, list[Integers]]] = {
-        kind: defaultdict(list) for kind in ("elset", "nset")
-    }
-    labels: dict[str, Label] = {}
-
-    def label(name: str) -> Label:
-        """Number the sets in the order of appearance. Abaqus ignores the case of names."""
-        return labels.setdefault(name.upper(), (len(labels) + 1, name))
-
-    for card in cards:
-        if card.keyword == "element":
-            type_name = card.options.get("type", "").upper()
-            match = (facet := _FACET_TYPE.fullmatch(type_name)) or _SOLID_TYPE.fullmatch(type_name)
-            node_count = int(match[1]) if match else len(card.rows()[0]) - 1
-            elements = np.array(card.data.replace(",", " ").split(), np.int64).reshape(
-                -1, 1 + node_count
-            )
-            dim = 2 if facet else 3 if match and node_count >= 4 else 1
-            builder.add_elements(dim, _indices(node_tags, elements[:, 1:], "node"))
-            tags_by_card.append(elements[:, 0])
-        kind = "elset" if card.keyword == "element" else card.keyword
-        if kind in sets and (name := card.options.get(kind)):
-            tags = tags_by_card[-1] if card.keyword == "element" else _set_members(card, sets[kind])
-            sets[kind][label(name)[1].upper()].append(tags)
-    element_tags = np.concatenate([np.zeros(0, np.int64), *tags_by_card])
-    for name, parts in sets["elset"].items():
-        builder.element_sets[label(name)] = [
-            _indices(element_tags, np.concatenate(parts), "element")
-        ]
-    for name, parts in sets["nset"].items():
-        builder.node_sets[label(name)] = np.flatnonzero(np.isin(node_tags, np.concatenate(parts)))
-    for card in (card for card in cards if card.keyword == "surface"):
-        surface, by_side = label(card.options["name"]), defaultdict(list)
-        for member, side, *_ in ([*row, ""] for row in card.rows()):
-            by_side[side.upper()].append(member)
-        if card.options.get("type", "").upper() == "NODE":
-            tags = _expand_members(
-                [word for words in by_side.values() for word in words], sets["nset"]
-            )
-            builder.node_sets[surface] = np.flatnonzero(np.isin(node_tags, tags))
-            continue
-        for side, words in by_side.items():
-            elements = _indices(element_tags, _expand_members(words, sets["elset"]), "element")
-            # No side means all free faces of a set, which is never one boundary of a mold.
-            if re.fullmatch(r"S(\d|POS|NEG)", side):
-                number = int(side[1]) - 1 if side[1].isdigit() else 0
-                builder.add_side_set(surface, elements, np.full(len(elements), number), order={})
+    builder = MeshBuilder(np.vstack(model.points))
+    for dim, _, nodes in model.elements:
+        builder.add_elements(dim, indices_of(node_keys, nodes, "node", _SCOPE))
+    element_keys = np.concatenate([_NOTHING, *(keys for _, keys, _ in model.elements)])
+    if len(np.unique(element_keys)) < len(element_keys):
+        raise MeshFormatError("two elements have the same number. Renumber them")
+    numbers: dict[str, int] = {}  # in the order of appearance
+    for kind, name, by_side in _group_names(model):
+        label = (numbers.setdefault(name, len(numbers) + 1), name)
+        for side, keys in by_side.items():
+            if kind == "nset" or side == "NODE":
+                builder.node_sets[label].append(np.flatnonzero(np.isin(node_keys, keys)))
+                continue
+            elements = indices_of(element_keys, keys, "element", _SCOPE)
+            if kind == "elset":
+                builder.element_sets[label].append(elements)
+            elif not re.fullmatch(r"E(\d|DGE|ND\d)", side):  # edges have no area
+                sides = np.full(len(elements), _side_number(name, side))
+                builder.add_side_set(label, elements, sides, order={})
     return builder.build()

@@ -6,12 +6,7 @@ from typing import Any
 import numpy as np
 
 from moldfem.arrays import Integers
-from moldfem.fem.mesh.formats.mesh_builder import (
-    Label,
-    MeshBuilder,
-    MeshFormatError,
-    element_dimension,
-)
+from moldfem.fem.mesh.formats.mesh_builder import Label, MeshBuilder, MeshFormatError
 from moldfem.fem.mesh.formats.mesh_data import MeshFile
 
 # The index in `Shape.faces` of each side, in Exodus's order of sides.
@@ -58,16 +53,17 @@ def read_exodus(path: Path) -> MeshFile:
         axes = [variables[name][:] for name in ("coordx", "coordy", "coordz") if name in variables]
         if not (axes or "coord" in variables):
             raise MeshFormatError("it has no coordinates. Export the mesh as Exodus II")
+        if any(name.startswith("facconn") for name in variables):
+            raise MeshFormatError("it has polyhedra (NFACED). Mesh it with tetrahedra or hexahedra")
         builder = MeshBuilder(np.array(axes or variables["coord"][:], float).T)
         for position, label in _labels(variables, "eb", "connect"):
-            dim = element_dimension(variables[f"connect{position}"].elem_type)
-            builder.element_sets[label].append(
-                builder.add_elements(dim, indices(f"connect{position}"))
-            )
+            name = f"connect{position}"
+            elements = builder.add_typed_elements(variables[name].elem_type, indices(name))
+            builder.element_sets[label].append(elements)
         for position, label in _labels(variables, "ss", "elem_ss"):
-            builder.add_side_set(
-                label, indices(f"elem_ss{position}"), indices(f"side_ss{position}"), _SIDE_ORDER
-            )
+            if (sides := indices(f"side_ss{position}")).min(initial=0) < 0:
+                raise MeshFormatError("a side set has a side below 1. Export it again")
+            builder.add_side_set(label, indices(f"elem_ss{position}"), sides, _SIDE_ORDER)
         for position, label in _labels(variables, "ns", "node_ns"):
-            builder.node_sets[label] = indices(f"node_ns{position}")
+            builder.node_sets[label].append(indices(f"node_ns{position}"))
     return builder.build()

@@ -22,8 +22,7 @@ from moldfem.fem.mesh.formats.mesh_data import Block, Group, MeshFile
 from moldfem.fem.runtime.requirements import missing_gmsh_library
 from moldfem.tables.text import open_input
 
-GMSH_SUFFIXES = (".geo", ".msh", ".med", ".unv")
-_SIGNATURES = {".med": rb"\x89HDF", ".unv": rb"\s*-1\s"}  # patterns for the start of a file
+GMSH_SUFFIXES = (".geo", ".msh", ".med")
 _STAGE = re.compile(r"Info +: ((?:Meshing (?:[123]D|order 2)|Optimizing (?:high-order )?mesh))")
 _FIRST_REPORT, _REPORT_INTERVAL = 4.0, 15.0  # s until the first progress report, and between them
 _WORKER = Path(__file__).with_name("gmsh_worker.py")
@@ -54,8 +53,8 @@ def _copy_mesh(path: Path, scratch: Path) -> Path:
     """
     copy = scratch / f"mesh{path.suffix.lower()}"
     with open_input(path) as stream, copy.open("wb") as target:
-        if copy.suffix in _SIGNATURES and not re.match(_SIGNATURES[copy.suffix], stream.read(200)):
-            raise InputError(f"{path}: not a {copy.suffix[1:].upper()} mesh. Export it again.")
+        if copy.suffix == ".med" and stream.read(4) != b"\x89HDF":
+            raise InputError(f"{path}: not a MED mesh. Export it again.")
         stream.seek(_check_msh(path, stream) if copy.suffix == ".msh" else 0)
         shutil.copyfileobj(stream, target)
     return copy

@@ -8,14 +8,16 @@ from moldfem.errors import quoted
 
 @dataclass(frozen=True)
 class Group:
-    """A physical group: a set of surfaces or volumes, with a number and an optional name."""
+    """A physical group: a set of surfaces or volumes, with a number, a name or both."""
 
     dim: int
-    number: int
+    number: int | None
     name: str
     entities: list[int]
 
     def __str__(self) -> str:
+        if self.number is None:
+            return quoted(self.name)
         return f"{quoted(self.name)} ({self.number})" if self.name else str(self.number)
 
 
