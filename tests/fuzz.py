@@ -24,6 +24,7 @@ import numpy as np
 import test_columns
 import test_files
 import test_shapes
+import test_stated
 import test_times
 
 from moldfem import InputError
@@ -39,6 +40,10 @@ LOGS = [
     *test_shapes.SHAPES.values(),
     *test_columns.EQUIVALENT_LOGS.values(),
     *(test_times.make_log(heading, cells) for heading, cells, _ in test_times.TIMES.values()),
+    *test_stated.STATED.values(),
+    *test_stated.FLAGGED.values(),
+    'mold,host=a A1=150.5,A2=160i,q="Good" 1779372000000000000\n' * 3,
+    "Period: 250 ms\nt,A1,A2\n0,150,160\n250,151,161\n500,152,162\n",
     *test_files.CHANGES_ONLY.values(),
     test_columns.flagged_log("Quality", 0, 1),
     "Start;2026-05-21 20:15:00\nInterval;2 s\nA1;A2\n150;160\n151;161\n",

@@ -31,7 +31,7 @@ def make_identity(folder, name):
 
 
 class Plc:
-    """Serves `values` by name. None is served as a plausible number with a bad status.
+    """Serves `values` by name. A status code, or None for a bad one, comes with the value 155.
 
     A test may set two attributes while the server runs. `delay` slows each read, in seconds.
     `clock` is a function that returns the values' timestamp; with None, the timestamps stay fixed.
@@ -47,11 +47,12 @@ class Plc:
         max_nodes_per_read=None,
         states_limit=False,
         namespaces_before=0,
+        session_timeout=600,
     ):
         self._url, self._values, self._policy, self._identity = url, values, policy, identity
         self._password = password or (identity and PASSWORD)
         self._max_nodes, self._states_limit = max_nodes_per_read, states_limit
-        self._namespaces_before = namespaces_before
+        self._namespaces_before, self._session_timeout = namespaces_before, session_timeout
         self.delay, self.clock, self._timestamp = 0, None, None
         self.logins = self.oversized_reads = 0
         self._ready, self._stop = threading.Event(), threading.Event()
@@ -78,6 +79,8 @@ class Plc:
         server = Server(user_manager=self if self._password else None)
         await server.init()
         server.set_endpoint(self._url)
+        server.iserver.min_session_timeout_ms = 0
+        server.iserver.max_session_timeout_ms = 1000 * self._session_timeout
         server.set_security_policy([self._policy])
         if self._identity:
             await server.load_certificate(self._identity[0])
@@ -86,12 +89,13 @@ class Plc:
             await server.register_namespace(f"urn:other:{number}")
         index = await server.register_namespace("urn:plant")
         for name, value in self._values.items():
+            status = ua.StatusCode(ua.StatusCodes.BadSensorFailure) if value is None else value
+            has_status = isinstance(status, ua.StatusCode)
             node = await server.nodes.objects.add_variable(
-                f"ns={index};s={name}", f"{index}:{name}", 155.0 if value is None else value
+                f"ns={index};s={name}", f"{index}:{name}", 155.0 if has_status else value
             )
-            if value is None:
-                failed = ua.StatusCode(ua.StatusCodes.BadSensorFailure)
-                await node.write_value(ua.DataValue(ua.Variant(155.0), failed))
+            if has_status:
+                await node.write_value(ua.DataValue(ua.Variant(155.0), status))
         if self._states_limit:
             limit = ua.Variant(self._max_nodes, ua.VariantType.UInt32)
             await server.get_node("i=11705").write_value(limit)

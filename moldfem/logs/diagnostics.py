@@ -1,10 +1,9 @@
-"""The errors and warnings that the readers of complete and of growing logs share."""
+"""The errors that the readers of complete and of growing logs share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
-from moldfem.errors import InputError, located, quoted
-from moldfem.logs.parser import FoundTable
+from moldfem.errors import InputError, located
 
 NO_TIME = (
     "needs each row's time, and no such column was found. Name the column 'time', or give "
@@ -26,18 +25,6 @@ def check_one_time_style(sheet_by_style: dict[str, str]) -> None:
             f"{_STYLE_NAMES[style]} in {sheet}" for style, sheet in sheet_by_style.items()
         )
         raise InputError(f"the times cannot be put in one order: {styles}. Run them separately.")
-
-
-def guessed_time_warning(tables: Sequence[FoundTable]) -> str | None:
-    """Return a warning if a column is taken for the time only because it rises evenly."""
-    for table in (found_table.reader.table for found_table in tables):
-        if table.times[0].guessed:
-            name = table.name_of(table.times[0].columns[0])
-            return (
-                f"column {quoted(name)} is taken for the time in seconds, as it rises evenly. Give "
-                f"--read-as {quoted(name + '=time [s]')} to confirm that, or its true unit or role."
-            )
-    return None
 
 
 @contextmanager

@@ -33,28 +33,18 @@ def _column_roles(log: Log, table: Table) -> dict[int, str]:
     roles: dict[int, str] = {}
     for time in table.times:
         roles |= dict.fromkeys(time.columns, "time")
-        roles |= (
-            {}
-            if time.subsecond_column is None
-            else {time.subsecond_column: "time, fraction of a second"}
-        )
-    roles |= {
-        flag.column: "status; only clear signs of a fault count"
-        if flag.kind == "status"
-        else "quality"
-        for flag in table.flags
-    }
+        if time.subsecond_column is not None:
+            roles[time.subsecond_column] = "time, fraction of a second"
+    described = {"status": "status; only clear signs of a fault count", "unclear": "not used"}
+    roles |= {flag.column: described.get(flag.kind, "quality") for flag in table.flags}
     for column in table.signal_columns:
         name = log.context.signals.names[column.signal]
         unit = log.summary.units[column.signal] or repr(column.unit or "no values")[1:-1]
         averaged = "; minimum and maximum are averaged" if len(column.indices) > 1 else ""
-        roles |= {
-            index: f"{name} and {roles[index]}{averaged}"
-            if index in roles
-            else f"{name}, {unit}{averaged}"
-            for index in column.indices
-        }
-        roles |= {column.flag.column: f"quality of {name}"} if column.flag else {}
+        for index in column.indices:
+            role = f"{name} and {roles[index]}" if index in roles else f"{name}, {unit}"
+            roles[index] = role + averaged
+        roles |= {flag.column: f"quality of {name}" for flag in column.flags}
     if long := table.long:
         roles |= dict.fromkeys(long.qualifiers, "only used to tell series apart")
         roles |= {long.name: "name", long.value: "value"}

@@ -12,7 +12,7 @@ from moldfem.frames import Frames, Signals
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.overrides import LogOptions
 from moldfem.logs.common.records import SINGLE_VALUE, Records
-from moldfem.logs.diagnostics import NO_TIME, check_one_time_style, guessed_time_warning
+from moldfem.logs.diagnostics import NO_TIME, check_one_time_style
 from moldfem.logs.framing.assemble import FrameAssembler
 from moldfem.logs.framing.hold import ZeroOrderHold
 from moldfem.logs.parser import LogParser
@@ -35,17 +35,15 @@ class GrowingLog:
         warn: Callable[[str], None],
     ) -> None:
         self._say, self._warn = say, warn
-        self._option_needing_time = (
-            "--transient" if transient else "--hold" if options.hold else None
-        )
-        context = Context(signals, options, streaming=True, on_skip=say)
+        self._option_needing_time = "--transient" if transient else "--hold" if options.hold else ""
+        context = self._context = Context(signals, options, on_skip=say)
         self._parser, self._summary = LogParser(context, "", Timeline()), context.summary
         self._assembler = FrameAssembler(len(signals.names))
         self._hold = ZeroOrderHold(signals, options.hold)
         self._is_sensor = np.arange(len(signals.names)) < len(signals.sensors)
         self._seen_signals = np.zeros(len(signals.names), bool)
         self._latest_time = -np.inf
-        self._lines_without_table = 0
+        self._lines_without_table = self._warning_count = 0
         self._announced = self._warned_of_sparse_log = False
 
     def restart(self) -> None:
@@ -63,11 +61,7 @@ class GrowingLog:
         if self._assembler.open_frame_has(expected):
             yield from self._emit(self._assembler.flush(self._parser.style))
         if table is None:
-            if (
-                self._lines_without_table
-                < _NO_TABLE_NOTICE_LINES
-                <= self._lines_without_table + len(lines)
-            ):
+            if 0 < _NO_TABLE_NOTICE_LINES - self._lines_without_table <= len(lines):
                 self._say("no table of the model's sensors has been found yet")
             self._lines_without_table += len(lines)
 
@@ -83,10 +77,8 @@ class GrowingLog:
         if (table := self._parser.current_table) is None:
             return []
         left_out = "; ".join(self._summary.left_out(self._hold.has_value))
-        return [
-            self._summary.describe_signals(self._hold.has_value) + table.describe(),
-            *filter(None, [left_out]),
-        ]
+        note = self._summary.describe_signals(self._hold.has_value) + table.describe()
+        return [note, left_out] if left_out else [note]
 
     def _assemble(self, blocks: Iterable[Records]) -> Iterator[Frames]:
         for records in blocks:
@@ -128,8 +120,9 @@ class GrowingLog:
             if not self._announced and self._parser.current_table:
                 self._announced = True
                 self._say(self.notes()[0])
-                if warning := guessed_time_warning([self._parser.current_table]):
-                    self._warn(warning)
+            for warning in list(self._context.warnings)[self._warning_count :]:
+                self._warn(warning)
+                self._warning_count += 1
             if self._hold.frame_count >= _SPARSE_CHECK_FRAMES:
                 self._warn_if_sparse()
             yield frames

@@ -11,12 +11,7 @@ from moldfem.logs.common.context import Context
 from moldfem.logs.common.overrides import LogOptions
 from moldfem.logs.common.read_summary import ReadSummary
 from moldfem.logs.common.records import SINGLE_VALUE, Records, as_single_values
-from moldfem.logs.diagnostics import (
-    NO_TIME,
-    check_one_time_style,
-    guessed_time_warning,
-    naming_log_in_errors,
-)
+from moldfem.logs.diagnostics import NO_TIME, check_one_time_style, naming_log_in_errors
 from moldfem.logs.framing.assemble import FrameAssembler
 from moldfem.logs.framing.external_sort import ExternalSorter
 from moldfem.logs.framing.hold import ZeroOrderHold
@@ -52,7 +47,7 @@ class Log:
     def __init__(self, logs: Sequence[str], signals: Signals, options: LogOptions) -> None:
         self.name = listing(["standard input" if log == "-" else log for log in logs], 3)
         self._logs = logs
-        self.context = Context(signals, options, streaming=False)
+        self.context = Context(signals, options)
         self.hold = ZeroOrderHold(signals, options.hold)
         self._sorter: ExternalSorter | None = None
         # Sheets without times, such as a summary, are skipped if other sheets have times.
@@ -112,9 +107,8 @@ class Log:
                 if self.context.overrides.ignores(sheet.title):
                     continue
                 count_before = self._record_count
-                self.summary.sheet_prefix = (
-                    f"{sheet.name}, " if len(sources) > 1 or sheet.optional else ""
-                )
+                is_one_of_many = len(sources) > 1 or sheet.optional
+                self.summary.sheet_prefix = f"{sheet.name}, " if is_one_of_many else ""
                 try:
                     self._read_sheet(sheet, line_blocks)
                 except NoTable as error:
@@ -172,11 +166,7 @@ class Log:
     @property
     def frame_count(self) -> int | None:
         """The number of frames, or None if it is known only after `blocks` has run."""
-        return (
-            None
-            if self._sorter is None or self._sorter.dtype == SINGLE_VALUE
-            else self._record_count
-        )
+        return self._record_count if self._sorter and self._sorter.dtype != SINGLE_VALUE else None
 
     def _assemble_frames(self, sorter: ExternalSorter) -> Iterator[Frames]:
         style = next(iter(self._sheets_by_style))
@@ -238,29 +228,18 @@ class Log:
             self.summary.remarks.append(f"{repeats} frames repeat a time and are kept")
         if self.hold.held_count:
             self.summary.remarks.append(f"{self.hold.held_count:,} values are held")
-        self.warnings += filter(
-            None, [self.hold.sparse_log_warning(), guessed_time_warning(self.tables)]
-        )
+        self.warnings += filter(None, [self.hold.sparse_log_warning(), *self.context.warnings])
 
     def notes(self) -> list[str]:
         """Return a note on what was read and, if anything was left out, a note on that."""
         assert self._sorter is not None
         first = self.tables[0]
-        if len(self.tables) > 1:
-            note = f"{len(self.tables)} files or sheets: "
-        else:
-            note = (
-                ""
-                if first.sheet == self.name
-                else f"{first.sheet.removeprefix(self.name + ', ')}: "
-            )
+        note = "" if first.sheet == self.name else f"{first.sheet.removeprefix(self.name + ', ')}: "
+        note = f"{len(self.tables)} files or sheets: " if len(self.tables) > 1 else note
         note += self.summary.describe_signals(self.hold.has_value) + first.describe()
         if self._sorter.backward_steps and self._sorter.dtype != SINGLE_VALUE:
-            note += (
-                "; rows put in order of time"
-                if self._sorter.forward_steps
-                else "; newest row first"
-            )
+            is_mixed = self._sorter.forward_steps
+            note += "; rows put in order of time" if is_mixed else "; newest row first"
         left_out = "; ".join(self.summary.left_out(self.hold.has_value) + self.summary.remarks)
         return [note, left_out] if left_out else [note]
 

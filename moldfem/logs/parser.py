@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from moldfem.arrays import Integers
+from moldfem.errors import quoted
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.records import Records, as_single_values
 from moldfem.logs.layout import search
@@ -35,13 +36,8 @@ class FoundTable:
     def describe(self) -> str:
         """Return the table's layout and time, as the continuation of a note."""
         table = self.reader.table
-        layout = (
-            ", one value a row"
-            if table.long
-            else ", a time for each"
-            if len(table.times) > 1
-            else ""
-        )
+        layout = ", a time for each" if len(table.times) > 1 else ""
+        layout = ", one value a row" if table.long else layout
         commas = "; decimal commas" if table.decimal_mark == "," else ""
         return f"{layout}; {self.reader.time_readers[0].describe()}{commas}"
 
@@ -92,9 +88,8 @@ class LogParser:
         else:
             for start in range(0, len(lines), 500):
                 block = slice(start, start + 500)
-                yield from self._process(
-                    *self._convert_json(self._json, lines[block], numbers[block])
-                )
+                converted = self._convert_json(self._json, lines[block], numbers[block])
+                yield from self._process(*converted)
 
     def finish(self) -> Iterator[Records]:
         """Yield the records of the pending lines. Raise NoTable if there was no table at all."""
@@ -103,11 +98,7 @@ class LogParser:
         if self._row_filter is None:
             raise search.no_table_error(self._context, self._pending)
         self._row_filter.check_loss_rate(at_end=True)
-        unread = [
-            number
-            for number, line in zip(self._pending_numbers, self._pending)
-            if line.strip() and number
-        ]
+        unread = [n for n, line in zip(self._pending_numbers, self._pending) if line.strip() and n]
         self._context.summary.skip(np.array(unread), "no readings follow this header")
 
     def _are_json(self, lines: list[str]) -> bool:
@@ -144,14 +135,11 @@ class LogParser:
         """Pass the lines, a block at a time, to the search or to the current table's reader."""
         start = 0
         while start < len(lines):
-            end = start + (
-                max(_MIN_BLOCK_LINES, len(self._pending)) if self._searching else self._block_lines
-            )
+            searched = max(_MIN_BLOCK_LINES, len(self._pending))
+            end = start + (searched if self._searching else self._block_lines)
             if not self._searching:
                 start += yield from self._read_rows(lines[start:end], numbers[start:end])
-            elif self._add_pending(lines[start:end], numbers[start:end]) and self._search(
-                more_expected=True
-            ):
+            elif self._add_pending(lines[start:end], numbers[start:end]) and self._search(True):
                 data, data_numbers = self._end_search()
                 lines, numbers = data + lines[end:], np.append(data_numbers, numbers[end:])
                 start = 0
@@ -183,9 +171,15 @@ class LogParser:
             if too_many or search.is_unrelated_data(context, lines):
                 raise search.no_table_error(context, lines)
             return False
-        reader = (LongReader if table.long else WideReader)(
-            context, self._with_earlier_units(table), self._sheet, self._timeline
-        )
+        table = replace(self._with_earlier_units(table), is_messages=self._json is not None)
+        kind = LongReader if table.long else WideReader
+        reader = kind(context, table, self._sheet, self._timeline)
+        if table.times[0].guessed:
+            name = table.name_of(table.times[0].columns[0])
+            context.warn(
+                f"column {quoted(name)} is taken for the time in seconds, as it rises evenly. Give "
+                f"--read-as {quoted(name + '=time [s]')} to confirm that, or its true unit or role."
+            )
         if self.current_table and table.times[0].columns:  # the same time columns keep their state
             earlier = {old.time: old for old in self.current_table.reader.time_readers}
             reader.time_readers = [earlier.get(new.time, new) for new in reader.time_readers]
@@ -199,13 +193,8 @@ class LogParser:
         """Take missing units from the previous table, as a repeated header may lack its units."""
         earlier = self.current_table.reader.table.signal_columns if self.current_table else []
         units = {column.signal: column.unit for column in earlier}
-        return replace(
-            table,
-            signal_columns=[
-                replace(column, unit=column.unit or units.get(column.signal, ""))
-                for column in table.signal_columns
-            ],
-        )
+        columns = [replace(c, unit=c.unit or units.get(c.signal, "")) for c in table.signal_columns]
+        return replace(table, signal_columns=columns)
 
     def _end_search(self) -> tuple[list[str], Integers]:
         """Switch to reading rows. Return the pending lines of data, and their numbers."""
@@ -234,11 +223,8 @@ class LogParser:
             self._searching = True
             self._search_start_line = int(numbers[consumed])
             # A new row of units comes without a header, so the old header is put above it.
-            headers = [
-                line for line in self._head if split(line, table.separator) == table.headings
-            ]
-            head = (
-                headers[-1:] if row_filter.is_new_units_row(lines[consumed]) else []
-            ) + row_filter.trailing_lines
+            head = [line for line in self._head if split(line, table.separator) == table.headings]
+            head = head[-1:] if row_filter.is_new_units_row(lines[consumed]) else []
+            head += row_filter.trailing_lines
             self._pending, self._pending_numbers = head, [0] * len(head)
         return consumed

@@ -23,7 +23,11 @@ _DEGREES = re.compile(
     r"|celsius|fahrenheit|kelvin|[摄攝华華]氏度",
     re.IGNORECASE,
 )
-_SCALED = re.compile(r"(?<![\d.,])0[.,]0{0,4}1(?!\d)|[x×*/]\s?10|10\s?[x×*]|1/10")
+_SCALED = re.compile(
+    r"(?<![\d.,])0[.,]0{0,4}1(?!\d)|[x×*/]\s?10|10\s?[x×*^]|1/10|1[eE]-\d|\b[dm]°"
+    r"|(?i:\b(deci|milli)-?(deg|kel)|\b(ten|hundred)ths)"
+)
+_WORD = re.compile(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 _UNIT_LIKE = re.compile(r"[^\s\d]{1,8}|\S{1,6}/\S{1,6}|(?:deg\w{0,4}|°)\s?\w{1,10}", re.IGNORECASE)
 
 
@@ -36,11 +40,30 @@ def statistic(text: str) -> str:
 def degrees_in(text: str) -> str:
     """Return an unambiguous temperature unit, such as °C, from anywhere in `text`, or "".
 
-    If the unit has a scale factor, as in 0.1 °C, return all of `text`. That is not a known unit,
-    so it cannot be mistaken for plain degrees.
+    If the unit has a scale factor, as in 0.1 °C, return all of `text`. It then cannot be mistaken
+    for plain degrees, and `split_scale` can read it.
     """
     match = _DEGREES.search(text[:LONGEST_HEADING])
     return "" if match is None else text if _SCALED.search(text[:LONGEST_HEADING]) else match[0]
+
+
+def split_scale(unit_text: str) -> tuple[float, str]:
+    """Split a unit such as "0.1 °C" or "°C x10" into its factor and the rest. Others have 1."""
+    text = unit_text[:40].replace(",", ".")
+    if match := re.fullmatch(
+        r"[x×*]?\s?(0\.\d*[1-9])\s?[x×*]?\s?(\D*?)(/digit|/count|/bit)?", text
+    ):
+        return float(match[1]), match[2]
+    if match := re.fullmatch(r"(\D+?)\s?[x×*]\s?(0\.\d*[1-9])", text):
+        return float(match[2]), match[1]
+    if match := re.fullmatch(r"1/(10+)\s?(\D*)|(\D+?)\s?[x×*/]\s?(10+)", text):
+        return 1 / int(match[1] or match[4]), match[2] or match[3] or ""
+    return 1.0, unit_text
+
+
+def words_in(heading: str) -> list[re.Match[str]]:
+    """Return a heading's words. A capital starts a new one, as in IsGood."""
+    return list(_WORD.finditer(heading[:LONGEST_HEADING]))
 
 
 @dataclass(frozen=True)

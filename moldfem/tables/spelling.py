@@ -5,10 +5,14 @@ import re
 import unicodedata
 from functools import lru_cache
 
-# Loggers write these fault codes in place of a reading. FAULT_COUNTS applies to raw counts that
-# are scaled later, where 999 and 9999 are valid readings. FAULT_NUMBERS applies to other values.
-FAULT_COUNTS = (32767, -32767, -32768, 65535, -999, -9999, -99999, -999999)
-FAULT_NUMBERS = (
+import numpy as np
+from numpy.typing import ArrayLike
+
+from moldfem.arrays import Flags
+
+# Loggers write these fault codes in place of a reading.
+_FAULT_COUNTS = (32767, -32767, -32768, 65535, -999, -9999, -99999, -999999)
+_FAULT_NUMBERS = (
     *(sign * value for sign in (1, -1) for value in (999, 999.9, 9999, 9999.9, 99999, 999999)),
     *(3276.7, -3276.7, -3276.8, 32767, -32767, -32768, 6553.5, 65535),
     *(-6999, -7999, -888.88, -8888, -9999.99),
@@ -47,6 +51,18 @@ def number(cell: str, decimal_mark: str | None = None) -> float:
     return float(text) if _NUMBER.fullmatch(text) else math.nan
 
 
+def is_fault_code(values: ArrayLike, allows_999: bool) -> Flags:
+    """Return which values are no readings. A length or a raw count `allows_999`."""
+    return ~(np.abs(values) < 1e30) | np.isin(
+        values, _FAULT_COUNTS if allows_999 else _FAULT_NUMBERS
+    )
+
+
+def is_ua_measurement(status: float) -> bool:
+    """Return whether an OPC UA status code is Good, but not GoodLocalOverride or GoodNoData."""
+    return 0 <= status < 2**30 and status // 2**16 not in (0x96, 0xA5)
+
+
 def is_number(cell: str) -> bool:
     return not math.isnan(number(cell))
 
@@ -68,6 +84,7 @@ def normalized(text: str) -> str:
     return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
 
 
+OTHER_UNIT = "other"
 _SPELLINGS = {
     "C": "c celsius centigrade cel с цельсия 摄氏度 攝氏度 摂氏 섭씨 度",
     "F": "f fahrenheit 华氏度 華氏度 華氏 화씨",
@@ -101,9 +118,15 @@ _SPELLINGS = {
     "mm/min": "mm/min мм/мин",
     "m/s": "m/s м/с",
     "mm/s": "mm/s мм/с",
+    # What a sensor's electronics measure. moldfem cannot convert it to a temperature.
+    OTHER_UNIT: "mv μv uv vdc mvdc volt volts voltage ma ohm ohms ω kω kohm counts adccounts cts "
+    "digits lsb bits adc strain microstrain ustrain μstrain με ue μm/m um/m nm wavelength hz mhz "
+    "ghz db dbm bar kpa mpa psi % °r degr rankine мв ма ом",
 }
 _UNITS = {spelling: unit for unit, words in _SPELLINGS.items() for spelling in words.split()}
-FOREIGN_UNITS = [word for word in _UNITS if len(word) > 2 and not word.isascii()]
+FOREIGN_UNITS = [
+    word for word in _UNITS if len(word) > 2 and not word.isascii() and _UNITS[word] != OTHER_UNIT
+]
 # A wrong code page garbles the degree sign, so any non-ASCII character is accepted for it.
 _IN_DEGREES = re.compile(
     r"(?:(?:degrees?|deg|grados?|gradi|grad|grd|град)\.?|[^\x00-\x7f]{1,4}|[o?*']{1,2}){1,2}/?"
@@ -114,12 +137,13 @@ _MAX_UNIT_LENGTH = 30  # characters
 
 def unit(text: str) -> str | None:
     """Return the standard name of the unit in `text`, or None if it is not a known unit."""
-    if len(text) > _MAX_UNIT_LENGTH:
+    # An o may stand for the degree sign, but not in these words.
+    if len(text) > _MAX_UNIT_LENGTH or text.strip() in ("OK", "Ok", "ok", "OF", "of"):
         return None
     word = re.sub(r"[\s^\[\]()]", "", normalized(text)).replace("_", "/")
     if word not in _UNITS and (degrees := _IN_DEGREES.fullmatch(word)):
         word = degrees["scale"] or degrees["cyrillic"]
-    return _UNITS.get(word)
+    return OTHER_UNIT if word.startswith("unscaled") else _UNITS.get(word)
 
 
 @lru_cache(maxsize=1024)

@@ -2,8 +2,10 @@
 
 import datetime
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from moldfem.errors import InputError
 from moldfem.tables.text import CELL_SEPARATOR, open_input
@@ -37,6 +39,19 @@ def _as_text(cell: object) -> str:
     return " ".join(str(cell).split())
 
 
+def _lines(sheet: Any) -> Iterator[str]:
+    """Yield a sheet's rows. A cell that is merged over several rows counts in each of them."""
+    starts, merged = defaultdict(list), dict[int, tuple[int, object]]()
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        starts[top].append((left - sheet.start[1], bottom))
+    for index, row in enumerate(sheet.iter_rows()):
+        for column, bottom in starts.get(index, ()):
+            merged |= {column: (bottom, row[column])} if 0 <= column < len(row) else {}
+        for column, (bottom, cell) in merged.items():
+            row[column] = cell if index <= bottom else row[column]
+        yield CELL_SEPARATOR.join([*map(_as_text, row), ""])
+
+
 def read_sheets(path: Path, name: str) -> Iterator[tuple[str, Iterator[str]]]:
     """Yield the title and the lines of each sheet. Error messages call the file `name`."""
     from python_calamine import CalamineError, CalamineWorkbook
@@ -54,10 +69,7 @@ def read_sheets(path: Path, name: str) -> Iterator[tuple[str, Iterator[str]]]:
         for title in workbook.sheet_names:
             sheet = workbook.get_sheet_by_name(title)
             if sheet.height:
-                yield (
-                    title,
-                    (CELL_SEPARATOR.join([*map(_as_text, row), ""]) for row in sheet.iter_rows()),
-                )
+                yield title, _lines(sheet)
     except (CalamineError, zipfile.BadZipFile) as error:
         if "Cell limit" in str(error):
             raise InputError(

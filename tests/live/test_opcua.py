@@ -51,10 +51,10 @@ def identities(tmp_path_factory):
 class Client:
     """Runs an `OpcSource` in a thread, and collects its frames, notices and error."""
 
-    def __init__(self, model, url, **access):
+    def __init__(self, model, url, interval=0.05, **access):
         self.frames, self.notices, self.error, self._stop = [], [], None, threading.Event()
         self._source = source.OpcSource(
-            url, OpcOptions(0.05, **access), model, ChannelMap(model, None).signals
+            url, OpcOptions(interval, **access), model, ChannelMap(model, None).signals
         )
         self._thread = threading.Thread(target=self._read)
 
@@ -226,6 +226,21 @@ def test_each_unreadable_node_is_named_once(plate, url):
     for number, reason in enumerate(reasons, 1):
         (notice,) = (text for text in client.notices if f"TC{number}" in text)
         assert reason in notice
+
+
+def test_only_measurements_are_used(small, url):
+    model = with_settings(small, log_columns={"width": "ns=2;s=W"})
+    nodes = {"TC1": ua.StatusCode(1026), "TC2": ua.StatusCode(ua.StatusCodes.GoodLocalOverride)}
+    nodes |= {"TC3": ua.Variant(3.4e38, ua.VariantType.Float), "W": 999.0}
+    with Plc(url, nodes), Client(model, url) as client:
+        np.testing.assert_equal(client.celsius(), [155, np.nan, np.nan])
+        assert client.next().channel("width") == 999
+
+
+def test_a_session_outlives_an_interval_that_is_longer_than_its_timeout(small, url):
+    with Plc(url, READINGS, session_timeout=1.5), Client(small, url, interval=3.5) as client:
+        wait_for(lambda: len(client.frames) > 1)
+    assert client.notices == ["connected"]
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Tests how tables, columns, units and quality flags are result, in complete and growing logs."""
+"""Tests how tables, columns, units and quality flags are read, in complete and growing logs."""
 
 import numpy as np
 import pytest
@@ -280,7 +280,7 @@ def test_the_code_of_a_long_outage_is_not_taken_for_good(tmp_path):
         ),
         (long("time,tag,p,r", "{t},{name},{v},{id}{s}.5"), "#3=value", ["p=value"]),
         (wide("time,A1 [mV],A2,B1"), "'mV'", ["mV=unit [C]"]),
-        (wide("time,A1 [0.1 °C],A2,B1"), "no known unit", ["#2=A1 [C]"]),
+        (wide("time,A1 [0.1 °C],A2,B1"), "only its resolution", ["#2=A1 [C]"]),
         (
             wide("time,CH1 [°F],CH2 [°F],CH3 [°F]", values=FAHRENHEIT),
             "HEADING=A1",

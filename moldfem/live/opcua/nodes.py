@@ -1,6 +1,5 @@
 """Maps signals to OPC UA nodes, and converts the nodes' values into readings."""
 
-import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass
@@ -37,11 +36,11 @@ class Tag:
     scale: float
     shift: float
     is_raw_count: bool  # true if the user gave a scale
-    is_text: bool = False
+    quantity: str = "temperature"
 
     def raw_value(self, result: Any) -> float:
         """Return the unscaled number in a read result, or raise `NoReading`."""
-        if not result.StatusCode.is_good():
+        if not spelling.is_ua_measurement(result.StatusCode.value):
             name = result.StatusCode.name
             raise NoReading("the server has no such node" if name == "BadNodeIdUnknown" else name)
         value = result.Value.Value if result.Value else None
@@ -49,13 +48,14 @@ class Tag:
             value = self._element(value)
         elif self.index:
             raise NoReading("it has a node_index, and its node is not an array")
-        if self.is_text:
+        if self.quantity == "text":
             text = getattr(value, "Text", value)  # of a LocalizedText
             return code_of(text.decode(errors="replace") if isinstance(text, bytes) else text)
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise NoReading(f"its node does not hold a number, but {type(value).__name__}")
-        faults = spelling.FAULT_COUNTS if self.is_raw_count else spelling.FAULT_NUMBERS
-        if not math.isfinite(value) or round(value, 1) in faults:
+        # A code such as -888.88 arrives in single precision.
+        allows_999 = self.is_raw_count or self.quantity.endswith("length")
+        if spelling.is_fault_code([round(value, 1), round(value, 2)], allows_999).any():
             raise NoReading("its value is a fault code")
         return value
 
@@ -101,8 +101,8 @@ def _tags(model: Model | MoldModel, signals: Signals) -> list[Tag]:
     for signal, name in enumerate(signals.channels, len(signals.sensors)):
         if _NODE_ID.fullmatch(node_id := signals.renamed.get(name, "")):
             factor, offset = signals.scaled.get(name, (scale[signal], shift[signal]))
-            is_text = signals.quantity(signal) == "text"
-            tags.append(Tag(signal, node_id, None, factor, offset, name in signals.scaled, is_text))
+            is_count, quantity = name in signals.scaled, signals.quantity(signal)
+            tags.append(Tag(signal, node_id, None, factor, offset, is_count, quantity))
     return tags
 
 

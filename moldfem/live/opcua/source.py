@@ -69,7 +69,9 @@ class OpcSource:
         self._stall_detector = StallDetector(self._sensor_count)
         self._warned, self._login_retries = False, 0
 
-    def _poll(self, runner: asyncio.Runner, stop: threading.Event) -> Iterator[Frames | Notice]:
+    def _poll(
+        self, runner: asyncio.Runner, client: Any, stop: threading.Event
+    ) -> Iterator[Frames | Notice]:
         """Yield a frame at every interval, with the time of this machine's clock."""
         due = time.monotonic()
         while not stop.is_set():
@@ -83,7 +85,12 @@ class OpcSource:
                 frame = Frames.measured([label(now, 0.0, "zoned")], np.array([now]), values[None])
                 yield replace(frame, stalled=np.array([stalled]))
             due = max(due + self._access.interval, time.monotonic())
+            last_request = time.monotonic()
             while (remaining := due - time.monotonic()) > 0 and not stop.is_set():
+                # The server ends a session that is silent for the timeout that it has granted.
+                if time.monotonic() - last_request > client.session_timeout / 1000 / 3:
+                    runner.run(client.nodes.server_state.read_value())
+                    last_request = time.monotonic()
                 runner.run(asyncio.sleep(min(remaining, 0.1)))  # lets keep-alive tasks run
 
     def _session(self, runner: asyncio.Runner, stop: threading.Event) -> Iterator[Frames | Notice]:
@@ -102,7 +109,7 @@ class OpcSource:
                 raise
             self._login_retries = 1
             runner.run(self._nodes.open(client))
-            yield from self._poll(runner, stop)
+            yield from self._poll(runner, client, stop)
         finally:
             if client is not None:
                 with suppress(Exception, asyncio.CancelledError):

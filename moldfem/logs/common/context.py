@@ -12,18 +12,18 @@ from moldfem.logs.common.signal_names import SignalFinder
 class Context:
     """The shared state of one log, across all its files.
 
-    A `streaming` source cannot be read twice. `on_skip` receives a message for each skipped row.
+    A stream, which cannot be read twice, gives `on_skip` for a message about each skipped row.
     """
 
     def __init__(
-        self,
-        signals: Signals,
-        options: LogOptions,
-        streaming: bool,
-        on_skip: Callable[[str], None] | None = None,
+        self, signals: Signals, options: LogOptions, on_skip: Callable[[str], None] | None = None
     ) -> None:
         self.signals, self.options = signals, options
+        self.warnings: dict[str, None] = {}  # in order, and each only once
         self.overrides = Overrides(options.read_as, signals)
         self.finder = SignalFinder(signals, self.overrides)
-        self.guesses = Guesses(streaming)
+        self.guesses = Guesses(streaming=on_skip is not None)
         self.summary = ReadSummary(signals, on_skip)
+
+    def warn(self, *texts: str | None) -> None:
+        self.warnings |= dict.fromkeys(filter(None, texts))

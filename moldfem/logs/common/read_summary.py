@@ -34,8 +34,9 @@ class ReadSummary:
         self._first_location: dict[str, str] = {}
         self.remarks: list[str] = []
 
-    def set_unit(self, signals: Integers, unit: str, assumed: bool) -> None:
+    def set_unit(self, signals: Integers, unit: str, assumed: bool, factor: float = 1) -> None:
         symbol = f"°{unit}" if unit in ("C", "F") else unit
+        symbol = symbol if factor == 1 else f"{factor:g} {symbol}"
         self.units[signals] = f"{symbol} assumed" if assumed else symbol
 
     def count_faults(self, marker: str, count: int) -> None:
@@ -58,9 +59,8 @@ class ReadSummary:
         self._skipped[outcome] += len(line_numbers)
         reported = line_numbers[: max_reports if self._on_skip else 1]
         for number, text in zip(reported, chain(examples, repeat(""))):
-            location = f"{self.sheet_prefix}line {number}" + (
-                f", {quoted(text, 40)}" if text else ""
-            )
+            example = f", {quoted(text, 40)}" if text else ""
+            location = f"{self.sheet_prefix}line {number}{example}"
             self._first_location.setdefault(outcome, location)
             if self._on_skip:
                 self._on_skip(f"{location}: {outcome}")

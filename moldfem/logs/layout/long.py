@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from dataclasses import replace
 from itertools import pairwise
 
 from moldfem.errors import InputError, listing
@@ -14,13 +15,14 @@ from moldfem.logs.layout.table import LongColumns, Table
 from moldfem.logs.layout.time_columns import TIME_WORDS, TimeColumns, find_time_columns
 from moldfem.logs.times.timestamps import cell_kind
 from moldfem.tables.headings import degrees_in, parse_heading
-from moldfem.tables.spelling import is_number, number
+from moldfem.tables.spelling import is_number, number, without_spacing
 
 _MAX_COLUMNS = 100  # a wider row is never part of a long table
 _VALUE_WORDS = re.compile(
     r"(var|tag|real|raw|process|mess|float)?(value|val|v|wert|reading|pv|temperature|temp)"
     r"|avg|average|mean|valeur|valore?|значение|数?[值値]|값"
 )
+_ID_WORDS = re.compile(r"(var|tag|signal|sensor|item|point|channel|value)?_?(id|index|idx|key)")
 _NAME_WORDS = re.compile(r"(var|tag|signal|sensor|item|point|channel)(name|id)?|name|variable|id")
 
 
@@ -55,12 +57,9 @@ def _find_header(rows: Rows, first_tagged: int, name_column: int) -> tuple[int |
             continue
         if any(map(cell_kind, cells)):
             first_row = index
-        elif (
-            len(row) > 2
-            and (  # a row of units is no header; it has no cell above the tags
-                any(row[name_column : name_column + 1])
-                or not any(map(preamble.has_temperature_unit, cells))
-            )
+        # A row of units is no header. It has no cell above the tags.
+        elif len(row) > 2 and (
+            any(row[name_column : name_column + 1]) or not any(map(preamble.is_sensor_unit, cells))
         ):
             return index, index + 1
     return None, first_row
@@ -81,9 +80,7 @@ def _guess_value_column(sample: Sample, name_column: int, candidates: list[int])
         return any(re.search(r"[.,]\d", cell) for cell in sample.cells(column))
 
     def is_no_counter(column: int) -> bool:
-        return any(
-            after - before != 1 for before, after in pairwise(map(number, sample.cells(column)))
-        )
+        return any(b - a != 1 for a, b in pairwise(map(number, sample.cells(column))))
 
     def is_large(column: int) -> bool:
         return any(number(cell) > 2 for cell in sample.cells(column))
@@ -121,8 +118,40 @@ def _find_time(sample: Sample, candidates: list[int]) -> TimeColumns | None:
     return time if sample.scan_cycles > 1 or has_log_headings or has_timestamps else None
 
 
+def _listed_tags(context: Context, rows: Rows) -> tuple[dict[str, str], Rows]:
+    """If the tags are in a list with ids, return the tag of each id, and the rows with those tags.
+
+    The list and the table below it must have the same heading for the id.
+    """
+    named = [n for n, row in enumerate(rows) if context.finder.count_sensors(row[:_MAX_COLUMNS])]
+    texts = [n for n, row in enumerate(rows) if row[1:] and not any(map(cell_kind, row[:20]))]
+    above = [n for n in texts if named and n < named[0]]
+    for below in (n for n in texts if above and n > named[-1]):
+        listed, used = (
+            [without_spacing(cell).strip(";") for cell in rows[n]] for n in (above[-1], below)
+        )
+        for key in (key for key in listed if key in used and _ID_WORDS.fullmatch(key)):
+            tags, column = {}, used.index(key)
+            for row in (padded(row, len(listed)) for row in rows[above[-1] + 1 : below]):
+                for tag in list(filter(context.finder.find, row))[:1]:
+                    units = preamble.listed_unit(context, row).values()
+                    tags[row[listed.index(key)].strip()] = " ".join(
+                        [tag, *map("[{}]".format, units)]
+                    )
+            table = [
+                [
+                    tags.get(cell.strip(), cell) if n == column else cell
+                    for n, cell in enumerate(row)
+                ]
+                for row in rows[below:]
+            ]
+            return tags, rows[: above[-1]] + [[]] * (below - above[-1]) + table
+    return {}, rows
+
+
 def long_table(context: Context, rows: Rows, separator: str, more_expected: bool) -> Table | None:
     """Return the long table in these rows, or None."""
+    tags_by_id, rows = _listed_tags(context, rows)
     if not (tags := _name_column(context, rows)):
         return None
     name_column, tagged = tags
@@ -148,10 +177,12 @@ def long_table(context: Context, rows: Rows, separator: str, more_expected: bool
     value_columns = sample.with_role("value", unused) or [
         column for column in unused if heading_matches(_VALUE_WORDS, headings[column])
     ]
-    if not (
-        time := _find_time(sample, [column for column in unused if column not in value_columns])
-    ):
+    if not (time := _find_time(sample, [c for c in unused if c not in value_columns])):
         return None
+    head = rows[: first_row if header is None else header]
+    if time.kind == "number":  # a step cannot replace it, because many rows share each time
+        stated = preamble.with_start_and_step(sample, replace(time, guessed=False), head).unit
+        time = replace(time, unit=stated, guessed=time.guessed and not stated)
     unused = [column for column in unused if column not in (*time.columns, time.subsecond_column)]
     flags = [
         flag.for_single_value()
@@ -159,11 +190,7 @@ def long_table(context: Context, rows: Rows, separator: str, more_expected: bool
         if column not in value_columns and (flag := find_flag(sample, column))
     ]
     unit_columns = sample.with_role("unit", unused)
-    unused = [
-        column
-        for column in unused
-        if not sample.rule(column) and all(flag.column != column for flag in flags)
-    ]
+    unused = [c for c in unused if not sample.rule(c) and all(flag.column != c for flag in flags)]
     unit_columns += [
         column
         for column in unused
@@ -184,34 +211,24 @@ def long_table(context: Context, rows: Rows, separator: str, more_expected: bool
         if header is None and set(sample.cells(column)) in ({"1"}, {"0", "1"})
     ]
     first_cell = padded(rows[first_row], width)[value_column]  # a unit, if a row of units follows
+    has_digit = re.search(r"\d", first_cell)
     default_unit = (
         sample.rule_detail(value_column)
         or parse_heading(headings[value_column]).unit
         or degrees_in(headings[value_column])
-        or (
-            first_cell
-            if preamble.has_temperature_unit(first_cell) and not re.search(r"\d", first_cell)
-            else ""
-        )
-        or preamble.declared_unit(rows[: first_row if header is None else header])
+        or (first_cell if preamble.is_sensor_unit(first_cell) and not has_digit else "")
+        or preamble.declared_unit(head)
     )
+    if not sample.rule_detail(value_column):
+        default_unit = preamble.with_scale(default_unit, preamble.scale_rows(head), value_column)
     qualifiers = tuple(column for column in unused if sample.kind(column) is None)
     flags += [
         QualityFlag(column, headings[column].strip() or f"#{column + 1}", "status")
         for column in qualifiers
     ]
-    return Table(
-        separator,
-        headings,
-        first_row,
-        times=[time],
-        decimal_mark=sample.decimal_mark([value_column]),
-        flags=flags,
-        long=LongColumns(
-            name=name_column,
-            value=value_column,
-            unit=next(iter(unit_columns), None),
-            default_unit=default_unit,
-            qualifiers=qualifiers,
-        ),
+    sparse = tuple(c for c in time.columns if len(sample.cells(c)) <= len(sample.rows) / 2)
+    unit_column, mark = next(iter(unit_columns), None), sample.decimal_mark([value_column])
+    long = LongColumns(
+        name_column, value_column, unit_column, default_unit, qualifiers, tags_by_id, sparse
     )
+    return Table(separator, headings, first_row, [time], mark, flags, long=long)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.overrides import Rule
 from moldfem.logs.times.timestamps import cell_kind
-from moldfem.tables.spelling import is_number
+from moldfem.tables.spelling import is_number, number
 
 Rows = list[list[str]]
 COMMENT_WORDS = re.compile("(comment|remark|note).*")
@@ -42,6 +42,9 @@ class Sample:
                 kinds["timestamp"] += kinds.pop("date", 0)
             self._kinds[column] = max(kinds, key=kinds.__getitem__, default=None)
         return self._kinds[column]
+
+    def distinct_numbers(self, column: int) -> list[float]:
+        return list(dict.fromkeys(v for v in map(number, self.cells(column)) if abs(v) < 1e30))
 
     def wait_for_more_rows(self) -> None:
         """Raise NeedsMoreRows if there are fewer than three scan cycles and more may arrive."""

@@ -3,8 +3,11 @@
 Throughout, `more_expected` means that more lines may follow, so that a decision can wait for them.
 """
 
+import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from moldfem.errors import InputError, listing, quoted
@@ -43,9 +46,8 @@ def _holds_readings(row: list[str], columns: list[int]) -> bool:
 def is_labelled(row: Sequence[str], value_columns: Sequence[int]) -> bool:
     """Return whether the row is like "Gain, 1, 1, 1": it starts with a word and has no time."""
     others = [row[column] for column in sorted(set(range(len(row))) - set(value_columns))[:10]]
-    return (
-        min(value_columns) > 0 and row[0].strip()[:1].isalpha() and not any(map(cell_kind, others))
-    )
+    starts_with_word = min(value_columns) > 0 and row[0].strip()[:1].isalpha()
+    return starts_with_word and not any(map(cell_kind, others))
 
 
 def _first_data_row(
@@ -64,12 +66,9 @@ def _first_data_row(
 
 def _sensors_in_header(context: Context, row: list[str]) -> int:
     """Return the number of sensors that a row names, or 0 if its time shows it to be data."""
-    count = context.finder.count_sensors(row)
-    kinds = (
-        [None if context.finder.find(cell) else cell_kind(cell) for cell in row[:4]]
-        if count
-        else [None]
-    )
+    if not (count := context.finder.count_sensors(row)):
+        return 0
+    kinds = [None if context.finder.find(cell) else cell_kind(cell) for cell in row[:4]]
     return 0 if kinds[0] or {"timestamp", "clock"} & set(kinds) else count
 
 
@@ -93,11 +92,7 @@ def _find_wide_table(
         headers = headers[-_MAX_ONE_SENSOR_HEADERS:]
     untimed_table = None
     for header, end in zip(headers, [*headers[1:], len(rows)]):
-        columns = [
-            column
-            for column, cell in enumerate(rows[header])
-            if context.finder.count_sensors([cell])
-        ]
+        columns = [c for c, cell in enumerate(rows[header]) if context.finder.count_sensors([cell])]
         first = _first_data_row(rows, columns, range(header + 1, end), more_expected)
         if first is None or _ends_sensor_list(context, rows, header, columns):
             continue
@@ -105,21 +100,14 @@ def _find_wide_table(
         while header and sensor_counts[header - 1] > sensor_counts[header]:
             header -= 1
         section = rows[:end]
-        # Where spaces separate cells, a timestamp fills two of them under one heading.
-        if (
-            separator == " "
-            and len(rows[first]) == len(rows[header]) + 1
-            and cell_kind(rows[first][0]) == "date"
-        ):
-            section[header:first] = [["date", *row] for row in rows[header:first]]
-        if (
-            separator == " "
-            and len(section[header]) > max(map(len, section[first : first + 50])) + 1
-        ):
-            continue  # these spaces are inside the headings
-        table = wide_table(
-            context, section, separator, header, first, more_expected and end == len(rows)
-        )
+        if separator == " ":
+            # A timestamp fills two cells under one heading.
+            if len(rows[first]) == len(rows[header]) + 1 and cell_kind(rows[first][0]) == "date":
+                section[header:first] = [["date", *row] for row in rows[header:first]]
+            if len(section[header]) > max(map(len, section[first : first + 50])) + 1:
+                continue  # these spaces are inside the headings
+        may_grow = more_expected and end == len(rows)
+        table = wide_table(context, section, separator, header, first, may_grow)
         if table and table.times[0].kind != "row":
             return table
         # Without times, a line that names one of many sensors is part of a list, and no header.
@@ -133,9 +121,16 @@ def _find_numbered_table(
 ) -> Table | None:
     """Return the table whose columns the user has named by number. It needs no header."""
     columns = context.overrides.numbered_signal_columns()
-    wide_enough = [row if len(row) > max(columns) else [] for row in rows]
+    # A line of the preamble may have some numbers too, but seldom as many cells as the data.
+    widths = Counter(
+        len(row)
+        for row in rows
+        if len(row) > max(columns) and sum(is_number(row[c]) for c in columns) > len(columns) / 2
+    )
+    width = max(widths, key=lambda count: (widths[count], count), default=math.inf)
+    wide_enough = [row if len(row) >= width else [] for row in rows]
     first = _first_data_row(wide_enough, columns, range(len(rows)), more_expected)
-    if first is None:
+    if first is None or (more_expected and max(widths.values()) < 3):
         return None
     header = max(
         (index for index in reversed(range(first)) if len(rows[index]) >= len(rows[first])),
@@ -153,47 +148,28 @@ def _candidate_tables(
     context: Context, lines: Sequence[str], more_expected: bool
 ) -> Iterator[Table | None]:
     """Try wide tables of several sensors, then long tables, then wide tables of one sensor."""
-    rows = {
-        separator: [split(line, separator) for line in lines] for separator in separators_in(lines)
-    }
-    separators = sorted(
-        rows,
-        key=lambda separator: (separator == " ", -sum(len(row) > 1 for row in rows[separator])),
-    )
+    rows = {mark: [split(line, mark) for line in lines] for mark in separators_in(lines)}
+    marks = sorted(rows, key=lambda mark: (mark == " ", -sum(len(row) > 1 for row in rows[mark])))
     if context.overrides.numbered_signal_columns():
         yield from (
-            _find_numbered_table(context, rows[separator], separator, more_expected)
-            for separator in separators
+            _find_numbered_table(context, rows[mark], mark, more_expected) for mark in marks
         )
         return
-    counts = {
-        separator: [_sensors_in_header(context, row) for row in rows[separator]]
-        for separator in separators
-    }
-    separators.sort(key=lambda separator: -max(counts[separator]))
-    for separator in separators:
-        if max(counts[separator]) > 1:
-            yield _find_wide_table(
-                context, rows[separator], counts[separator], separator, more_expected
-            )
-    for separator in sorted(separators, key=" ".__eq__):  # spaces last
-        yield long_table(context, rows[separator], separator, more_expected)
-    for separator in separators:
-        if max(counts[separator]) == max(counts[separators[0]]) == 1:
-            yield _find_wide_table(
-                context, rows[separator], counts[separator], separator, more_expected
-            )
+    counts = {mark: [_sensors_in_header(context, row) for row in rows[mark]] for mark in marks}
+    marks.sort(key=lambda mark: -max(counts[mark]))
+    for mark in (mark for mark in marks if max(counts[mark]) > 1):
+        yield _find_wide_table(context, rows[mark], counts[mark], mark, more_expected)
+    for mark in sorted(marks, key=" ".__eq__):  # spaces last
+        yield long_table(context, rows[mark], mark, more_expected)
+    for mark in (mark for mark in marks if max(counts[mark]) == max(counts[marks[0]]) == 1):
+        yield _find_wide_table(context, rows[mark], counts[mark], mark, more_expected)
 
 
 def _best_table(context: Context, lines: Sequence[str], more_expected: bool) -> Table | None:
-    try:
-        return (
-            next(filter(None, _candidate_tables(context, lines, more_expected)), None)
-            if lines
-            else None
-        )
-    except NeedsMoreRows:
-        return None
+    with suppress(NeedsMoreRows):
+        tables = _candidate_tables(context, lines, more_expected) if lines else ()
+        return next(filter(None, tables), None)
+    return None
 
 
 def find_table(context: Context, lines: Sequence[str], more_expected: bool) -> Table | None:
@@ -204,9 +180,7 @@ def find_table(context: Context, lines: Sequence[str], more_expected: bool) -> T
         )
     table = _best_table(context, lines, more_expected)
     # In logs that were joined, what looks like a preamble may be a table with another layout.
-    earlier = table and _best_table(
-        context, lines[: max(0, table.first_row - 1)], more_expected=True
-    )
+    earlier = table and _best_table(context, lines[: max(0, table.first_row - 1)], True)
     if earlier and earlier.times[0].columns and (earlier.long or len(earlier.signal_columns) > 1):
         return earlier
     return table
@@ -265,25 +239,27 @@ def no_table_error(context: Context, lines: Sequence[str]) -> NoTable:
         return NoTable("this is one JSON document. Save it as JSON lines, with one object a line.")
     sensors, count_sensors = context.signals.sensors, context.finder.count_sensors
     rows = [_ANY_SEPARATOR.split(line) for line in head]
+    splits = (split(head[-1], mark) for mark in separators_in(head[-1:]))
+    cells = next((cells for cells in splits if len(cells) > 1), [])
+    column = next((n for n, cell in enumerate(cells, 1) if n > 1 and is_number(cell)), 2)
+    by_position = (
+        f"name each column by its position, as in --read-as {quoted(f'#{column}={sensors[0]}')}"
+    )
     if not any(map(count_sensors, rows)) and (near := _near_miss(sensors, rows)):
         return NoTable(
             f"no heading or tag is a sensor's name, though {quoted(near[0])} has {quoted(near[1])} "
             f"in it. If it is that sensor, give --read-as {quoted('='.join(near), 300)}, and do "
-            "the same for the other sensors."
+            f"the same for the other sensors. Or {by_position}."
         )
-    if any(
-        count_sensors(split(line, separator))
-        for line in head
-        for separator in separators_in([line])
-    ):
+    if any(count_sensors(split(line, mark)) for line in head for mark in separators_in([line])):
         return NoTable(
             "sensors are named, but no rows of readings follow. A log needs a time, and either a "
             "column for each sensor or one name and one value in each row. If its columns have "
-            f"other headings, give --read-as {quoted('#2=' + sensors[0])} and so on.",
+            f"other headings or none, {by_position}.",
             empty=not any(map(looks_like_data, head)),
         )
     return NoTable(
         f"none of the model's sensors ({listing(sensors, 4)}) is named in the file, which starts "
-        f"{quoted(head[0])}. Use the sensors' names as headings or tags, or give --read-as "
-        f"{quoted('HEADING=' + sensors[0])} for each."
+        f"{quoted(head[0])}. Use the sensors' names as headings or tags, give --read-as "
+        f"{quoted('HEADING=' + sensors[0])} for each, or {by_position}."
     )

@@ -14,7 +14,7 @@ class SignalColumn:
     indices: tuple[int, ...]  # one column, or a minimum and a maximum that are averaged
     unit: str  # as written
     time_index: int = 0  # into `Table.times`
-    flag: QualityFlag | None = None
+    flags: tuple[QualityFlag, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class LongColumns:
     unit: int | None
     default_unit: str  # for the temperatures whose row states no unit
     qualifiers: tuple[int, ...]  # other text columns, which may distinguish series of one tag
+    tags_by_id: dict[str, str]  # from a list above the table, if its rows have ids and no tags
+    sparse: tuple[int, ...]  # the columns that are written only where they change
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Table:
     flags: list[QualityFlag]  # those that apply to a whole row
     signal_columns: list[SignalColumn] = field(default_factory=list)
     long: LongColumns | None = None
+    is_messages: bool = False  # if so, an empty cell is a key that its message does not have
 
     def name_of(self, column: int) -> str:
         """Return the column's name as --read-as takes it."""
@@ -47,8 +50,5 @@ class Table:
 
     @property
     def value_columns(self) -> list[int]:
-        return (
-            [self.long.value]
-            if self.long
-            else [index for column in self.signal_columns for index in column.indices]
-        )
+        wide = [index for column in self.signal_columns for index in column.indices]
+        return [self.long.value] if self.long else wide

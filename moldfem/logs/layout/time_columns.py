@@ -9,9 +9,10 @@ from moldfem.errors import InputError, quoted
 from moldfem.frames import SCALED
 from moldfem.logs.common.signal_names import heading_matches
 from moldfem.logs.layout.sample import Sample
+from moldfem.logs.times.dates import possible_days
 from moldfem.logs.times.numeric_times import absolute_scale, is_ambiguous_alone, looks_like_hhmmss
 from moldfem.logs.times.timestamps import AM_OR_PM, DAY, cell_kind, parse_timestamps, utc_offset_in
-from moldfem.tables.headings import NameIndex, heading_variants, parse_heading
+from moldfem.tables.headings import NameIndex, heading_variants, parse_heading, words_in
 from moldfem.tables.spelling import number, unit, without_spacing
 from moldfem.units import CONVERSIONS
 
@@ -27,12 +28,7 @@ _ROW_COUNTER_WORDS = re.compile(
 )
 _NOT_A_UNIT = re.compile(r"|-|utc|local|unix|epoch|rel(ative)?|elapsed", re.I)
 _COMPACT = re.compile(r"20\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\.?\d{1,3})?")  # 20260317081500
-_SUBSECOND_UNITS = {
-    "millitm": "ms",
-    "nanos": "ns",
-    "offsetinnanos": "ns",
-    "nsec": "ns",
-}  # by heading
+_SUBSECOND_UNITS = {"millitm": "ms", "nanos": "ns", "offsetinnanos": "ns", "nsec": "ns"}
 _MAX_CANDIDATES = 200  # the first columns that are searched, besides the last 20
 
 
@@ -60,20 +56,28 @@ class TimeColumns:
 
 
 def _stated_time_unit(sample: Sample, column: int) -> str | None:
-    texts = (
-        sample.rule_detail(column),
-        parse_heading(sample.headings[column]).known_unit,
-        sample.units[column],
-    )
+    heading = sample.headings[column]
+    texts = [sample.rule_detail(column), parse_heading(heading).known_unit, sample.units[column]]
+    words = [word[0] for word in words_in(heading)]
+    texts += (
+        words[1:] if len(words) == 2 and TIME_WORDS.fullmatch(words[0].lower()) else []
+    )  # TimeMs
     # The Cyrillic symbol for seconds, and the Latin letter that looks like it.
-    units = ("s" if text.strip() in ("с", "c") else unit(text) for text in texts)
+    seconds = ("с", "c") if column == 0 or not heading.isascii() else ("с",)
+    units = ("s" if text.strip() in seconds else unit(text) for text in texts)
     return next((name for name in units if name in CONVERSIONS["time"]), None)
 
 
-def _distinct_numbers(sample: Sample, column: int) -> list[float]:
-    return list(
-        dict.fromkeys(value for value in map(number, sample.cells(column)) if abs(value) < 1e30)
-    )
+def clarity_of_number(sample: Sample, column: int, name: str) -> int:
+    """Return how clearly a word for time marks a column of numbers: 2, 1 or 0.
+
+    The symbols t and ts may stand for a temperature. With a unit of that, they do.
+    """
+    is_symbol = without_spacing(parse_heading(name).name) in ("t", "ts")
+    if not is_symbol or _stated_time_unit(sample, column):
+        return 2
+    texts = (parse_heading(sample.headings[column]).known_unit, sample.units[column])
+    return 0 if any(map(unit, texts)) else 1
 
 
 def _is_mostly_monotonic(values: list[float]) -> bool:
@@ -83,7 +87,7 @@ def _is_mostly_monotonic(values: list[float]) -> bool:
 
 def _rises_evenly(sample: Sample, column: int) -> bool:
     """Return whether the column has even steps, no unit, and is not a row counter."""
-    steps = np.diff(_distinct_numbers(sample, column))
+    steps = np.diff(sample.distinct_numbers(column))
     step = float(np.median(steps)) if len(steps) > 1 else 0.0
     counts_rows = step == 1 and heading_matches(_ROW_COUNTER_WORDS, sample.headings[column])
     has_unit = parse_heading(sample.headings[column]).unit or sample.units[column].strip("-[] ")
@@ -111,13 +115,9 @@ def _time_in_parts(sample: Sample, candidates: list[int], date: int | None) -> T
 
 def _subsecond_scale(sample: Sample, column: int, stamp_column: int) -> float | None:
     """Return the seconds per unit of a column, if it holds the timestamp's fraction of a second."""
-    heading = sample.headings[column]
-    heading_unit = _SUBSECOND_UNITS.get(without_spacing(heading)) or unit(
-        heading
-    )  # the whole heading
-    related = parse_heading(heading).name == parse_heading(
-        sample.headings[stamp_column]
-    ).name or sample.rule(column)
+    heading, stamp_name = sample.headings[column], parse_heading(sample.headings[stamp_column]).name
+    heading_unit = _SUBSECOND_UNITS.get(without_spacing(heading)) or unit(heading)
+    related = parse_heading(heading).name == stamp_name or sample.rule(column)
     time_unit = heading_unit or (_stated_time_unit(sample, column) if related else None)
     if time_unit not in ("s", "ms", "us", "ns"):
         return None
@@ -125,11 +125,7 @@ def _subsecond_scale(sample: Sample, column: int, stamp_column: int) -> float | 
     if heading_unit == "ms":
         return scale
     sample.wait_for_more_rows()
-    return (
-        scale
-        if all(0 <= value * scale < 1 for value in _distinct_numbers(sample, column))
-        else None
-    )
+    return scale if all(0 <= v * scale < 1 for v in sample.distinct_numbers(column)) else None
 
 
 def _stamped_time(
@@ -137,9 +133,7 @@ def _stamped_time(
 ) -> TimeColumns:
     """Return these columns with their time zone, AM/PM column, subseconds and reference date."""
     first_row = sample.rows[0]
-    am_pm = [
-        column for column in candidates if re.fullmatch(AM_OR_PM, first_row[column].strip(), re.I)
-    ]
+    am_pm = [c for c in candidates if re.fullmatch(AM_OR_PM, first_row[c].strip(), re.I)]
     texts = (
         text
         for column in columns
@@ -148,16 +142,11 @@ def _stamped_time(
     utc_offset = next((offset for offset in map(utc_offset_in, texts) if offset is not None), None)
     time = TimeColumns(kind, (*columns, *am_pm[:1]), utc_offset=utc_offset)
     first_stamp = parse_timestamps([first_row[columns[0]]])
-    numeric = [
-        column for column in candidates if sample.kind(column) == "number" and column not in columns
-    ]
+    numeric = [c for c in candidates if sample.kind(c) == "number" and c not in columns]
     for column in reversed(numeric):  # so that the leftmost one wins
         value = number(first_row[column])
-        if (
-            first_stamp.date_index[0] >= 0
-            and abs(value) < 1e30
-            and (absolute := absolute_scale([value]))
-        ):
+        is_dated = first_stamp.date_index[0] >= 0
+        if is_dated and abs(value) < 1e30 and (absolute := absolute_scale([value])):
             day = (value * absolute.scale - absolute.epoch) / DAY
             time = replace(time, reference_date=(first_stamp.dates[0], day))
         elif scale := _subsecond_scale(sample, column, columns[-1]):
@@ -175,21 +164,18 @@ def _is_hhmmss(sample: Sample, column: int) -> bool:
     )
     return "hhmmss" in stated.lower() or (
         not _stated_time_unit(sample, column)
-        and (looks_like_hhmmss(_distinct_numbers(sample, column)) or zero_padded)
+        and (looks_like_hhmmss(sample.distinct_numbers(column)) or zero_padded)
     )
 
 
 def _numeric_time(sample: Sample, column: int) -> TimeColumns:
     """Return a column of numbers as the time. Raise an InputError if its unit is unknown."""
-    values, time_unit = _distinct_numbers(sample, column), _stated_time_unit(sample, column)
+    values, time_unit = sample.distinct_numbers(column), _stated_time_unit(sample, column)
     signals = sample.context.signals
-    if (
-        not time_unit
-        and "time" in signals.scaled
-        and NameIndex([signals.renamed["time"]]).find(sample.headings[column])
-    ):
+    scaled_names = NameIndex([signals.renamed["time"]] if "time" in signals.scaled else [])
+    if not time_unit and scaled_names.find(sample.headings[column]):
         return TimeColumns("number", (column,), unit=SCALED)
-    if not time_unit and len(values) == 1 and is_ambiguous_alone(values[0]):
+    if len(values) == 1 and is_ambiguous_alone(values[0]) and (not time_unit or values[0] > 3e4):
         sample.wait_for_more_rows()
     if sum(bool(_COMPACT.fullmatch(cell)) for cell in set(sample.cells(column))) > len(values) / 2:
         return TimeColumns("timestamp", (column,))
@@ -204,79 +190,70 @@ def _numeric_time(sample: Sample, column: int) -> TimeColumns:
 
 def find_time_columns(sample: Sample, candidates: list[int]) -> TimeColumns:
     """Return the table's time, which is searched for among the `candidates` columns."""
-    candidates = sample.with_role("time", candidates) or [
-        column for column in candidates if not sample.rule(column)
-    ]
+    headings, chosen = sample.headings, sample.with_role("time", candidates)
+    candidates = chosen or [column for column in candidates if not sample.rule(column)]
     candidates = candidates[:_MAX_CANDIDATES] + candidates[_MAX_CANDIDATES:][-20:]
     time_name = NameIndex([sample.context.signals.renamed.get("time", "time")])
-    named = sample.with_role("time", candidates) or [
-        column for column in candidates if time_name.find(sample.headings[column])
-    ]
+    named = chosen or [column for column in candidates if time_name.find(headings[column])]
     named.sort(key=lambda column: _stated_time_unit(sample, column) == "ms")
-    preferred = named + [
-        column for column in candidates if heading_matches(TIME_WORDS, sample.headings[column])
-    ]
+    worded = [column for column in candidates if heading_matches(TIME_WORDS, headings[column])]
+    clarity = {column: clarity_of_number(sample, column, headings[column]) for column in worded}
 
     def first_of(kind: str, columns: list[int]) -> int | None:
         return next((column for column in columns if sample.kind(column) == kind), None)
 
+    # Beside another time, one that never changes is something else, such as a heat's start.
+    stamped = [column for column in candidates if sample.kind(column) == "timestamp"]
+    if (unmarked := set(stamped) - {*named, *worded}) and len({*stamped, *named, *worded}) > 1:
+        sample.wait_for_more_rows()
+        constant = {column for column in unmarked if len(set(sample.cells(column))) == 1}
+        others = {*stamped, *named, *worded} - constant
+        if any(len(set(sample.cells(column))) > 1 for column in others):
+            candidates = [column for column in candidates if column not in constant]
     timestamp, date, clock = (
-        first_of(kind, preferred + candidates) for kind in ("timestamp", "date", "clock")
+        first_of(kind, named + worded + candidates) for kind in ("timestamp", "date", "clock")
     )
-    numeric = [column for column in candidates if sample.kind(column) == "number"]
+    written_date, numeric = date, [c for c in candidates if sample.kind(c) == "number"]
     if date is None:  # it may be written as 20260317
-        date = next(
-            (
-                column
-                for column in numeric
-                if parse_timestamps(sample.cells(column)[:1]).date_index[0] >= 0
-            ),
-            None,
-        )
-    numeric_time = first_of("number", sorted(preferred, key=lambda column: column == date))
-    if (
-        numeric_time is not None
-        and timestamp is None
-        and clock is None
-        and _is_hhmmss(sample, numeric_time)
-    ):
-        return (
-            TimeColumns("clock", (numeric_time,), hhmmss=True)
-            if date is None
-            else TimeColumns("timestamp", (date, numeric_time), hhmmss=True)
-        )
+        date = next((c for c in numeric if possible_days(sample.cells(c)[0])), None)
+    worded.sort(key=lambda column: _stated_time_unit(sample, column) in ("h", "d"))
+    clear = named + [column for column in worded if clarity[column] == 2]
+    count = first_of("number", sorted(clear, key=lambda column: column == date))
+    if count is None and timestamp is None and clock is None:
+        count = _weakly_marked_time(sample, [c for c in numeric if c != date], clarity)
+    if count is not None and timestamp is None and clock is None and _is_hhmmss(sample, count):
+        kind, columns = ("clock", (count,)) if date is None else ("timestamp", (date, count))
+        return TimeColumns(kind, columns, hhmmss=True)
     # Plain numbers under exactly the name of the time take precedence over any timestamp.
-    if not (
-        named
-        and numeric_time == named[0]
-        and len([*heading_variants(sample.headings[named[0]])]) == 1
-    ):
+    if not (named and count == named[0] and len([*heading_variants(headings[named[0]])]) == 1):
         if date is not None and clock is not None and timestamp not in named:
             return _stamped_time(sample, "timestamp", (date, clock), candidates)
         if timestamp is not None:
             return _stamped_time(sample, "timestamp", (timestamp,), candidates)
         if in_parts := _time_in_parts(sample, candidates, date):
             return in_parts
-    if numeric_time is not None:
-        return _numeric_time(sample, numeric_time)
+    if count is not None:
+        return _numeric_time(sample, count)
     if clock is not None:
         return _stamped_time(sample, "clock", (clock,), candidates)
-    return _time_under_unknown_heading(sample, numeric) or _fallback_time(
-        sample, first_of("date", preferred + candidates), named
-    )
+    for column in (column for column in numeric if column < 2 and _rises_evenly(sample, column)):
+        return replace(_numeric_time(sample, column), guessed=True)
+    return _fallback_time(sample, written_date, named)
 
 
-def _time_under_unknown_heading(sample: Sample, numeric: list[int]) -> TimeColumns | None:
-    """Find the time among numeric columns by its unit, its epoch or its even steps."""
-    for column in numeric:
+def _weakly_marked_time(sample: Sample, numeric: list[int], clarity: dict[int, int]) -> int | None:
+    """Find the time among numeric columns by its unit or its epoch, or else by the symbol t."""
+    symbols = [column for column in numeric if clarity.get(column)]
+    if numeric not in ([], symbols[:1]):
         sample.wait_for_more_rows()
-        values = _distinct_numbers(sample, column)
-        if _is_mostly_monotonic(values) and (
-            _stated_time_unit(sample, column) or absolute_scale(values)
-        ):
-            return _numeric_time(sample, column)
-    leading = (column for column in numeric if column < 2 and _rises_evenly(sample, column))
-    return next((replace(_numeric_time(sample, column), guessed=True) for column in leading), None)
+    scores = {}
+    for column in numeric:
+        is_steady = _is_mostly_monotonic(values := sample.distinct_numbers(column))
+        has_scale = bool(values and (_stated_time_unit(sample, column) or absolute_scale(values)))
+        # Under the symbol, the first column need not be in order, and neither need a lone row.
+        is_symbol = column in symbols and (is_steady or has_scale or not column or len(values) < 2)
+        scores[column] = 2 * (is_steady and has_scale) + is_symbol * (3 if column == 0 else 1)
+    return max(filter(scores.get, scores), key=scores.__getitem__, default=None)
 
 
 def _fallback_time(sample: Sample, date: int | None, named: list[int]) -> TimeColumns:

@@ -1,35 +1,46 @@
 """Finds the layout of a wide table, which has one column for each signal."""
 
 import re
+from collections import ChainMap
 from dataclasses import replace
 from itertools import takewhile
 
 from moldfem.errors import InputError, quoted
+from moldfem.frames import SCALED
 from moldfem.logs.common.context import Context
-from moldfem.logs.common.signal_names import Match, heading_matches, is_derived
+from moldfem.logs.common.signal_names import heading_matches, is_derived
 from moldfem.logs.layout import preamble
-from moldfem.logs.layout.quality_flags import QualityFlag, find_flag, flag_kind
+from moldfem.logs.layout.quality_flags import flags_by_column, split_flag_heading
 from moldfem.logs.layout.sample import COMMENT_WORDS, Rows, Sample, padded
 from moldfem.logs.layout.table import SignalColumn, Table
-from moldfem.logs.layout.time_columns import TIME_WORDS, TimeColumns, find_time_columns
+from moldfem.logs.layout.time_columns import (
+    TIME_WORDS,
+    TimeColumns,
+    clarity_of_number,
+    find_time_columns,
+)
 from moldfem.tables.headings import statistic
+from moldfem.tables.spelling import OTHER_UNIT, unit
 
 _SAMPLE_ROWS = 50  # the first data rows, which decide the layout
 # The heading of the time at which a maximum or a minimum occurred.
 _TIME_OF_EXTREME = re.compile(r"(?<![a-z])(tmx|tmn|max|min)(?![a-z\])])|of ?(max|min)", re.I)
-_LAST_WORD = re.compile(r"(?<=[\s_.:(\[-])(\w{1,20})[)\]]?$")
 
 
-def _signal_columns(
-    context: Context, headings: list[str], statistics: list[str]
-) -> list[SignalColumn]:
-    """Return the best column for each signal, from left to right."""
-    kinds = [statistic(word) or ("other" if word else "") for word in statistics]
+def _is_flag_of(context: Context, heading: str, signal: int) -> bool:
+    subject, words, _ = split_flag_heading(heading)
+    return bool(words) and any(match.signal == signal for match in context.finder.find(subject))
+
+
+def _signal_columns(context: Context, headings: list[str], stated: list[str]) -> list[SignalColumn]:
+    """Return the best column for each signal, from left to right. `stated` has the statistics."""
+    kinds = [statistic(word) or ("other" if word else "") for word in stated]
     matches = [
         (index, replace(match, statistic=match.statistic or kinds[index]))
         for index, heading in enumerate(headings)
-        if not (_split_flag_heading(context, heading) or is_derived(statistics[index]))
+        if not is_derived(stated[index])
         for match in context.finder.find(heading, index)
+        if match.from_user or not _is_flag_of(context, heading, match.signal)
     ]
     columns = []
     for signal, best in context.finder.best_matches(matches).items():
@@ -45,91 +56,53 @@ def _signal_columns(
     return sorted(columns, key=lambda column: column.indices)
 
 
-def _split_flag_heading(context: Context, heading: str) -> tuple[str, tuple[Match, ...]] | None:
-    """Split a heading such as "TC1 Quality" into its last word and the signals that it flags."""
-    last_word = _LAST_WORD.search(heading.strip()[:1000])
-    if last_word and flag_kind(last_word[1]):
-        flagged = context.finder.find(heading.strip()[: last_word.start()].rstrip(" _.:([-"))
-        if flagged and not any(
-            match.statistic == match.unit == "" for match in context.finder.find(heading)
-        ):
-            return last_word[1], flagged
-    return None
-
-
-def _with_flags(
-    sample: Sample, columns: list[SignalColumn], others: list[int]
-) -> tuple[list[SignalColumn], list[QualityFlag]]:
-    """Return the columns with their flags, and the flags that apply to whole rows.
-
-    A flag applies to the signal that its heading names. Flags that name no signal apply to the
-    signals that they follow, if there are several such pairs, and otherwise to the whole row.
-    """
-    by_signal: dict[int, QualityFlag] = {}
-    unnamed: dict[int, QualityFlag] = {}  # by column
-    for index in others:
-        if not (parts := _split_flag_heading(sample.context, sample.headings[index])):
-            unnamed |= {index: flag} if (flag := find_flag(sample, index)) else {}
-        elif flag := find_flag(sample, index, last_word=parts[0]):
-            by_signal |= {match.signal: flag.for_single_value() for match in parts[1]}
-    adjacent = {
-        column.signal: flag.for_single_value()
-        for column in columns
-        if (flag := unnamed.get(column.indices[-1] + 1))
-    }
-    if len(adjacent) > 1:
-        by_signal, unnamed = adjacent | by_signal, {}
-    # Under a heading that is no word for a flag, "Good" or 192 may describe the product.
-    row_flags = [
-        flag for flag in unnamed.values() if flag_kind(flag.heading) or sample.rule(flag.column)
-    ]
-    return [replace(column, flag=by_signal.get(column.signal)) for column in columns], row_flags
-
-
 def _with_units(
-    sample: Sample, columns: list[SignalColumn], others: list[int], declared_unit: str
+    sample: Sample, columns: list[SignalColumn], others: list[int], head: Rows, header: int
 ) -> list[SignalColumn]:
-    """Fill in each column's unit from a column of units or from the row of units.
+    """Fill in each column's unit from a column of units, the row of units or a list of channels.
 
-    A temperature that still has none gets the `declared_unit`, or else the unit of all the sensors.
+    A temperature that still has none gets the unit that is declared above the `header`, or else
+    that of all the sensors. It also gets a scale that the `head`, the lines above the data, states.
     """
-    signals = sample.context.signals
-    unit_cells = {
-        index: sample.cells(index)[0] for index in others if preamble.is_unit_column(sample, index)
-    }
-    if len(unit_cells) == 1 and len(columns) > 1:  # otherwise each unit follows its value
-        declared_unit = unit_cells.popitem()[1]
-    columns = [
-        replace(
-            column,
-            unit=column.unit
-            or unit_cells.get(column.indices[-1] + 1)
-            or sample.units[column.indices[0]],
-        )
-        for column in columns
+    signals, declared = sample.context.signals, preamble.declared_unit(head[:header])
+    unit_cells = {c: sample.cells(c)[0] for c in others if preamble.is_unit_column(sample, c)}
+    of_temperature = [text for text in unit_cells.values() if unit(text) != OTHER_UNIT]
+    if len(of_temperature) == 1 and len(columns) > 1:  # otherwise each unit follows its value
+        declared, unit_cells = of_temperature[0], {}
+    listed = ChainMap(*(preamble.listed_unit(sample.context, row) for row in head[-2000:]))
+    units = [
+        c.unit or unit_cells.get(c.indices[-1] + 1) or sample.units[c.indices[0]].strip()
+        for c in columns
     ]
-    sensor_units = {column.unit for column in columns if column.signal < len(signals.sensors)}
-    default_unit = declared_unit or (sensor_units.pop() if len(sensor_units) == 1 else "")
-    return [
-        replace(column, unit=column.unit or default_unit)
-        if signals.quantity(column.signal) == "temperature"
-        else column
-        for column in columns
+    units = [
+        text or (listed.get(c.signal, "") if c.signal < len(signals.sensors) else "")
+        for text, c in zip(units, columns)
     ]
+    of_sensors = {text for text, c in zip(units, columns) if c.signal < len(signals.sensors)}
+    default = declared or (of_sensors.pop() if len(of_sensors) == 1 else "")
+    scales = preamble.scale_rows(head)
+    for position, column in enumerate(columns):
+        if signals.quantity(column.signal) == "temperature" and units[position] != SCALED:
+            stated = sample.rule_detail(column.indices[0])  # the user's unit is final
+            scaled = preamble.with_scale(units[position] or default, scales, column.indices[0])
+            units[position] = stated or scaled
+    return [replace(column, unit=text) for column, text in zip(columns, units)]
 
 
-def _is_time_column(sample: Sample, index: int, first_sensor: int) -> bool:
-    heading = sample.headings[index]
+def _clarity_as_time(sample: Sample, index: int, first_sensor: int) -> int:
+    """Return 3 for timestamps, 2 for numbers with a word for time, 1 for those under t, else 0."""
+    heading, kind = sample.headings[index], sample.kind(index)
     if sample.rule(index) or _TIME_OF_EXTREME.search(heading):
-        return False
+        return 0
     last_word = re.split(r"[ ._]", heading.strip())[-1]
-    named = heading_matches(TIME_WORDS, heading) or heading_matches(TIME_WORDS, last_word)
-    if named or sample.kind(index) not in ("timestamp", "clock"):
-        return named and sample.kind(index) in ("timestamp", "clock", "number")
+    names = [text for text in (heading, last_word) if heading_matches(TIME_WORDS, text)]
+    if kind not in ("timestamp", "clock"):
+        return clarity_of_number(sample, index, names[0]) if names and kind == "number" else 0
+    if names or index < first_sensor:
+        return 3
     # After the first sensor, a time that never changes is something else, such as a heat's start.
-    if index > first_sensor:
-        sample.wait_for_more_rows()
-    return index < first_sensor or len(sample.cells(index)) < 3 or len(set(sample.cells(index))) > 1
+    sample.wait_for_more_rows()
+    return 3 * (len(sample.cells(index)) < 3 or len(set(sample.cells(index))) > 1)
 
 
 def _with_times(
@@ -140,7 +113,9 @@ def _with_times(
     Usually one time serves all signals. If time columns alternate with the `sensors` columns, each
     signal takes the nearest time on its left, or on its right if the table starts with a sensor.
     """
-    time_columns = [index for index in others if _is_time_column(sample, index, sensors[0])]
+    clarity = {index: _clarity_as_time(sample, index, sensors[0]) for index in others}
+    best = max([1, *clarity.values()])
+    time_columns = [index for index in others if clarity[index] == best]
     if not any(sensors[0] < index < sensors[-1] for index in time_columns) or (
         time_columns[0] > sensors[0] and time_columns[-1] < sensors[-1]
     ):
@@ -177,9 +152,8 @@ def _sample_rows(headings: list[str], rows: Rows) -> tuple[Rows, bool]:
     required = width - sum(takewhile(bool, optional))
     filled = [row for row in rows if len(row) > 1 or (width == 1 and row)]
     complete = [row for row in filled if len(row) >= required and not "".join(row[width:]).strip()]
-    return [
-        padded(row, width) for row in (complete if len(complete) >= len(filled) / 3 else filled)
-    ], bool(complete)
+    sampled = complete if len(complete) >= len(filled) / 3 else filled
+    return [padded(row, width) for row in sampled], bool(complete)
 
 
 def wide_table(
@@ -192,7 +166,8 @@ def wide_table(
         return None
     below = [padded(row, width) for row in rows[header + 1 : first_row]]
     above = preamble.rows_above_header(rows, header, named[-1])
-    units = preamble.units_row(below, above, named) or [""] * width
+    unlisted = [row for row in above if context.finder.count_sensors(row) != 1 or not named[1:]]
+    units = preamble.units_row(below, unlisted, named) or [""] * width
     statistics = preamble.statistics_row(below + above, named[0]) or [""] * width
     names = preamble.with_time_headings(headings, below + above, named[0])
     for index in range(named[0] + 1, width):  # one name may span the columns of its statistics
@@ -200,41 +175,23 @@ def wide_table(
             names[index], units[index] = names[index - 1], units[index] or units[index - 1]
             named.append(index)
     columns = _signal_columns(context, names, statistics)
-    sensors = [
-        column.indices[0] for column in columns if column.signal < context.finder.sensor_count
-    ]
-    if not sensors:
+    if not (sensors := [c.indices[0] for c in columns if c.signal < context.finder.sensor_count]):
         return None
     data, has_complete_row = _sample_rows(names, rows[first_row : first_row + _SAMPLE_ROWS])
-    sample = Sample(
-        context,
-        names,
-        units,
-        rows=data or [[""] * width],
-        scan_cycles=len(data),
-        more_expected=more_expected,
-    )
+    sample = Sample(context, names, units, data or [[""] * width], len(data), more_expected)
     if not has_complete_row or any(
         heading_matches(TIME_WORDS, heading) and sample.cells(index) and not sample.kind(index)
         for index, heading in enumerate(headings[:200])
     ):
         sample.wait_for_more_rows()  # the first row may be cut off
     others = sorted(set(range(width)) - set(named))
-    columns = _with_units(sample, columns, others, preamble.declared_unit(rows[:header]))
-    columns, flags = _with_flags(sample, columns, others)
+    head = rows[:header] + rows[header + 1 : first_row]
+    columns = _with_units(sample, columns, others, head, header)
+    flags = flags_by_column(sample, {column.signal: column.indices[-1] for column in columns})
+    columns = [replace(column, flags=tuple(flags[column.indices[-1]])) for column in columns]
     columns, times = _with_times(sample, columns, others, sensors)
-    times = [
-        preamble.with_start_and_step(time, rows[:header] + rows[header + 1 : first_row])
-        for time in times
-    ]
+    times = [preamble.with_start_and_step(sample, time, head) for time in times]
     if times[0].kind == "row" and 0 in others:
         sample.wait_for_more_rows()  # these may be rows of ids or offsets above the readings
-    return Table(
-        separator,
-        headings,
-        first_row,
-        times=times,
-        decimal_mark=sample.decimal_mark(sensors),
-        flags=flags,
-        signal_columns=columns,
-    )
+    decimal_mark = sample.decimal_mark(sensors)
+    return Table(separator, headings, first_row, times, decimal_mark, flags[None], columns)

@@ -16,12 +16,15 @@ from moldfem.arrays import Flags, Floats, Integers, Texts, factorize, previous_o
 from moldfem.errors import listing, quoted
 from moldfem.logs.common.context import Context
 from moldfem.logs.layout.quality_flags import FALSE_WORDS, TRUE_WORDS, QualityFlag, flag_code
-from moldfem.tables.spelling import normalized
+from moldfem.tables.spelling import is_ua_measurement, normalized
 
+_PREFIX = re.compile(r".*status(code)?[\s_.:]*(?=\w)|opc[\s_]?(quality_?)?")  # before the word
 _BAD_WORDS = (
     *("bad", "invalid", "uncertain", "questionable", "fault", "error", "fail", "stale", "doubtful"),
     *("schlecht", "ungültig", "плох", "недостовер"),
 )
+_NO_FAULT = re.compile(r"no.*|nein|kein.*|off|null|nan|n/?a|f")
+_FORCED = re.compile("overrid|forced|substitut|simulat")  # such a value is no measurement
 # An alarm counts as good, because a hot reading must not be lost for being hot.
 _GOOD_WORDS = re.compile(r"|-|(good|ok|valid|normal|.*alarm|warn).*|h+|l+|(hi|lo)+|high|low")
 _GOOD = "good"  # the one code that stands for all of _GOOD_WORDS
@@ -35,9 +38,15 @@ def _is_opc_good(code: float) -> bool:
     """Return whether the code is good in OPC DA and Ignition (from 192) or in WinCC (from 128).
 
     The bits above the low byte are a vendor's own, so the low byte decides. Ignition's bad codes
-    also exceed 255, but they have other low bytes.
+    also exceed 255, but they have other low bytes. 216 to 219 mark a forced value.
     """
-    return 128 <= code < 256 or (256 <= code < 2**30 and code % 256 // 4 in (48, 54))
+    return (128 <= code < 256 and code // 4 != 54) or (code < 2**30 and code % 256 // 4 == 48)
+
+
+def _is_ua_status(code: float) -> bool:
+    """Return whether only OPC UA has such a code: a subcode, or info bits with their type bit."""
+    low_bits = code % 2**14
+    return not -(2**29) <= code < 2**30 or (code > 0 and (low_bits == 0 or low_bits // 1024 == 1))
 
 
 def _format_code(code: Code) -> str:
@@ -48,7 +57,8 @@ class QualityDecoder:
     """Learns and applies the meaning of the quality codes under one heading of a log."""
 
     def __init__(self, context: Context, flag: QualityFlag) -> None:
-        self._guesses, self._flag = context.guesses, flag
+        self._guesses, self._context, self._flag = context.guesses, context, flag
+        self._first_words: dict[bool, str] = {}  # one that means good, and one that is unknown
         self._counts: Counter[Code] = Counter()  # the values under each code
         self._repeats: Counter[Code] = Counter()  # those that equal their signal's previous value
         self._changes: Counter[Code] = Counter()  # those that differ from it
@@ -60,44 +70,56 @@ class QualityDecoder:
         """Return a mask of the bad values. `cells` holds the flags. All shapes are (values,)."""
         texts, text_of = factorize(cells.tolist())
         if good_codes := self._flag.good_codes:
-            return np.array(
-                [(normalized(text) or _GOOD) not in good_codes for text in texts], bool
-            )[text_of]
+            is_bad = [(normalized(text) or _GOOD) not in good_codes for text in texts]
+            return np.array(is_bad, bool)[text_of]
         codes = [self._decode(normalized(text)) for text in texts]
         undecided = np.array([not isinstance(code, bool) for code in codes], bool)
         if self._guesses.first_pass and undecided.any():
             rows = np.isfinite(values) & undecided[text_of]
             self._learn(codes, text_of[rows], values[rows], signals[rows])
         self._guesses.set_unresolved(self, self._ambiguity)
-        good = [
-            code
-            if isinstance(code, bool)
-            else code == _GOOD or self._is_good.get(code, self._flag.kind == "status")
-            for code in codes
-        ]
+        known, default = self._is_good | {_GOOD: True}, self._flag.kind == "status"
+        good = [code if isinstance(code, bool) else known.get(code, default) for code in codes]
         return ~np.array(good, bool)[text_of]
 
     def _decode(self, text: str) -> Code | bool:
         """Return whether the value is good if the text alone decides that, and else its code."""
         code, kind = flag_code(text), self._flag.kind
-        if kind == "invalidity":
-            return not (text in TRUE_WORDS or code in (1, -1))
+        word = _PREFIX.sub("", text[:200], count=1)[:40]
+        if kind == "unclear":
+            return self._use_with_warning(text, word.startswith("good") or code == 192)
+        if kind in ("invalidity", "failure"):
+            is_harmless = code == 0 or _NO_FAULT.fullmatch(word) or _GOOD_WORDS.fullmatch(word)
+            return bool(is_harmless or word in FALSE_WORDS)
         if math.isfinite(code):
             return code in (1, -1) if kind == "validity" else code
-        if text.startswith(_BAD_WORDS) or (kind != "status" and text in FALSE_WORDS):
+        if word.startswith(_BAD_WORDS):
             return False
-        if not self._flag.single_value:
-            return True
-        return _GOOD if text in TRUE_WORDS or _GOOD_WORDS.fullmatch(text[:40]) else text[:40]
+        if kind != "status" and (word in FALSE_WORDS or _FORCED.search(word)):
+            return False
+        is_good = word in TRUE_WORDS or _GOOD_WORDS.fullmatch(word)
+        if self._flag.single_value:
+            return _GOOD if is_good else word
+        return len(word) < 2 or self._use_with_warning(text, bool(is_good))
+
+    def _use_with_warning(self, text: str, is_good: bool) -> bool:
+        """Return True, and warn once the column has had both a word for good and another text."""
+        if text:
+            self._first_words.setdefault(is_good, text)
+        if len(self._first_words) == 2:
+            self._context.warn(
+                f"{quoted(self._flag.heading)} looks like a quality flag, but what "
+                f"{quoted(self._first_words[False])} means is unclear, so its values are used. "
+                f"{self._fix_hint(self._first_words[True])}."
+            )
+        return True
 
     def _learn(
         self, codes: list[Code], code_of: Integers, values: Floats, signals: Integers
     ) -> None:
         """Count the values under each code, and decide again which codes are good."""
         previous = previous_of_kind(signals)
-        change = np.abs(
-            values - np.where(previous < 0, self._last_value[signals], values[previous])
-        )
+        change = abs(values - np.where(previous < 0, self._last_value[signals], values[previous]))
         self._last_value[signals] = values
         for counter, mask in (
             (self._counts, np.isfinite(values)),
@@ -123,13 +145,16 @@ class QualityDecoder:
         """Return the good codes if the column follows a known convention."""
         codes = {code for code in self._counts if not isinstance(code, str)}
         opc_good = set(filter(_is_opc_good, codes))
-        if any(code >= 2**30 or code < -(2**29) for code in codes):  # OPC UA
-            return {code for code in codes if 0 <= code < 2**30}
+        is_ua = [_is_ua_status(code) for code in codes - {0}]
+        if max(map(abs, codes), default=0) > 2**29 or (is_ua and all(is_ua)):
+            return {code for code in codes if is_ua_measurement(code)}
         if self._flag.kind == "status":
             return {*(opc_good if 192 in codes else codes)}
         if self._flag.kind == "aveva" or (opc_good == {_AVEVA_INITIAL} and 0 in codes):
             return {0, _AVEVA_INITIAL}
-        return {*opc_good, 100} if opc_good or 100 in codes else None
+        if opc_good or 216 in codes:
+            return {*opc_good}
+        return {100} if 100 in codes else None  # per cent; in OPC DA, 100 is uncertain
 
     def _is_flatlined(self, code: Code) -> bool:
         """Return whether the values under this code only repeat, as those of a failed source do."""

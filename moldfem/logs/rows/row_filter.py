@@ -1,5 +1,7 @@
 """Separates a table's data rows from other lines, which are skipped or start the next table."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from moldfem.arrays import Flags, Integers, Texts, factorize
@@ -7,7 +9,7 @@ from moldfem.errors import InputError
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.records import Records
 from moldfem.logs.common.signal_names import heading_matches
-from moldfem.logs.layout.preamble import has_temperature_unit
+from moldfem.logs.layout.preamble import is_sensor_unit
 from moldfem.logs.layout.sample import COMMENT_WORDS
 from moldfem.logs.layout.search import NoTable, is_labelled
 from moldfem.logs.rows.cell_array import CellArray, is_cut_off, split_lines
@@ -22,7 +24,7 @@ _MAX_UNTIMED_ROWS = 5000  # reading stops after this many rows without a time, i
 def no_rows_error(context: Context) -> NoTable:
     return NoTable(
         f"no row could be read: {context.summary.causes()}. Each row needs a time, and one cell "
-        "under each heading."
+        "under each heading. Or name the columns by position, as in --read-as '#1=time'."
     )
 
 
@@ -46,10 +48,10 @@ class RowFilter:
             else max(*self._value_columns, *time_columns, table.long.name if table.long else 0)
         )
         self._ends_with_comment = heading_matches(COMMENT_WORDS, table.headings[-1])
-        self._rows_are_labelled = is_labelled(
-            split(first_row, table.separator), self._value_columns
-        )
+        first_cells = split(first_row, table.separator)
+        self._rows_are_labelled = is_labelled(first_cells, self._value_columns)
         self._previous_row: list[str] = []
+        self._last_cells: dict[int, str] = {}
         self._good_count = self._too_wide_count = self._untimed_count = 0
         self.trailing_lines: list[str] = []  # since the last row; they may be the next preamble
 
@@ -63,22 +65,16 @@ class RowFilter:
                 "many rows have more cells than headings, as when decimal commas are not quoted. "
                 "Export the log with ';' between cells, or with decimal points."
                 if self._table.separator == ","
-                else "many rows have more cells than headings. Give each column a heading."
+                else "many rows have more cells than headings. Give each column a heading, or "
+                "name each by its position, as in --read-as '#3=NAME'."
             )
 
     def is_new_units_row(self, line: str) -> bool:
         """Return whether the line is a row of units that differs from the table's own."""
         row = split(line, self._table.separator)
         cells = [row[column] for column in self._value_columns[:20] if column < len(row)]
-        return (
-            not self._table.long
-            and line not in self._head
-            and any(
-                has_temperature_unit(cell) and not cell.strip()[:1].isdigit()
-                for cell in cells
-                if len(cell) < 12
-            )
-        )
+        words = (cell for cell in cells if len(cell) < 12 and not cell.strip()[:1].isdigit())
+        return not self._table.long and line not in self._head and any(map(is_sensor_unit, words))
 
     def _starts_new_table(self, line: str) -> bool:
         table, finder = self._table, self._context.finder
@@ -88,8 +84,7 @@ class RowFilter:
         if table.long:
             return finder.count_sensors(row) > 2 or len(set(row) & set(table.headings) - {""}) > 1
         splits = (
-            split(line, separator)
-            for separator in {table.separator, *set(separators_in([line])) - {" "}}
+            split(line, mark) for mark in {table.separator, *{*separators_in([line])} - {" "}}
         )
         sensor_count = sum(column.signal < finder.sensor_count for column in table.signal_columns)
         return self.is_new_units_row(line) or any(
@@ -104,9 +99,8 @@ class RowFilter:
         A data row has a number under one of the first signals, or is at least no header or label.
         """
         leading = [column.indices[0] for column in self._table.signal_columns[:3]]
-        is_data = np.isfinite(parse_numbers(cells[:, leading], self._table.decimal_mark)).any(
-            axis=1
-        )
+        numbers = parse_numbers(cells[:, leading], self._table.decimal_mark)
+        is_data = np.isfinite(numbers).any(axis=1)
         for index in np.flatnonzero(~is_data).tolist():
             is_data[index] = (
                 bool("".join(cells[index]).strip())
@@ -117,6 +111,17 @@ class RowFilter:
             is_data &= [not cell.strip()[:1].isalpha() for cell in cells[:, 0]]
         return is_data
 
+    def _fill_in(self, cells: Texts) -> dict[int, str]:
+        """Give each row of a long table its tag and time. Return the last cells of the time."""
+        long, last = self._table.long, dict(self._last_cells)
+        if long and long.tags_by_id:
+            cells[:, long.name] = [long.tags_by_id.get(c.strip(), c) for c in cells[:, long.name]]
+        for column in long.sparse if long else ():
+            filled = accumulate(cells[:, column], lambda a, b: b or a, initial=last.get(column, ""))
+            cells[:, column] = list(filled)[1:]
+            last[column] = cells[-1, column]
+        return last
+
     def read(
         self, lines: list[str], line_numbers: Integers, searched_up_to: int
     ) -> tuple[Records | None, int]:
@@ -125,6 +130,7 @@ class RowFilter:
         Lines up to the number `searched_up_to` have already been tried as the start of a table.
         """
         block = split_lines(lines, self._table.separator, len(self._table.headings))
+        last_cells = self._fill_in(block.cells)
         relevant = self._reader.relevant_rows(block.cells)
         cells = block.cells if relevant.all() else block.cells[relevant]
         times = [time_reader.parse(cells) for time_reader in self._reader.time_readers]
@@ -135,49 +141,34 @@ class RowFilter:
             else self._data_rows_without_times(cells, lines)
         )
         for index in self._possible_headers(block, relevant, timed):
-            if (
-                lines[index]
-                and line_numbers[index] > searched_up_to
-                and self._starts_new_table(lines[index])
-            ):
-                records = (
-                    self.read(lines[:index], line_numbers[:index], searched_up_to)[0]
-                    if index
-                    else None
-                )
-                return records, index
+            is_new = lines[index] and line_numbers[index] > searched_up_to
+            if is_new and self._starts_new_table(lines[index]):
+                before = lines[:index], line_numbers[:index], searched_up_to
+                return self.read(*before)[0] if index else None, index
+        self._last_cells = last_cells
         good = self._good_rows(block, lines, line_numbers, relevant, timed)
         last = int(np.flatnonzero(good).max(initial=-1))
-        self.trailing_lines = ([] if last >= 0 else self.trailing_lines)[-200:] + lines[last + 1 :][
-            -200:
+        self.trailing_lines = [*([] if last >= 0 else self.trailing_lines), *lines[last + 1 :]][
+            -400:
         ]
         if last < 0:
             return None, len(lines)
         if not (keep := good[relevant]).all():
             cells = cells[keep]
             times = [(stamps[keep], valid[keep]) for stamps, valid in times]
-        self._drop_cut_off_value(
-            cells, block.counts[last], lines[last], line_numbers[last : last + 1]
-        )
+        self._drop_cut_off_value(cells, block.counts[last], lines[last], line_numbers[[last]])
         self._good_count += len(cells)
         return self._reader.records(cells, times, line_numbers[good]), len(lines)
 
-    def _drop_cut_off_value(
-        self, cells: Texts, cell_count: int, line: str, line_number: Integers
-    ) -> None:
+    def _drop_cut_off_value(self, cells: Texts, count: int, line: str, number: Integers) -> None:
         """Empty the last cell of the last row, if the file ends in the middle of that value."""
         previous = cells[-2].tolist() if len(cells) > 1 else self._previous_row
-        row = cells[-1, :cell_count].tolist()
-        self._previous_row = cells[-1].tolist()
-        if (
-            isinstance(line, UnterminatedLine)
-            and cell_count - 1 in self._value_columns
-            and is_cut_off(row, previous)
-        ):
-            self._context.summary.skip(
-                line_number, "its last value looks cut off", row[-1:], whole_row=False
-            )
-            cells[-1, cell_count - 1] = ""
+        row, self._previous_row = cells[-1, :count].tolist(), cells[-1].tolist()
+        ends_in_value = isinstance(line, UnterminatedLine) and count - 1 in self._value_columns
+        if ends_in_value and is_cut_off(row, previous):
+            reason = "its last value looks cut off"
+            self._context.summary.skip(number, reason, row[-1:], whole_row=False)
+            cells[-1, count - 1] = ""
 
     def _possible_headers(self, block: CellArray, relevant: Flags, timed: Flags) -> list[int]:
         """Return the lines that may be a header. For each unknown tag, one line is enough."""
@@ -202,39 +193,28 @@ class RowFilter:
         good = timed & ~too_short & ~too_wide
         if good.all():
             return good
-        table = self._table
-        summary = self._context.summary
-        lost = ~good
+        table, summary, lost = self._table, self._context.summary, ~good
         if table.long:
             tags = block.cells[:, table.long.name]
-            unknown = (
-                ~relevant & ~too_short & (tags != "") & (tags != table.headings[table.long.name])
-            )
+            is_tag = (tags != "") & (tags != table.headings[table.long.name])
+            unknown = ~relevant & ~too_short & is_tag
             summary.skip(line_numbers[unknown], "not a signal of this model", tags[unknown])
             lost &= ~unknown
         for index in np.flatnonzero(lost).tolist():  # blank lines and repeated headers are no loss
-            lost[index] = lines[index] not in self._head and bool(
-                lines[index].strip(table.separator + ' \t"')
-            )
+            is_blank = not lines[index].strip(table.separator + ' \t"')
+            lost[index] = not (is_blank or lines[index] in self._head)
         untimed, malformed = np.flatnonzero(lost & ~timed), lost & timed
         self._untimed_count += len(untimed)
         self._too_wide_count += int((malformed & too_wide).sum())
-        has_times = bool(table.times[0].columns)
-        time_texts = (
-            self._reader.time_readers[0].texts(block.cells[untimed])
-            if has_times
-            else [""] * len(untimed)
-        )
-        summary.skip(
-            line_numbers[untimed],
-            reason="no valid time" if has_times else "no readings",
-            examples=[
-                text.strip() or lines[index].strip() for text, index in zip(time_texts, untimed)
-            ],
-        )
-        unfinished = (np.arange(len(lines)) == len(lines) - 1) & isinstance(
-            lines[-1], UnterminatedLine
-        )
+        reason, examples = "no readings", [lines[index].strip() for index in untimed]
+        if table.times[0].columns:
+            reason, times = (
+                "no valid time",
+                self._reader.time_readers[0].texts(block.cells[untimed]),
+            )
+            examples = [time.strip() or line for time, line in zip(times, examples)]
+        summary.skip(line_numbers[untimed], reason, examples)
+        unfinished = np.array([isinstance(line, UnterminatedLine) for line in lines])
         summary.skip(line_numbers[malformed & too_short & ~unfinished], "too few cells")
         summary.skip(line_numbers[malformed & too_short & unfinished], "cut off")
         summary.skip(line_numbers[malformed & too_wide], "more cells than headings")

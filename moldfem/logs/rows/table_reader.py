@@ -1,22 +1,26 @@
 """Converts the data rows of one table into records, a block at a time."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from moldfem.arrays import Flags, Floats, Integers, Texts, factorize, members
+from moldfem.errors import quoted
 from moldfem.frames import SCALED
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.records import FAULT, SINGLE_VALUE, Records, row_records, value_records
 from moldfem.logs.layout.preamble import trailing_unit
-from moldfem.logs.layout.quality_flags import QualityFlag
+from moldfem.logs.layout.quality_flags import QualityFlag, split_flag_heading
 from moldfem.logs.layout.table import LongColumns, Table
 from moldfem.logs.rows.quality import QualityDecoder
 from moldfem.logs.rows.series import FieldSelector, TagSelector
 from moldfem.logs.rows.time_reader import Timeline, TimeReader
 from moldfem.logs.rows.value_reader import ValueReader
 from moldfem.logs.times.timestamps import Timestamps
+from moldfem.tables.headings import split_scale
 
 ParsedTimes = list[tuple[Timestamps, Flags]]  # the result of `parse` for each time reader
 
@@ -26,9 +30,7 @@ class TableReader:
 
     def __init__(self, context: Context, table: Table, sheet: str, timeline: Timeline) -> None:
         self._context, self.table, self.sheet = context, table, sheet
-        self.time_readers = [
-            TimeReader(context, table, time, sheet, timeline) for time in table.times
-        ]
+        self.time_readers = [TimeReader(context, table, t, sheet, timeline) for t in table.times]
         self._value_reader = ValueReader(context, table.decimal_mark)
 
     def relevant_rows(self, cells: Texts) -> Flags:
@@ -47,10 +49,10 @@ class TableReader:
         decoder = self._context.guesses.evidence(
             replace(flag, column=0), lambda: QualityDecoder(self._context, flag)
         )
-        cells, signals = (
-            np.broadcast_to(array, values.shape).ravel() for array in (cells, signals)
-        )
+        cells, signals = (np.broadcast_to(part, values.shape).ravel() for part in (cells, signals))
         bad = decoder.bad_values(cells, values.ravel(), signals)
+        if self.table.is_messages and not flag.single_value:  # it is about the values that came
+            bad &= ~np.isnan(values.ravel())
         texts, text_of = factorize(cells[bad].tolist())
         for text, count in zip(texts, np.bincount(text_of).tolist()):
             self._context.summary.count_faults(f"{flag.heading} {text.strip()}", count)
@@ -63,11 +65,8 @@ class TableReader:
         """
         timed = np.isfinite(seconds)
         if not timed.all():
-            self._context.summary.skip(
-                line_numbers[~timed],
-                "no valid time",
-                self.time_readers[0].texts(cells[~timed][:50]),
-            )
+            examples = self.time_readers[0].texts(cells[~timed][:50])
+            self._context.summary.skip(line_numbers[~timed], "no valid time", examples)
         return timed
 
 
@@ -80,30 +79,24 @@ class WideReader(TableReader):
         self._signals = np.array([column.signal for column in columns])
         self._time_index = np.array([column.time_index for column in columns])
         # (2, signals): both rows are equal, unless a signal has a minimum and a maximum.
-        self._column_pairs = np.array(
-            [(column.indices[0], column.indices[-1]) for column in columns]
-        ).T
+        self._column_pairs = np.array([[c.indices[end] for c in columns] for end in (0, -1)])
         # These hold positions in `columns`, grouped so that each group is converted in one call.
         self._by_unit: dict[tuple[int, str], list[int]] = defaultdict(list)
         self._by_flag: dict[QualityFlag, list[tuple[int, int]]] = defaultdict(list)
         for position, column in enumerate(columns):
-            quantity_key = max(
-                column.signal, context.finder.sensor_count - 1
-            )  # one for all sensors
+            quantity_key = max(column.signal, context.finder.sensor_count - 1)  # one for sensors
             self._by_unit[quantity_key, column.unit].append(position)
-            for flag in filter(None, (*table.flags, column.flag)):
+            for flag in (*table.flags, *column.flags):
                 self._by_flag[replace(flag, column=0)].append((position, flag.column))
 
     def _read_values(self, cells: Texts) -> Floats:
         """Return the values, with one column for each of the table's signals."""
         values = np.empty((len(cells), len(self._signals)))
         for (_, unit), group in self._by_unit.items():
-            first, second = self._column_pairs[:, group]
-            block = self._value_reader.read(cells[:, first], self._signals[group], unit)
+            (first, second), signals = self._column_pairs[:, group], self._signals[group]
+            block = self._value_reader.read(cells[:, first], signals, unit)
             if (first != second).any():
-                block = (
-                    block + self._value_reader.read(cells[:, second], self._signals[group], unit)
-                ) / 2
+                block = (block + self._value_reader.read(cells[:, second], signals, unit)) / 2
             values[:, group] = block
         for flag, pairs in self._by_flag.items():
             group, flag_columns = map(list, zip(*pairs))
@@ -119,9 +112,8 @@ class WideReader(TableReader):
             seconds[rows, index], offset[rows, index] = time_reader.read(
                 stamps, rows, cells, signal=np.zeros_like(rows)
             )
-        if not (
-            timed := self._timed_rows(np.fmax.reduce(seconds, axis=1), cells, line_numbers)
-        ).all():
+        timed = self._timed_rows(np.fmax.reduce(seconds, axis=1), cells, line_numbers)
+        if not timed.all():
             cells, seconds, offset = cells[timed], seconds[timed], offset[timed]
         values = self._read_values(cells)
         if len(self.time_readers) > 1:
@@ -144,38 +136,39 @@ class LongReader(TableReader):
 
     def relevant_rows(self, cells: Texts) -> Flags:
         tags, tag_of = factorize(cells[:, self._columns.name].tolist())
-        return np.array([bool(self._context.finder.find(tag)) for tag in tags], bool)[tag_of]
+        is_signal = np.array([bool(self._context.finder.find(tag)) for tag in tags], bool)
+        self._warn_of_flag_rows(compress(tags, ~is_signal))
+        return is_signal[tag_of]
+
+    def _warn_of_flag_rows(self, skipped: Iterable[str]) -> None:
+        """Warn if any of these tags or fields, whose rows are skipped, is a signal's flag."""
+        for subject, words, _ in map(split_flag_heading, skipped):
+            if words and (not subject or self._context.finder.find(subject)):
+                self._context.warn(
+                    f"{quoted(words)} looks like a quality flag, but has rows of its own, so it is "
+                    "not applied. Export it as a column, or export only the good values."
+                )
 
     def records(self, cells: Texts, times: ParsedTimes, line_numbers: Integers) -> Records:
         context = self._context
         tags, tag_of = factorize(cells[:, self._columns.name].tolist())
-        tag_matches = context.guesses.evidence(
-            (self.sheet, "tags"), lambda: TagSelector(context)
-        ).matches(tags)
+        selector = context.guesses.evidence((self.sheet, "tags"), lambda: TagSelector(context))
+        tag_matches = selector.matches(tags)
         signal = np.array([matches[0].signal if matches else -1 for matches in tag_matches])[tag_of]
         rows, unselected = np.flatnonzero(signal >= 0), signal < 0
-        context.summary.skip(
-            line_numbers[unselected],
-            "another tag is used for its signal",
-            cells[unselected, self._columns.name],
-        )
+        other_tags, skip = cells[unselected, self._columns.name], context.summary.skip
+        skip(line_numbers[unselected], "another tag is used for its signal", other_tags)
         seconds, offset = np.full((2, len(cells)), np.nan)
-        seconds[rows], offset[rows] = self.time_readers[0].read(
-            times[0][0], rows, cells, signal[rows]
-        )
-        rows = rows[
-            self._timed_rows(
-                seconds[rows], cells[rows] if unselected.any() else cells, line_numbers[rows]
-            )
-        ]
+        (time_reader,), ((stamps, _),) = self.time_readers, times
+        seconds[rows], offset[rows] = time_reader.read(stamps, rows, cells, signal[rows])
+        selected = cells[rows] if unselected.any() else cells
+        rows = rows[self._timed_rows(seconds[rows], selected, line_numbers[rows])]
         for column in self._columns.qualifiers:
             if len(rows):
-                keep = self._field_selector(column).select(
-                    cells[rows, column].tolist(), signal[rows], seconds[rows]
-                )
-                context.summary.skip(
-                    line_numbers[rows[~keep]], "another field", cells[rows[~keep], column]
-                )
+                fields = cells[rows, column].tolist()
+                keep = self._field_selector(column).select(fields, signal[rows], seconds[rows])
+                skip(line_numbers[rows[~keep]], "another field", cells[rows[~keep], column])
+                self._warn_of_flag_rows(set(cells[rows[~keep], column]))
                 rows = rows[keep]
         if not len(rows):
             return np.empty(0, SINGLE_VALUE)
@@ -186,9 +179,7 @@ class LongReader(TableReader):
         records = value_records(seconds[rows], offset[rows], signal[rows], values)
         # If one tag is both water_in and water_out, its records are repeated for the second signal.
         if any(len(matches) > 1 for matches in tag_matches):
-            second = np.array(
-                [matches[-1].signal if matches[1:] else -1 for matches in tag_matches]
-            )[tag_of[rows]]
+            second = np.array([m[-1].signal if m[1:] else -1 for m in tag_matches])[tag_of[rows]]
             records = np.repeat(records, 1 + (second >= 0))
             records["signal"][np.cumsum(1 + (second >= 0))[second >= 0] - 1] = second[second >= 0]
         return records
@@ -208,9 +199,7 @@ class LongReader(TableReader):
             return factorize(cells[rows, self._columns.unit].tolist())
         for column in self._columns.qualifiers:
             fields, field_of = factorize(cells[rows, column].tolist())
-            units = [
-                trailing_unit(field) if field[:4].lower() == "temp" else "" for field in fields
-            ]
+            units = [trailing_unit(text) if text[:4].lower() == "temp" else "" for text in fields]
             if any(units):
                 return units, field_of
         return [""], np.zeros_like(rows)
@@ -224,24 +213,16 @@ class LongReader(TableReader):
         row_units, row_unit_of = self._row_units(cells, rows)
         channel = np.maximum(signal - len(signals.sensors) + 1, 0)  # 0 for all sensors
         # Rows with the same units and channel are converted together.
-        group_key = (row_unit_of * len(tag_units) + tag_unit_of[tag_of]) * len(
-            signals.names
-        ) + channel
-        values = np.empty(len(rows))
-        for group in members(group_key):
-            first = group[0]
-            unit = tag_units[tag_unit_of[tag_of[first]]]
-            if unit != SCALED:
-                unit = (
-                    row_units[row_unit_of[first]].strip()
-                    or unit
-                    or (
-                        self._columns.default_unit
-                        if signals.quantity(signal[first]) == "temperature"
-                        else ""
-                    )
+        units_key, values = row_unit_of * len(tag_units) + tag_unit_of[tag_of], np.empty(len(rows))
+        for group in members(units_key * len(signals.names) + channel):
+            first, texts = group[0], cells[rows[group], self._columns.value]
+            is_temperature = signals.quantity(signal[first]) == "temperature"
+            default = self._columns.default_unit if is_temperature else ""
+            if (unit := tag_units[tag_unit_of[tag_of[first]]]) != SCALED:
+                stated, factor = (
+                    row_units[row_unit_of[first]].strip() or unit,
+                    split_scale(default)[0],
                 )
-            values[group] = self._value_reader.read(
-                cells[rows[group], self._columns.value], signal[group], unit
-            )
+                unit = f"{factor} {stated}" if stated and factor != 1 else stated or default
+            values[group] = self._value_reader.read(texts, signal[group], unit)
         return np.where(np.isnan(values), FAULT, values)  # a row without a value reports a loss

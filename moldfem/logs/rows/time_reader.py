@@ -51,24 +51,13 @@ class TimeReader:
         self._decimal_mark = table.decimal_mark
         self._headings = list(map(table.name_of, time.columns))
         self.style = {"timestamp": "local", "row": "row"}.get(time.kind, "seconds")
-        self._clock_changes = ClockChanges(
-            context.guesses,
-            signal_count=len(context.signals.names),
-            dated=time.kind != "clock",
-            repeated_hour_ends=timeline.repeated_hour_ends,
-        )
+        changes = ClockChanges(context, time.kind != "clock", timeline.repeated_hour_ends)
         if time.kind == "clock":
-            self._clock_changes = timeline.undated_changes = (
-                timeline.undated_changes or self._clock_changes
-            )
+            changes = timeline.undated_changes = timeline.undated_changes or changes
+        self._clock_changes = changes
         self._numeric_decoder = context.guesses.evidence(
             (sheet, time.columns, time.unit),
-            lambda: NumericTimeDecoder(
-                context.guesses,
-                "".join(self._headings),
-                time.unit,
-                context.signals.scaled.get("time"),
-            ),
+            lambda: NumericTimeDecoder(context, "".join(self._headings), time.unit),
         )
         self._date_decoder: DateDecoder | None = None  # of the latest ambiguous date
         self._step_count = 0
@@ -100,14 +89,10 @@ class TimeReader:
         """Return the times as written, and which rows have a valid one. This makes no guesses."""
         kind, count = self.time.kind, len(cells)
         if kind not in ("timestamp", "clock"):
-            numbers = (
-                parse_numbers(cells[:, self.time.columns[0]], self._decimal_mark, grouped=True)
-                if kind == "number"
-                else np.zeros(count)
-            )
-            return Timestamps([], np.full(count, -1), numbers, np.full(count, np.nan)), np.isfinite(
-                numbers
-            )
+            numbers, no_offsets = np.zeros(count), np.full(count, np.nan)
+            for column in self.time.columns:
+                numbers = parse_numbers(cells[:, column], self._decimal_mark, grouped=True)
+            return Timestamps([], np.full(count, -1), numbers, no_offsets), np.isfinite(numbers)
         texts = np.fromiter(self.texts(cells), object, count)
         is_new = np.append(True, texts[1:] != texts[:-1])[:count]  # a long table repeats each time
         stamps = parse_timestamps(texts[is_new].tolist())[np.cumsum(is_new) - 1]
@@ -122,12 +107,10 @@ class TimeReader:
         The seconds run without clock changes, and are NaN where the time is invalid. Adding the
         offset gives the time as written.
         """
-        time, zeros = self.time, np.zeros(len(rows))
+        time, zeros, no_offsets = self.time, np.zeros(len(rows)), np.full(len(rows), np.nan)
         if time.kind == "row":
             self._timeline.row_count += len(rows)
-            return np.arange(
-                self._timeline.row_count - len(rows), self._timeline.row_count, dtype=float
-            ), zeros
+            return self._timeline.row_count + np.arange(-len(rows), 0.0), zeros
         if time.kind == "step":
             self._step_count += len(rows)
             steps = np.arange(self._step_count - len(rows), self._step_count)
@@ -135,22 +118,16 @@ class TimeReader:
         if time.kind == "number":
             local = self._numeric_decoder.to_seconds(stamps.clock[rows])
             self.style = self._numeric_decoder.scale.style
-            if self.style != "local":
-                return (
-                    self._add_start_time(local)
-                    if self._counts_from_start(local)
-                    else (local, zeros)
-                )
-            return self._remove_clock_changes(local, np.full(len(rows), np.nan), signal)
+            if self.style == "local":
+                return self._remove_clock_changes(local, no_offsets, signal)
+            return self._add_start_time(local) if self._counts_from_start(local) else (local, zeros)
         local = np.nan_to_num(stamps.clock[rows])
         if time.subsecond_column is not None:
-            fraction = (
-                parse_numbers(cells[rows, time.subsecond_column], self._decimal_mark)
-                * time.subsecond_scale
-            )
+            fraction = parse_numbers(cells[rows, time.subsecond_column], self._decimal_mark)
+            fraction *= time.subsecond_scale
             local += np.where((fraction >= 0) & (fraction < 1) & (local % 1 == 0), fraction, 0)
         if time.kind == "clock":
-            return self._remove_clock_changes(local, np.full(len(rows), np.nan), signal)
+            return self._remove_clock_changes(local, no_offsets, signal)
         used_dates, date_of = np.unique(stamps.date_index[rows], return_inverse=True)
         days = self._to_days([stamps.dates[index] for index in used_dates.tolist()])
         return self._remove_clock_changes(local + DAY * days[date_of], stamps.offset[rows], signal)
@@ -185,11 +162,8 @@ class TimeReader:
         if column_offset is not None or not np.isnan(utc_offset).all():
             self.style = "zoned"
         offset = np.where(np.isnan(utc_offset), column_offset or 0.0, utc_offset)
-        shift = self._clock_changes.shifts(
-            local[naive],
-            signal[naive],
-            guessed_dates=self._date_decoder is not None and not self._date_decoder.given_order,
-        )
+        guessed_dates = self._date_decoder is not None and not self._date_decoder.given_order
+        shift = self._clock_changes.shifts(local[naive], signal[naive], guessed_dates)
         self._summer_time_ended |= dated and bool(shift.any())
         offset[naive] -= shift
         return local - offset, offset
@@ -200,10 +174,8 @@ class TimeReader:
         starts = guesses.evidence("starts", _FileStarts)
         if start and not self._start_recorded and len(seconds) and not guesses.streaming:
             self._start_recorded = True
-            if (
-                starts.by_first_time.setdefault(float(seconds[0]), start) != start
-                and not starts.differ
-            ):
+            earlier_start = starts.by_first_time.setdefault(float(seconds[0]), start)
+            if earlier_start != start and not starts.differ:
                 starts.differ = guesses.revised = True
         return starts.differ
 

@@ -10,10 +10,12 @@ from moldfem.frames import SCALED
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.records import FAULT
 from moldfem.tables import spelling
+from moldfem.tables.headings import split_scale
 from moldfem.text_codes import code_of
 from moldfem.units import CONVERSIONS
 
 _NUMBER_WITH_UNIT = re.compile(r"([+-]?[\d.,]{1,30})\s?(\D{1,12})")
+_COLDEST = 10.0  # degrees: if a scale gives less for all first readings, it does not apply
 _NO_VALUE = ("", "nan", "na", "null", "none")  # what programs write for a missing value
 
 
@@ -47,9 +49,8 @@ def parse_numbers(cells: Texts, decimal_mark: str | None, grouped: bool = False)
     if not grouped:
         distinct = [cell.replace(",", ".") if "." not in cell else cell for cell in distinct]
         decimal_mark = None
-    return np.array([_parse_number(cell, decimal_mark) for cell in distinct])[index].reshape(
-        cells.shape
-    )
+    numbers = np.array([_parse_number(cell, decimal_mark) for cell in distinct])
+    return numbers[index].reshape(cells.shape)
 
 
 class ValueReader:
@@ -58,25 +59,39 @@ class ValueReader:
     def __init__(self, context: Context, decimal_mark: str | None) -> None:
         self._context, self._signals, self._decimal_mark = context, context.signals, decimal_mark
 
-    def _resolve_unit(self, signal: int, unit_text: str) -> str:
-        """Return the standard name of the stated unit, or the signal's default unit."""
-        quantity, stated = self._signals.quantity(signal), _stated_unit(unit_text)
-        if (rule := self._context.overrides.rule_for(stated)) and rule.role == "unit":
-            stated = rule.detail
-        unit = spelling.unit(stated) if stated else self._signals.default_unit(signal)
-        if unit is None or unit not in CONVERSIONS[quantity]:
-            known = list(CONVERSIONS[quantity])
+    def _converted(self, values: Floats, signals: Integers, unit_text: str) -> Floats:
+        """Return the values in SI units. Without a stated unit, the signal's default applies."""
+        signal, stated, summary = (
+            int(signals.flat[0]),
+            _stated_unit(unit_text),
+            self._context.summary,
+        )
+        quantity, name = self._signals.quantity(signal), self._signals.names[signal]
+        if unit_text == SCALED:
+            summary.set_unit(signals, SCALED, assumed=False)
+            return self._signals.scaled[name][0] * values + self._signals.scaled[name][1]
+        rule = self._context.overrides.rule_for(stated)
+        is_given = rule is not None and rule.role == "unit"
+        factor, text = split_scale(rule.detail if rule and is_given else stated)
+        usual = self._signals.default_unit(signal)
+        unit = spelling.unit(text) if text else usual
+        known, problem = list(CONVERSIONS[quantity]), f"is no known unit of {quantity}"
+        if unit in known and factor != 1 and not is_given:
+            is_small = quantity == "temperature" and 0 < factor * values.max() < _COLDEST
+            if (values % 1).any() or (is_small and not summary.units[signal]):
+                unit, problem = None, "may be only its resolution, since the values need no scale"
+        if unit not in known:
             raise InputError(
-                f"{quoted(self._signals.names[signal])} is given in {quoted(unit_text)}, which is "
-                f"no known unit of {quantity}. If it means one of {listing(known, 12)}, say which, "
-                f"as with --read-as {quoted(f'{_stated_unit(unit_text)}=unit [{known[0]}]')}."
+                f"{quoted(name)} is given in {quoted(unit_text)}, which {problem}. If it means one "
+                f"of {listing(known, 12)}, or a fraction such as 0.1 {usual}, say which, as "
+                f"with --read-as {quoted(f'{stated}=unit [{usual}]')}."
             )
-        return unit
+        summary.set_unit(signals, unit, assumed=not text, factor=factor)
+        return CONVERSIONS[quantity][unit][0] * factor * values + CONVERSIONS[quantity][unit][1]
 
     def read(self, cells: Texts, signals: Integers, unit_text: str) -> Floats:
         """Return the values of cells of any shape. All `signals` share one quantity and unit."""
-        signal = int(signals.flat[0])
-        quantity = self._signals.quantity(signal)
+        quantity = self._signals.quantity(int(signals.flat[0]))
         if quantity == "text":
             texts, index = factorize(cells.ravel().tolist())
             self._context.summary.set_unit(signals, "text", assumed=False)
@@ -92,17 +107,10 @@ class ValueReader:
         special = ~(np.abs(values) < 999)  # text, or large enough to be a fault marker
         if special.any():
             allows_999 = unit_text == SCALED or quantity.endswith("length")
-            markers = spelling.FAULT_COUNTS if allows_999 else spelling.FAULT_NUMBERS
-            special[special] = ~(np.abs(values[special]) < 1e30) | np.isin(values[special], markers)
+            allows_999 |= split_scale(_stated_unit(unit_text))[0] != 1
+            special[special] = spelling.is_fault_code(values[special], allows_999)
         if not special.all():
-            unit = SCALED if unit_text == SCALED else self._resolve_unit(signal, unit_text)
-            scale, shift = (
-                self._signals.scaled[self._signals.names[signal]]
-                if unit == SCALED
-                else CONVERSIONS[quantity][unit]
-            )
-            values = scale * np.where(special, 0, values) + shift
-            self._context.summary.set_unit(signals, unit, assumed=not _stated_unit(unit_text))
+            values = self._converted(np.where(special, 0, values), signals, unit_text)
         if special.any():
             texts, index = factorize(cells[special].tolist())
             distinct_values = [
@@ -116,16 +124,11 @@ class ValueReader:
         """Read a missing value, a number with a unit or a fault marker that `count` cells hold."""
         if text.casefold() in _NO_VALUE:
             return np.nan
-        signal = int(signals.flat[0])
-        quantity = self._signals.quantity(signal)
+        quantity = self._signals.quantity(int(signals.flat[0]))
         if (match := _NUMBER_WITH_UNIT.fullmatch(text)) and spelling.unit(match[2]):
-            value = spelling.number(
-                match[1], None if quantity == "temperature" else self._decimal_mark
-            )
-            if abs(value) < np.inf and value not in spelling.FAULT_NUMBERS:
-                unit = self._resolve_unit(signal, match[2])
-                self._context.summary.set_unit(signals, unit, assumed=False)
-                scale, shift = CONVERSIONS[quantity][unit]
-                return scale * value + shift
+            mark = None if quantity == "temperature" else self._decimal_mark
+            value = np.array(spelling.number(match[1], mark))
+            if not spelling.is_fault_code(value, quantity.endswith("length")):
+                return float(self._converted(value, signals, match[2]))
         self._context.summary.count_faults(text, count)
         return FAULT

@@ -1,4 +1,4 @@
-"""Converts JSON lines, such as MQTT messages, into the lines of a table."""
+"""Converts messages into the lines of a table: JSON lines, or InfluxDB's line protocol."""
 
 import json
 import re
@@ -11,6 +11,12 @@ from moldfem.tables.text import CELL_SEPARATOR, join_cells
 
 # `mosquitto_sub -v` writes the topic before each message.
 _TOPIC = re.compile(r"\s{0,9}(?:([^\s{\[\"]{1,500})\s)?(?=\{|\[\s?\{)")
+_NAME, _VALUE = r'(?:\\.|[^\s,=\\"])++', r'"(?:\\.|[^"\\])*+"|(?:\\.|[^\s,\\"])++'
+_PAIR = re.compile(f"({_NAME})=({_VALUE})")
+_POINT = re.compile(  # measurement,tag=a field=1.5,other="text" time
+    rf"({_NAME})(,{_PAIR.pattern})*+ {_PAIR.pattern}(,{_PAIR.pattern})*+ (?P<time>\d{{9,19}})\s*"
+)
+_ESCAPES = re.compile(r'\\(.)|^(-?\d+)[iu]$|^"|"$')  # also the marks of integers and of texts
 _MAX_DEPTH = 8  # objects that are nested more deeply are ignored
 _LITERALS = {None: "no value", True: "true", False: "false"}
 JsonRow = dict[str, str]  # the cell for each key
@@ -41,22 +47,21 @@ def _message_rows(message: Any, inherited: JsonRow, depth: int = 0) -> list[Json
     if isinstance(message, dict):
         _flatten(message, "", row, items, 0)
     row |= {key: text for key, text in inherited.items() if key not in row}
-    return [
-        item_row
-        for item in items
-        if isinstance(item, dict) and depth < 2
-        for item_row in _message_rows(item, row, depth + 1)
-    ] or [row]
+    objects = (item for item in items if isinstance(item, dict) and depth < 2)
+    return [each for item in objects for each in _message_rows(item, row, depth + 1)] or [row]
 
 
 def parse_json_line(line: str) -> list[JsonRow]:
-    """Return the rows in a line, or an empty list if the line is not JSON."""
+    """Return the rows in a line, or an empty list if the line is no message."""
+    if point := "=" in line and _POINT.fullmatch(line):
+        pairs = [("measurement", point[1]), *_PAIR.findall(line), ("time", point["time"])]
+        texts = (_ESCAPES.sub(r"\1\2", text) for pair in pairs for text in pair)
+        return [dict(zip(texts, texts))]
     if prefix := _TOPIC.match(line):
         for loads in (orjson.loads, json.loads):  # the second also accepts NaN
             with suppress(ValueError, RecursionError):
-                return _message_rows(
-                    loads(line[prefix.end() :]), {"topic": prefix[1]} if prefix[1] else {}
-                )
+                topic = {"topic": prefix[1]} if prefix[1] else {}
+                return _message_rows(loads(line[prefix.end() :]), topic)
     return []
 
 
@@ -75,6 +80,4 @@ class JsonTable:
         for row in rows:
             if not row.keys() <= self._keys.keys():
                 self._keys |= dict.fromkeys(row)
-        return [
-            CELL_SEPARATOR.join([*(row.get(key, "") for key in self._keys), ""]) for row in rows
-        ]
+        return [CELL_SEPARATOR.join([*(row.get(k, "") for k in self._keys), ""]) for row in rows]

@@ -53,7 +53,9 @@ _ARCHIVE_ERRORS = (
 )
 # Hidden files, lock files and indexes that other programs leave beside the logs.
 _IGNORED_FILES = re.compile(
-    r"(^|/)(\.[^/.]|~\$|__MACOSX/|Thumbs\.db$|desktop\.ini$)|\.tdms_index$", re.I
+    r"(^|/)(\.[^/.]|~\$|__MACOSX/|Thumbs\.db$|desktop\.ini$|_(common_)?metadata$)"
+    r"|\.tdms_index$",
+    re.I,
 )
 
 
@@ -233,11 +235,10 @@ def open_sheets(
             for title, lines in read_sheets(source.path, source.name):
                 yield sheet("sheet", title), _in_blocks(lines)
         elif file_format == "TDMS":
-            yield from (
-                (sheet("group", title), blocks) for title, blocks in tdms_sheets(source.path)
-            )
+            for title, blocks in tdms_sheets(source.path):
+                yield sheet("group", title), blocks
         elif file_format == "Parquet":
-            yield source, parquet_lines(source.path)
+            yield source, parquet_lines(source.path, source.name)
         elif file_format is None:
             yield source, _text_lines(source.path, sensor_names)
         elif depth > 2:
@@ -247,9 +248,8 @@ def open_sheets(
         else:
             unpacker = unpacker or _Unpacker(source.path.stat().st_size)
             with tempfile.TemporaryDirectory() as folder:
-                for member in _archive_members(
-                    source, file_format, Path(folder, "member"), unpacker
-                ):
+                target = Path(folder, "member")
+                for member in _archive_members(source, file_format, target, unpacker):
                     yield from open_sheets(member, sensor_names, unpacker, depth + 1)
     except InputError as error:
         raise located(source.name, error) from None

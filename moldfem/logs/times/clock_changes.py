@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from moldfem.arrays import Floats, Integers, previous_of_kind
-from moldfem.logs.common.guesses import Guesses
+from moldfem.logs.common.context import Context
 from moldfem.logs.times.dates import EPOCH
 from moldfem.logs.times.timestamps import DAY, HOUR, label
 
@@ -27,10 +27,12 @@ class ClockChanges:
     rows may run forward or backward. Each signal of a long table is followed separately.
     """
 
-    def __init__(
-        self, guesses: Guesses, signal_count: int, dated: bool, repeated_hour_ends: set[float]
-    ) -> None:
-        self._guesses, self._dated = guesses, dated
+    def __init__(self, context: Context, dated: bool, repeated_hour_ends: set[float]) -> None:
+        self._guesses, self._dated, signal_count = (
+            context.guesses,
+            dated,
+            len(context.signals.names),
+        )
         self._repeated_hour_ends = repeated_hour_ends  # shared by all files of the log
         self._last_time, self._shift = np.full(signal_count, np.nan), np.zeros(signal_count)
         self._forward_steps = self._backward_steps = 0
@@ -51,9 +53,8 @@ class ClockChanges:
                     shift[row:] += correction * (signal[row:] == signal[row])
         self._shift[signal] = shift
         if self._dated and self._repeated_hour_ends:
-            return np.maximum(
-                shift, HOUR * np.searchsorted(sorted(self._repeated_hour_ends), local, "right")
-            )
+            repeated_hours = np.searchsorted(sorted(self._repeated_hour_ends), local, "right")
+            return np.maximum(shift, HOUR * repeated_hours)
         return shift
 
     def _correction(self, now: float, step: float) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from moldfem.arrays import Floats
 from moldfem.errors import InputError, quoted
 from moldfem.frames import SCALED
-from moldfem.logs.common.guesses import Guesses
+from moldfem.logs.common.context import Context
 from moldfem.logs.times.timestamps import DAY
 from moldfem.units import CONVERSIONS
 
@@ -58,13 +58,13 @@ def _fits_decimals(value: float, decimals: int) -> bool:
     return abs(value - round(value, decimals)) <= 1e-14 * max(abs(value), 1)
 
 
-def _median_step(values: list[float]) -> float:
+def median_step(values: list[float]) -> float:
     return float(np.median(np.diff(sorted(values)))) if len(values) > 1 else np.nan
 
 
 def absolute_scale(values: list[float]) -> TimeScale | None:
     """Return the scale that puts these distinct values between 1980 and 2100 at plausible steps."""
-    median, step = sorted(values)[len(values) // 2], _median_step(values)
+    median, step = sorted(values)[len(values) // 2], median_step(values)
     if 3e4 < median < 7e4:
         few_decimals = all(_fits_decimals(value, 3) for value in values)
         return _SPREADSHEET_DAYS if step < 9e-4 or not (few_decimals or step > 0.05) else None
@@ -80,12 +80,8 @@ def looks_like_hhmmss(values: list[float]) -> bool:
         return False
     steps = np.round(np.diff(written - 40 * (written // 100) - 2400 * (written // 10000)), 3)  # s
     new_minute = np.diff(written // 100) != 0
-    return bool(
-        new_minute.any()
-        and 0 < steps[0] < 60
-        and (steps == steps[0]).all()
-        and not new_minute.all()
-    )
+    is_even = 0 < steps[0] < 60 and (steps == steps[0]).all()
+    return bool(is_even and new_minute.any() and not new_minute.all())
 
 
 def is_ambiguous_alone(value: float) -> bool:
@@ -95,40 +91,34 @@ def is_ambiguous_alone(value: float) -> bool:
 
 def _guess_scale(values: list[float], unit: str | None) -> TimeScale | None:
     """Return the scale of these distinct values with their stated `unit`, or None if unclear."""
-    absolute, step = absolute_scale(values), _median_step(values)
+    absolute, step = absolute_scale(values), median_step(values)
     if unit == "d" and 3e4 < values[0] < 7e4:
         return _SPREADSHEET_DAYS
     if unit == "ms" and absolute == _WINCC:  # WinCC calls this column Time_ms
         return _WINCC
     if unit in _ELAPSED:
-        return _ELAPSED[unit]
+        # A heading is often left over from another format. Its unit must give a possible time.
+        scale = _ELAPSED[unit].scale
+        is_too_fine = step * scale < 9e-4 and not all(_fits_decimals(v, 5) for v in values)
+        is_wrong = is_too_fine or values[0] * scale > 4.2e9
+        return absolute if absolute and is_wrong else _ELAPSED[unit]
     if absolute or not step < 9e-4 or _fits_decimals(step, 5):
         return absolute or _ELAPSED["s"]
     # No mold is logged thousands of times a second: these are fractions of a day, or of an hour.
-    return (
-        _ELAPSED["d"] if abs(step * DAY - min(round(step * DAY), 15)) < 0.02 * step * DAY else None
-    )
+    is_whole_seconds = abs(step * DAY - min(round(step * DAY), 15)) < 0.02 * step * DAY
+    return _ELAPSED["d"] if is_whole_seconds else None
 
 
 class NumericTimeDecoder:
     """Converts one column of numeric times to seconds. Its first distinct values decide the scale.
 
-    `case_scale` is the scale and offset in the case's [log] table, used if `unit` is SCALED.
+    If `unit` is SCALED, the case's [log] table gives the scale.
     """
 
-    def __init__(
-        self,
-        guesses: Guesses,
-        heading: str,
-        unit: str | None,
-        case_scale: tuple[float, float] | None,
-    ) -> None:
-        self._case_scale = (
-            TimeScale(SCALED, case_scale[0], -case_scale[1])
-            if case_scale and unit == SCALED
-            else None
-        )
-        self._guesses, self._heading, self._unit = guesses, heading, unit
+    def __init__(self, context: Context, heading: str, unit: str | None) -> None:
+        scale, shift = context.signals.scaled.get("time", (1, 0))
+        self._case_scale = TimeScale(SCALED, scale, -shift) if unit == SCALED else None
+        self._guesses, self._heading, self._unit = context.guesses, heading, unit
         self._scale_sample: list[float] = []
         self._hhmmss_sample: list[float] = []
         self._unclear = False
@@ -138,9 +128,8 @@ class NumericTimeDecoder:
         name = quoted(self._heading)
         fix = f"Give its unit, as in --read-as {quoted(self._heading + '=time [d]')}"
         if self._guesses.first_pass and len(earlier := self._scale_sample) < _SCALE_SAMPLE:
-            sample = list(dict.fromkeys(earlier + values[np.abs(values) < 1e30].tolist()))[
-                :_SCALE_SAMPLE
-            ]
+            sample = list(dict.fromkeys(earlier + values[np.abs(values) < 1e30].tolist()))
+            del sample[_SCALE_SAMPLE:]
             scale = (self._case_scale or _guess_scale(sample, self._unit)) if sample else self.scale
             if earlier and scale not in (None, self.scale):
                 self._guesses.revise(f"the steps of {name} are not in seconds", fix)
@@ -148,16 +137,13 @@ class NumericTimeDecoder:
             self._unclear = scale is None
             self.scale = scale or self.scale
         if self._unit is None and len(self._hhmmss_sample) < _HHMMSS_SAMPLE:
-            self._hhmmss_sample = list(dict.fromkeys(self._hhmmss_sample + values.tolist()))[
-                :_HHMMSS_SAMPLE
-            ]
+            self._hhmmss_sample = list(dict.fromkeys(self._hhmmss_sample + values.tolist()))
+            del self._hhmmss_sample[_HHMMSS_SAMPLE:]
             if looks_like_hhmmss(self._hhmmss_sample):
                 raise InputError(
                     f"{name} goes from 59 to 100, as a clock with no colons does. Give --read-as "
                     f"{quoted(self._heading + '=time [hhmmss]')}, or [s] if it counts seconds."
                 )
-        self._guesses.set_unresolved(
-            self,
-            f"the steps of {name} are too small to be seconds. {fix}." if self._unclear else None,
-        )
+        message = f"the steps of {name} are too small to be seconds. {fix}."
+        self._guesses.set_unresolved(self, message if self._unclear else None)
         return self.scale.to_seconds(values)

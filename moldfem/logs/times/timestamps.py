@@ -45,7 +45,7 @@ _PATTERNS = [
         r"(?:(?P<days>0{1,4})(?:\s?d(?:ays?)?,?\s?|[. ]))?" + _CLOCK,
         r"(?P<date>.+?)(?:[\s,_T-]{1,3}|(?<=[日일)]))" + _CLOCK,
         r"(?P<date>0{8})[T_ -]?(?P<h>00)[.-]?(?P<m>00)[.-]?(?P<s>00)(?:[.,]?(?P<f>0+))?",
-        r"(?P<date>.{8,})[\sT_](?P<h>00?)[.-](?P<m>00)[.-](?P<s>00)(?:[.,](?P<f>0+))?",
+        r"(?P<date>.{8,}?)[\sT_.-](?P<h>00?)[._-](?P<m>00)[._-](?P<s>00)(?:[.,_-](?P<f>0+))?",
     )
 ]
 _ZONE_NAME = re.compile(
@@ -113,9 +113,8 @@ def _parse_with_template(texts: list[str], match: re.Match[str]) -> Timestamps:
     )
     date_index = date_index[np.cumsum(new_date) - 1]
     valid &= np.array([bool(possible_days(text)) for text in dates])[date_index]
-    return Timestamps(
-        dates, np.where(valid, date_index, -1), np.where(valid, clock, np.nan), offset
-    )
+    clock[~valid] = np.nan
+    return Timestamps(dates, np.where(valid, date_index, -1), clock, offset)
 
 
 def parse_timestamps(texts: list[str]) -> Timestamps:
@@ -124,9 +123,8 @@ def parse_timestamps(texts: list[str]) -> Timestamps:
     dates: list[str] = []
     date_index = np.full(len(texts), -1)
     clock, offset = np.full((2, len(texts)), np.nan)
-    templates, template_of = factorize(
-        "\n".join(texts).translate(_DIGITS_TO_ZERO).split("\n")[: len(texts)]
-    )
+    zeroed = "\n".join(texts).translate(_DIGITS_TO_ZERO)
+    templates, template_of = factorize(zeroed.split("\n")[: len(texts)])
     for template, rows in zip(templates, members(template_of)):
         if len(template) > _MAX_LENGTH or "0" not in template:
             continue
@@ -177,6 +175,5 @@ def label(seconds: float, offset: float, style: str) -> str:
     time = EPOCH + datetime.timedelta(seconds=round(seconds + offset, 6))
     if style == "zoned":
         time = time.replace(tzinfo=datetime.timezone(datetime.timedelta(seconds=offset)))
-    return time.isoformat(
-        timespec="milliseconds" if time.microsecond % 1000 == 0 < time.microsecond else "auto"
-    )
+    has_milliseconds = time.microsecond % 1000 == 0 < time.microsecond
+    return time.isoformat(timespec="milliseconds" if has_milliseconds else "auto")
