@@ -1,6 +1,7 @@
 """Safe writing of files: no input is overwritten, and a failure leaves no partial file."""
 
 import os
+import time
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,6 +10,7 @@ from pathlib import Path
 from moldfem.errors import InputError
 
 MODEL, TABLE = "a model file", "a log or a list"
+_PATIENCE = 2.0  # s: a virus scanner or a backup holds a file only briefly
 _KIND_BY_SUFFIX = {
     ".toml": "a case or mold file",
     ".xlsx": "a workbook",
@@ -24,10 +26,10 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot write here ({error.strerror or error}). "
-            "Choose a place that you may write to and that has room."
-        ) from None
+        fix = "Choose a place that you may write to and that has room."
+        if isinstance(error, PermissionError):
+            fix = f"If a file is open in another program, close it. Otherwise, {fix.lower()}"
+        raise InputError(f"{path}: cannot write here ({error.strerror or error}). {fix}") from None
 
 
 def kind_of(path: Path) -> str | None:
@@ -63,8 +65,21 @@ def check_writable(path: Path, inputs: tuple[Path, ...] = (), kind: str = TABLE)
         )
 
 
+def replace_file(source: Path, target: Path, patience: float = _PATIENCE) -> None:
+    """Rename a file over another. On Windows, wait `patience` seconds for that one to be closed."""
+    deadline = time.monotonic() + patience
+    while True:
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(0.05)
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, patience: float = _PATIENCE) -> Iterator[Path]:
     """Yield a temporary path, and rename it to `path` if the block succeeds."""
     temporary = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
     with writing(path):
@@ -73,6 +88,6 @@ def replacing(path: Path) -> Iterator[Path]:
             yield temporary
             with temporary.open("r+b") as written:
                 os.fsync(written.fileno())
-            temporary.replace(path)
+            replace_file(temporary, path, patience)
         finally:
             temporary.unlink(missing_ok=True)

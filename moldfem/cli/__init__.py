@@ -16,6 +16,7 @@ import typer
 from moldfem import launcher
 from moldfem.cli import case_commands, demo, model_commands
 from moldfem.errors import InputError, SolverError
+from moldfem.interrupts import TERMINATIONS
 from moldfem.version import __version__
 
 app = typer.Typer(
@@ -52,7 +53,8 @@ def main() -> None:
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     # Exit through an exception, so that the clean-up code runs.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    for number in TERMINATIONS:
+        signal.signal(number, lambda received, _: sys.exit(128 + received))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:

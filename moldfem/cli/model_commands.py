@@ -16,6 +16,7 @@ from moldfem.cli.options import with_estimate_options, with_log_options
 from moldfem.cli.terminal import progress_bar, require_one_copy, say, say_plate, warn
 from moldfem.errors import InputError, listing
 from moldfem.files import MODEL, check_writable
+from moldfem.interrupts import STOP_SIGNALS
 from moldfem.plate_naming import PlateNaming
 
 if TYPE_CHECKING:
@@ -72,7 +73,7 @@ def _log_options(options: dict[str, Any]) -> "LogOptions":
 
 
 def _stop_on_signals() -> threading.Event:
-    """Return an event that SIGINT and SIGTERM set.
+    """Return an event that Ctrl-C, Ctrl-Break and SIGTERM set.
 
     If the run does not finish in time, the process exits anyway. This is safe, because a results
     folder can be resumed after any kill.
@@ -85,7 +86,7 @@ def _stop_on_signals() -> threading.Event:
         deadline.daemon = True
         deadline.start()
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, on_signal)
     return stop
 

@@ -14,7 +14,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from moldfem.errors import InputError
-from moldfem.files import writing
+from moldfem.files import replace_file, writing
+from moldfem.interrupts import STOP_SIGNALS
 from moldfem.sinks.journal import JOURNAL
 from moldfem.sinks.tables import TABLE_NAMES
 from moldfem.sinks.work_list import SENSOR_HEALTH
@@ -73,7 +74,7 @@ def locked(folders: list[Path]) -> Iterator[None]:
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
     is_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    numbers = STOP_SIGNALS if is_main else ()
     handlers = {number: signal.signal(number, signal.SIG_IGN) for number in numbers}
     try:
         yield
@@ -95,7 +96,7 @@ def _swap_in(folder: Path, new_files: dict[str, Path], keep_tables: bool) -> Non
         if (is_old_table or _PARAVIEW_FILE.fullmatch(path.name)) and path.name not in new_files:
             path.unlink()
     for name in sorted(new_files, key=RECORD.__eq__):  # run.json last: it marks a finished run
-        new_files[name].replace(folder / name)
+        replace_file(new_files[name], folder / name)
 
 
 @contextmanager
