@@ -17,7 +17,6 @@ class Treatment(NamedTuple):
     weight: Floats  # of its reading against the prediction; less than 1 if it is noisy
     is_excluded: Flags
     is_doubtful: Flags  # whether a jump in either direction excludes it
-    is_unconfirmed: Flags  # whether its gain may be out of date
 
 
 class Corrected(NamedTuple):
@@ -34,10 +33,16 @@ def log_flux(rises: Floats, scale: Floats) -> Floats:
 
 
 def corrected(
-    partners: Partners, treatment: Treatment, rises: Floats, jumps: Floats, under_steel: Flags
+    partners: Partners,
+    treatment: Treatment,
+    rises: Floats,
+    jumps: Floats,
+    under_steel: Flags,
+    gains_hold: Flags,
 ) -> Corrected:
     """Return the rises for the estimate. `rises` is NaN where a reading is not valid.
 
+    In a frame without `gains_hold`, (frames, 1), a corrected reading must agree with its partners.
     An excluded sensor that is alone in its plate's row gets the rise that its partners predict,
     because the estimate of that plate could not interpolate it.
     """
@@ -45,7 +50,9 @@ def corrected(
     excluded, nothing = np.isnan(rises) | treatment.is_excluded, np.zeros(rises.shape, bool)
     in_row = grid.row_quantiles(np.where(under_steel, rises, np.nan), [0.75])[0][:, grid.row]
     is_cold = under_steel & (measured < 2 * tuning.SHORTED_RISE * in_row)
-    is_doubted = (jumps < 0) | ((jumps > 0) & treatment.is_doubtful) | treatment.is_unconfirmed
+    is_doubted = (jumps < 0) | ((jumps > 0) & treatment.is_doubtful)
+    is_unconfirmed = (treatment.gain != 1) & ~gains_hold
+    is_doubted |= is_unconfirmed
     if not ((is_cold | is_doubted | excluded).any() or treatment.weight.min() < 1):
         return Corrected(rises, excluded, nothing)
 
@@ -63,6 +70,7 @@ def corrected(
     d = r - partners.column_parts(r, is_reference)
     direction = np.where(treatment.is_doubtful, np.abs(d), -d)
     excluded |= is_shorted | (is_doubted & (direction > tuning.MIN_DEVIATION))
+    excluded |= is_unconfirmed & under_steel & np.isnan(d)  # its partners are too cold to tell
     predicted = np.where(under_steel, treatment.scale * np.exp(z - d), np.nan)
     rises = rises + zero_if_nan((1 - treatment.weight) * (predicted - rises))
     substitutes = np.where(partners.is_alone, predicted, np.nan)

@@ -87,8 +87,10 @@ class SensorHealth:
             steps = self.signals.steps(
                 strand.clock[rows], readings[rows], rises[rows], missing[rows]
             )
+            # The error may be an offset, and then a gain corrects it only at a steady flux.
+            gains_hold = is_settled[rows] & (not self.gains.is_starting)
             new_rises[rows], excluded[rows], is_shorted = corrected(
-                self._partners, treatment, rises[rows], steps.jumps, touched[rows]
+                self._partners, treatment, rises[rows], steps.jumps, touched[rows], gains_hold
             )
             has_jumped[rows] = (steps.jumps != 0) & ~excluded[rows]
             health += [findings] * (rows.stop - rows.start)
@@ -165,14 +167,12 @@ class SensorHealth:
     def _conclude(self) -> tuple[Treatment, list[PlateHealth]]:
         """Return the treatment of each sensor, and the findings about each plate."""
         gains, faults = self.gains.state, self.faults.faults()
-        is_corrected = gains.errors != 0
         treatment = Treatment(
             scale=self._response * np.exp(zero_if_nan(gains.usual)),
             gain=np.exp(gains.errors),
             weight=np.maximum(self.signals.noise_ratios(), 1) ** -2.0,
             is_excluded=self.faults.has(kinds.SHORTED),
-            is_doubtful=is_corrected | self.faults.has(*kinds.FAULT_KINDS),
-            is_unconfirmed=is_corrected & self.gains.is_starting,
+            is_doubtful=(gains.errors != 0) | self.faults.has(*kinds.FAULT_KINDS),
         )
         columns = unwatched_columns(self._grid, self.faults.has(kinds.DEAD, kinds.SHORTED))
         findings = []

@@ -90,6 +90,20 @@ def test_a_gross_fault_is_found_in_a_log_that_begins_with_it(caster_without_stee
     assert listed(table) == {"loose3": "shorted", "loose15": "poor contact"}
 
 
+def test_an_offset_does_not_spoil_the_flux_when_the_caster_slows_down(
+    caster_without_steel, tmp_path
+):
+    """A gain that corrects an offset at full speed is far too small at a low flux."""
+    script = casting(700).ramp("speed change", 60, speed=0.1).ramp("steady", SECONDS - 760)
+    sound = simulated(caster_without_steel, script)[1]
+    faulty = changed(sound, {"fixed22": lambda rise: rise + 30}, start=100)
+    right, found = (
+        column(results_of(caster_without_steel, columns, tmp_path)("fixed/flux"), "fixed22")
+        for columns in (sound, faulty)
+    )
+    assert found[700:900] == pytest.approx(right[700:900], rel=0.04)
+
+
 def test_a_sensor_that_recovers_is_taken_back(caster_without_steel, quiet, tmp_path):
     changes = {name: FAULTS[name][1] for name in ("loose3", "fixed2", "fixed22", "left4")}
     table = results_of(caster_without_steel, changed(quiet, changes, 250, 600), tmp_path)
