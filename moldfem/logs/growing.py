@@ -120,7 +120,7 @@ class GrowingLog:
             if not self._announced and self._parser.current_table:
                 self._announced = True
                 self._say(self.notes()[0])
-            for warning in list(self._context.warnings)[self._warning_count :]:
+            for warning in self._context.warnings[self._warning_count :]:
                 self._warn(warning)
                 self._warning_count += 1
             if self._hold.frame_count >= _SPARSE_CHECK_FRAMES:

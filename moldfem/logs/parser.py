@@ -176,7 +176,7 @@ class LogParser:
         reader = kind(context, table, self._sheet, self._timeline)
         if table.times[0].guessed:
             name = table.name_of(table.times[0].columns[0])
-            context.warn(
+            context.warnings.add(
                 f"column {quoted(name)} is taken for the time in seconds, as it rises evenly. Give "
                 f"--read-as {quoted(name + '=time [s]')} to confirm that, or its true unit or role."
             )

@@ -24,11 +24,13 @@ _DEGREES = re.compile(
     re.IGNORECASE,
 )
 _SCALED = re.compile(
-    r"(?<![\d.,])0[.,]0{0,4}1(?!\d)|[x×*/]\s?10|10\s?[x×*^]|1/10|1[eE]-\d|\b[dm]°"
+    r"(?<![\d.,])0[.,]0{0,4}1(?!\d)|x0\.\d|[x×*/]\s?10|10\s?[x×*^]|1/10|1[eE]-\d|\b[dm]°"
     r"|(?i:\b(deci|milli)-?(deg|kel)|\b(ten|hundred)ths)"
 )
 _WORD = re.compile(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+")
-_UNIT_LIKE = re.compile(r"[^\s\d]{1,8}|\S{1,6}/\S{1,6}|(?:deg\w{0,4}|°)\s?\w{1,10}", re.IGNORECASE)
+_UNIT_LIKE = re.compile(
+    r"[^\s\d]{1,8}|x0\.[\d. +-]+|\S{1,6}/\S{1,6}|(?:deg\w{0,4}|°)\s?\w{1,10}", re.IGNORECASE
+)
 
 
 def statistic(text: str) -> str:
@@ -59,6 +61,11 @@ def split_scale(unit_text: str) -> tuple[float, str]:
     if match := re.fullmatch(r"1/(10+)\s?(\D*)|(\D+?)\s?[x×*/]\s?(10+)", text):
         return 1 / int(match[1] or match[4]), match[2] or match[3] or ""
     return 1.0, unit_text
+
+
+def with_factor(factor: float, unit_text: str) -> str:
+    """Return a unit that `split_scale` splits into these two."""
+    return unit_text if factor == 1 else f"{factor:g} {unit_text}".strip()
 
 
 def words_in(heading: str) -> list[re.Match[str]]:

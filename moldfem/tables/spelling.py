@@ -120,8 +120,8 @@ _SPELLINGS = {
     "mm/s": "mm/s мм/с",
     # What a sensor's electronics measure. moldfem cannot convert it to a temperature.
     OTHER_UNIT: "mv μv uv vdc mvdc volt volts voltage ma ohm ohms ω kω kohm counts adccounts cts "
-    "digits lsb bits adc strain microstrain ustrain μstrain με ue μm/m um/m nm wavelength hz mhz "
-    "ghz db dbm bar kpa mpa psi % °r degr rankine мв ма ом",
+    "digits lsb bits adc strain microstrain ustrain μstrain με ue μm/m um/m nm pm wavelength hz "
+    "mhz ghz db dbm bar kpa mpa psi % °r degr rankine мв ма ом",
 }
 _UNITS = {spelling: unit for unit, words in _SPELLINGS.items() for spelling in words.split()}
 FOREIGN_UNITS = [

@@ -46,6 +46,16 @@ STATED = {
     ),
     "a scale above a sensor": wide("Scale: 0.1\nA1,A2,B1,time", "{0},{1},{2},{t}", TENTHS),
     "a row of scales": wide("time,A1,A2,B1\nScale,0.1,0.1,0.1", values=TENTHS),
+    "a column of scales": long("time,tag,value,Scale", "{t},{name},{v},0.1", values=TENTHS),
+    "scales in a list of channels": wide(
+        "Channel,Unit,Scale\nA1,°C,0.1\nA2,°C,0.1\nB1,°C,0.1\n\ntime,A1 [°C],A2,B1", values=TENTHS
+    ),
+    "scales in a list of ids": long(
+        "Id,Tag,Divisor\n7,A1,10\n8,A2,10\n9,B1,10\nTime,Id,Value", "{t},{id},{v}", values=TENTHS
+    ),
+    "implied decimal places": wide("time,A1,A2,B1\nDecimal places,1,1,1", values=TENTHS),
+    "written decimal places": wide("time,A1,A2,B1\nDecimal places,1,1,1"),
+    "another signal's scale": wide("Channel: Level\nScale: 0.01\ntime,A1,A2,B1"),
     "a scale of 1": wide("Scale: 1\ntime,A1,A2,B1"),
     "a unit among other settings": wide(
         "Run: 4   Unit: °F   Box: 2\ntime,A1,A2,B1", values=FAHRENHEIT
@@ -89,6 +99,7 @@ FLAGGED = {
     "in brackets": with_flags("time,A1,A2,B1,Status(A2)", "{t},{0},{1},{2},{f}", "OK", "Open"),
     "of two words": with_flags("time,A1,A2,B1,A2.IsValid", "{t},{0},{1},{2},{f}", True, False),
     "an error code": with_flags("time,A1,A2,A2 ErrorCode,B1", "{t},{0},{1},{f},{2}", 0, 17),
+    "an open circuit": with_flags("time,A1,A2,A2_OpenTC,B1", "{t},{0},{1},{f},{2}", 0, 1),
     "two of one sensor": with_flags(
         "time,A1,A2,A2.Forced,A2.Quality,B1", "{t},{0},{1},{f},192,{2}", 0, 1
     ),
@@ -123,7 +134,7 @@ def test_what_a_log_states_is_applied(tmp_path, name):
     [
         *((heading, True, False) for heading in ("IsGood", "is_valid", "Data OK", "ISGOOD")),
         *((heading, False, True) for heading in ("IsBad", "Substituted", "HasError")),
-        *(("Quality", 192, code) for code in (100, 216)),
+        *(("Quality", 192, code) for code in (100, 216, -64)),
         *(("StatusCode", 1026, code) for code in (0x80310000, 0x960000)),
         ("StatusCode", 0, 0x960000),
         ("Status", "Good", "GoodLocalOverride"),
@@ -160,7 +171,7 @@ def test_an_unclear_flag_is_named_with_its_option(tmp_path, text, rule):
         (wide("Units:\tmicrostrain\ntime\tA1\tA2\tB1", "{t}\t{0}\t{1}\t{2}"), "microstrain"),
         (wide("# Y unit = µε\ntime,A1,A2,B1"), "µε"),
         (wide("Sensor Type,Strain\ntime,A1,A2,B1"), "Strain"),
-        (wide("time,A1,A2,B1\n,mV,mV,mV"), "mV"),
+        *((wide(f"time,A1,A2,B1\n,{unit},{unit},{unit}"), unit) for unit in ("mV", "pm")),
         (wide("time,A1 (microstrain),A2 (microstrain),B1 (microstrain)"), "microstrain"),
         (long("Unit: V\ntime,tag,value", "{t},{name},{v}"), "V"),
         (wide("Scale: 0.1\ntime,A1,A2,B1"), "0.1"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from moldfem.errors import Warnings
 from moldfem.frames import Signals
 from moldfem.logs.common.guesses import Guesses
 from moldfem.logs.common.overrides import LogOptions, Overrides
@@ -19,11 +20,8 @@ class Context:
         self, signals: Signals, options: LogOptions, on_skip: Callable[[str], None] | None = None
     ) -> None:
         self.signals, self.options = signals, options
-        self.warnings: dict[str, None] = {}  # in order, and each only once
+        self.warnings = Warnings()
         self.overrides = Overrides(options.read_as, signals)
         self.finder = SignalFinder(signals, self.overrides)
         self.guesses = Guesses(streaming=on_skip is not None)
         self.summary = ReadSummary(signals, on_skip)
-
-    def warn(self, *texts: str | None) -> None:
-        self.warnings |= dict.fromkeys(filter(None, texts))

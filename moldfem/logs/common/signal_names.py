@@ -78,11 +78,8 @@ class SignalFinder:
                 or parse_heading(text).known_unit
                 or degrees_in(text)
             )
-            return (
-                (Match(rule.signal, unit_text, "", from_user=True),)
-                if rule.role == "signal"
-                else ()
-            )
+            match = Match(rule.signal, unit_text, "", from_user=True)
+            return (match,) if rule.role == "signal" else ()
         if _NUMERIC.fullmatch(text) and text.strip() not in self.numeric_names:
             return ()
         return self._cached_search(text)

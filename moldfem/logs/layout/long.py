@@ -8,9 +8,10 @@ from itertools import pairwise
 from moldfem.errors import InputError, listing
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.signal_names import heading_matches
-from moldfem.logs.layout import preamble
+from moldfem.logs.layout import preamble, stated_units
 from moldfem.logs.layout.quality_flags import QualityFlag, find_flag
 from moldfem.logs.layout.sample import NeedsMoreRows, Rows, Sample, padded
+from moldfem.logs.layout.stated_units import SCALE_WORDS, UNIT_WORDS, is_sensor_unit, is_unit_column
 from moldfem.logs.layout.table import LongColumns, Table
 from moldfem.logs.layout.time_columns import TIME_WORDS, TimeColumns, find_time_columns
 from moldfem.logs.times.timestamps import cell_kind
@@ -58,9 +59,7 @@ def _find_header(rows: Rows, first_tagged: int, name_column: int) -> tuple[int |
         if any(map(cell_kind, cells)):
             first_row = index
         # A row of units is no header. It has no cell above the tags.
-        elif len(row) > 2 and (
-            any(row[name_column : name_column + 1]) or not any(map(preamble.is_sensor_unit, cells))
-        ):
+        elif len(row) > 2 and (any(row[name_column:][:1]) or not any(map(is_sensor_unit, cells))):
             return index, index + 1
     return None, first_row
 
@@ -118,34 +117,32 @@ def _find_time(sample: Sample, candidates: list[int]) -> TimeColumns | None:
     return time if sample.scan_cycles > 1 or has_log_headings or has_timestamps else None
 
 
+def _tags_by_id(context: Context, rows: Rows, id_column: int) -> dict[str, str]:
+    """Return the tag of each id in a list, followed by its unit in brackets."""
+    tags, units = {}, stated_units.listed_units(context, rows)
+    for row in (row for row in rows if len(row) > id_column):
+        if tag := next(filter(context.finder.find, row), None):
+            stated = re.sub(r"^(?=\d)", "x", units.get(context.finder.find(tag)[0].signal, ""))
+            tags[row[id_column].strip()] = f"{tag} [{stated}]" if stated else tag
+    return tags
+
+
 def _listed_tags(context: Context, rows: Rows) -> tuple[dict[str, str], Rows]:
     """If the tags are in a list with ids, return the tag of each id, and the rows with those tags.
 
     The list and the table below it must have the same heading for the id.
     """
     named = [n for n, row in enumerate(rows) if context.finder.count_sensors(row[:_MAX_COLUMNS])]
-    texts = [n for n, row in enumerate(rows) if row[1:] and not any(map(cell_kind, row[:20]))]
-    above = [n for n in texts if named and n < named[0]]
-    for below in (n for n in texts if above and n > named[-1]):
-        listed, used = (
-            [without_spacing(cell).strip(";") for cell in rows[n]] for n in (above[-1], below)
-        )
-        for key in (key for key in listed if key in used and _ID_WORDS.fullmatch(key)):
-            tags, column = {}, used.index(key)
-            for row in (padded(row, len(listed)) for row in rows[above[-1] + 1 : below]):
-                for tag in list(filter(context.finder.find, row))[:1]:
-                    units = preamble.listed_unit(context, row).values()
-                    tags[row[listed.index(key)].strip()] = " ".join(
-                        [tag, *map("[{}]".format, units)]
-                    )
-            table = [
-                [
-                    tags.get(cell.strip(), cell) if n == column else cell
-                    for n, cell in enumerate(row)
-                ]
-                for row in rows[below:]
-            ]
-            return tags, rows[: above[-1]] + [[]] * (below - above[-1]) + table
+    headers = [n for n, row in enumerate(rows) if row[1:] and not any(map(cell_kind, row[:20]))]
+    above = max((n for n in headers if named and n < named[0]), default=-1)
+    for below in (n for n in headers if above >= 0 and n > named[-1]):
+        listed, used = ([without_spacing(c).strip(";") for c in rows[n]] for n in (above, below))
+        if key := next((key for key in listed if key in used and _ID_WORDS.fullmatch(key)), None):
+            tags = _tags_by_id(context, rows[above:below], listed.index(key))
+            table, column = list(map(list, rows[below:])), used.index(key)
+            for row in (row for row in table if len(row) > column):
+                row[column] = tags.get(row[column].strip(), row[column])
+            return tags, rows[:above] + [[]] * (below - above) + table
     return {}, rows
 
 
@@ -192,11 +189,10 @@ def long_table(context: Context, rows: Rows, separator: str, more_expected: bool
     unit_columns = sample.with_role("unit", unused)
     unused = [c for c in unused if not sample.rule(c) and all(flag.column != c for flag in flags)]
     unit_columns += [
-        column
-        for column in unused
-        if heading_matches(preamble.UNIT_WORDS, headings[column])
-        or preamble.is_unit_column(sample, column)
+        c for c in unused if heading_matches(UNIT_WORDS, headings[c]) or is_unit_column(sample, c)
     ]
+    scales = {c: headings[c] for c in unused if heading_matches(SCALE_WORDS, headings[c])}
+    unused = [column for column in unused if column not in scales]
     value_column = (
         max(value_columns, key=lambda column: sample.kind(column) == "number")
         if value_columns
@@ -216,11 +212,13 @@ def long_table(context: Context, rows: Rows, separator: str, more_expected: bool
         sample.rule_detail(value_column)
         or parse_heading(headings[value_column]).unit
         or degrees_in(headings[value_column])
-        or (first_cell if preamble.is_sensor_unit(first_cell) and not has_digit else "")
-        or preamble.declared_unit(head)
+        or (first_cell if is_sensor_unit(first_cell) and not has_digit else "")
+        or stated_units.declared_unit(head)
     )
     if not sample.rule_detail(value_column):
-        default_unit = preamble.with_scale(default_unit, preamble.scale_rows(head), value_column)
+        values = sample.distinct_numbers(value_column)
+        above = stated_units.in_column(stated_units.scale_rows(head), value_column)
+        default_unit = stated_units.with_scale(default_unit, above, values)
     qualifiers = tuple(column for column in unused if sample.kind(column) is None)
     flags += [
         QualityFlag(column, headings[column].strip() or f"#{column + 1}", "status")
@@ -229,6 +227,6 @@ def long_table(context: Context, rows: Rows, separator: str, more_expected: bool
     sparse = tuple(c for c in time.columns if len(sample.cells(c)) <= len(sample.rows) / 2)
     unit_column, mark = next(iter(unit_columns), None), sample.decimal_mark([value_column])
     long = LongColumns(
-        name_column, value_column, unit_column, default_unit, qualifiers, tags_by_id, sparse
+        name_column, value_column, unit_column, default_unit, scales, qualifiers, tags_by_id, sparse
     )
     return Table(separator, headings, first_row, [time], mark, flags, long=long)

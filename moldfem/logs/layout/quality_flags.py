@@ -15,14 +15,15 @@ _WORDS_BY_KIND = {
     "invalidity": "questionable bad invalid",  # true is bad
     # The same, but in a whole row these may describe the machine.
     "failure": "substituted forced error err fault faulty fail failed failure broken break "
-    "overrange burnout stale fehler störung",
+    "open overrange burnout stale fehler störung",
     "validity": "valid validity ok good gültig gültigkeit validité validez",  # true is good
     "quality": "quality integrity confidence qual qc qf q qualität qualité qualità calidad "
     "qualidade jakość качество 质量 品質 품질",
     # A status may describe the machine, so only clear signs of a fault count.
     "status": "status sts stat flag flags state health",
 }
-_FILLER = "is|has|not|data|value|opc|ua|tag|sensor|wire|code|symbol|string|text|name|description|id"
+_FILLER = "is|has|not|data|value|opc|ua|tag|sensor|tc|wire|circuit|code|symbol|string|text|name|"
+_FILLER += "description|id"
 # The subjects of a flag that is about all readings in its row.
 _ALL_READINGS = re.compile(
     "|fields?|tags?|payload|header|tc|plc|row|comm|sample|measurement|temp.*"

@@ -25,6 +25,7 @@ class LongColumns:
     value: int
     unit: int | None
     default_unit: str  # for the temperatures whose row states no unit
+    scales: dict[int, str]  # the headings of the columns with a factor or an offset
     qualifiers: tuple[int, ...]  # other text columns, which may distinguish series of one tag
     tags_by_id: dict[str, str]  # from a list above the table, if its rows have ids and no tags
     sparse: tuple[int, ...]  # the columns that are written only where they change

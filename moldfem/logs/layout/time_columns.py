@@ -59,9 +59,8 @@ def _stated_time_unit(sample: Sample, column: int) -> str | None:
     heading = sample.headings[column]
     texts = [sample.rule_detail(column), parse_heading(heading).known_unit, sample.units[column]]
     words = [word[0] for word in words_in(heading)]
-    texts += (
-        words[1:] if len(words) == 2 and TIME_WORDS.fullmatch(words[0].lower()) else []
-    )  # TimeMs
+    if len(words) == 2 and TIME_WORDS.fullmatch(words[0].lower()):
+        texts.append(words[1])  # as in TimeMs
     # The Cyrillic symbol for seconds, and the Latin letter that looks like it.
     seconds = ("с", "c") if column == 0 or not heading.isascii() else ("с",)
     units = ("s" if text.strip() in seconds else unit(text) for text in texts)
@@ -218,22 +217,22 @@ def find_time_columns(sample: Sample, candidates: list[int]) -> TimeColumns:
         date = next((c for c in numeric if possible_days(sample.cells(c)[0])), None)
     worded.sort(key=lambda column: _stated_time_unit(sample, column) in ("h", "d"))
     clear = named + [column for column in worded if clarity[column] == 2]
-    count = first_of("number", sorted(clear, key=lambda column: column == date))
-    if count is None and timestamp is None and clock is None:
-        count = _weakly_marked_time(sample, [c for c in numeric if c != date], clarity)
-    if count is not None and timestamp is None and clock is None and _is_hhmmss(sample, count):
-        kind, columns = ("clock", (count,)) if date is None else ("timestamp", (date, count))
+    elapsed = first_of("number", sorted(clear, key=lambda column: column == date))
+    if elapsed is None and timestamp is None and clock is None:
+        elapsed = _weakly_marked_time(sample, [c for c in numeric if c != date], clarity)
+    if elapsed is not None and timestamp is None and clock is None and _is_hhmmss(sample, elapsed):
+        kind, columns = ("clock", (elapsed,)) if date is None else ("timestamp", (date, elapsed))
         return TimeColumns(kind, columns, hhmmss=True)
     # Plain numbers under exactly the name of the time take precedence over any timestamp.
-    if not (named and count == named[0] and len([*heading_variants(headings[named[0]])]) == 1):
+    if not (named and elapsed == named[0] and len([*heading_variants(headings[named[0]])]) == 1):
         if date is not None and clock is not None and timestamp not in named:
             return _stamped_time(sample, "timestamp", (date, clock), candidates)
         if timestamp is not None:
             return _stamped_time(sample, "timestamp", (timestamp,), candidates)
         if in_parts := _time_in_parts(sample, candidates, date):
             return in_parts
-    if count is not None:
-        return _numeric_time(sample, count)
+    if elapsed is not None:
+        return _numeric_time(sample, elapsed)
     if clock is not None:
         return _stamped_time(sample, "clock", (clock,), candidates)
     for column in (column for column in numeric if column < 2 and _rises_evenly(sample, column)):

@@ -1,7 +1,6 @@
 """Finds the layout of a wide table, which has one column for each signal."""
 
 import re
-from collections import ChainMap
 from dataclasses import replace
 from itertools import takewhile
 
@@ -9,7 +8,7 @@ from moldfem.errors import InputError, quoted
 from moldfem.frames import SCALED
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.signal_names import heading_matches, is_derived
-from moldfem.logs.layout import preamble
+from moldfem.logs.layout import preamble, stated_units
 from moldfem.logs.layout.quality_flags import flags_by_column, split_flag_heading
 from moldfem.logs.layout.sample import COMMENT_WORDS, Rows, Sample, padded
 from moldfem.logs.layout.table import SignalColumn, Table
@@ -19,7 +18,7 @@ from moldfem.logs.layout.time_columns import (
     clarity_of_number,
     find_time_columns,
 )
-from moldfem.tables.headings import statistic
+from moldfem.tables.headings import split_scale, statistic, with_factor
 from moldfem.tables.spelling import OTHER_UNIT, unit
 
 _SAMPLE_ROWS = 50  # the first data rows, which decide the layout
@@ -64,28 +63,28 @@ def _with_units(
     A temperature that still has none gets the unit that is declared above the `header`, or else
     that of all the sensors. It also gets a scale that the `head`, the lines above the data, states.
     """
-    signals, declared = sample.context.signals, preamble.declared_unit(head[:header])
-    unit_cells = {c: sample.cells(c)[0] for c in others if preamble.is_unit_column(sample, c)}
+    signals, declared = sample.context.signals, stated_units.declared_unit(head[:header])
+    unit_cells = {c: sample.cells(c)[0] for c in others if stated_units.is_unit_column(sample, c)}
     of_temperature = [text for text in unit_cells.values() if unit(text) != OTHER_UNIT]
     if len(of_temperature) == 1 and len(columns) > 1:  # otherwise each unit follows its value
         declared, unit_cells = of_temperature[0], {}
-    listed = ChainMap(*(preamble.listed_unit(sample.context, row) for row in head[-2000:]))
-    units = [
-        c.unit or unit_cells.get(c.indices[-1] + 1) or sample.units[c.indices[0]].strip()
-        for c in columns
-    ]
-    units = [
-        text or (listed.get(c.signal, "") if c.signal < len(signals.sensors) else "")
-        for text, c in zip(units, columns)
-    ]
+    listed = stated_units.listed_units(sample.context, head[-2000:])
+    units = []
+    for c in columns:
+        text = c.unit or unit_cells.get(c.indices[-1] + 1) or sample.units[c.indices[0]].strip()
+        factor, listed_unit = split_scale(listed.get(c.signal, ""))
+        is_listed = c.signal < len(signals.sensors) and split_scale(text)[0] == 1
+        units.append(with_factor(factor, text or listed_unit) if is_listed else text)
     of_sensors = {text for text, c in zip(units, columns) if c.signal < len(signals.sensors)}
     default = declared or (of_sensors.pop() if len(of_sensors) == 1 else "")
-    scales = preamble.scale_rows(head)
+    scales = stated_units.scale_rows(head)
+    sensors = [c.indices[0] for c in columns if scales and c.signal < len(signals.sensors)]
+    values = [value for index in sensors[:20] for value in sample.distinct_numbers(index)]
     for position, column in enumerate(columns):
         if signals.quantity(column.signal) == "temperature" and units[position] != SCALED:
-            stated = sample.rule_detail(column.indices[0])  # the user's unit is final
-            scaled = preamble.with_scale(units[position] or default, scales, column.indices[0])
-            units[position] = stated or scaled
+            above = stated_units.in_column(scales, column.indices[0])
+            scaled = stated_units.with_scale(units[position] or default, above, values)
+            units[position] = sample.rule_detail(column.indices[0]) or scaled  # the user's is final
     return [replace(column, unit=text) for column, text in zip(columns, units)]
 
 
@@ -167,7 +166,7 @@ def wide_table(
     below = [padded(row, width) for row in rows[header + 1 : first_row]]
     above = preamble.rows_above_header(rows, header, named[-1])
     unlisted = [row for row in above if context.finder.count_sensors(row) != 1 or not named[1:]]
-    units = preamble.units_row(below, unlisted, named) or [""] * width
+    units = stated_units.units_row(below, unlisted, named) or [""] * width
     statistics = preamble.statistics_row(below + above, named[0]) or [""] * width
     names = preamble.with_time_headings(headings, below + above, named[0])
     for index in range(named[0] + 1, width):  # one name may span the columns of its statistics

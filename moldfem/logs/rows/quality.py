@@ -40,7 +40,7 @@ def _is_opc_good(code: float) -> bool:
     The bits above the low byte are a vendor's own, so the low byte decides. Ignition's bad codes
     also exceed 255, but they have other low bytes. 216 to 219 mark a forced value.
     """
-    return (128 <= code < 256 and code // 4 != 54) or (code < 2**30 and code % 256 // 4 == 48)
+    return (128 <= code < 256 and code // 4 != 54) or (0 < code < 2**30 and code % 256 // 4 == 48)
 
 
 def _is_ua_status(code: float) -> bool:
@@ -107,7 +107,7 @@ class QualityDecoder:
         if text:
             self._first_words.setdefault(is_good, text)
         if len(self._first_words) == 2:
-            self._context.warn(
+            self._context.warnings.add(
                 f"{quoted(self._flag.heading)} looks like a quality flag, but what "
                 f"{quoted(self._first_words[False])} means is unclear, so its values are used. "
                 f"{self._fix_hint(self._first_words[True])}."

@@ -9,9 +9,9 @@ from moldfem.errors import InputError
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.records import Records
 from moldfem.logs.common.signal_names import heading_matches
-from moldfem.logs.layout.preamble import is_sensor_unit
 from moldfem.logs.layout.sample import COMMENT_WORDS
 from moldfem.logs.layout.search import NoTable, is_labelled
+from moldfem.logs.layout.stated_units import is_sensor_unit
 from moldfem.logs.rows.cell_array import CellArray, is_cut_off, split_lines
 from moldfem.logs.rows.table_reader import TableReader
 from moldfem.logs.rows.value_reader import parse_numbers
@@ -148,9 +148,8 @@ class RowFilter:
         self._last_cells = last_cells
         good = self._good_rows(block, lines, line_numbers, relevant, timed)
         last = int(np.flatnonzero(good).max(initial=-1))
-        self.trailing_lines = [*([] if last >= 0 else self.trailing_lines), *lines[last + 1 :]][
-            -400:
-        ]
+        earlier = [] if last >= 0 else self.trailing_lines
+        self.trailing_lines = [*earlier, *lines[last + 1 :]][-400:]
         if last < 0:
             return None, len(lines)
         if not (keep := good[relevant]).all():
@@ -208,14 +207,13 @@ class RowFilter:
         self._too_wide_count += int((malformed & too_wide).sum())
         reason, examples = "no readings", [lines[index].strip() for index in untimed]
         if table.times[0].columns:
-            reason, times = (
-                "no valid time",
-                self._reader.time_readers[0].texts(block.cells[untimed]),
-            )
+            reason = "no valid time"
+            times = self._reader.time_readers[0].texts(block.cells[untimed])
             examples = [time.strip() or line for time, line in zip(times, examples)]
         summary.skip(line_numbers[untimed], reason, examples)
-        unfinished = np.array([isinstance(line, UnterminatedLine) for line in lines])
-        summary.skip(line_numbers[malformed & too_short & ~unfinished], "too few cells")
-        summary.skip(line_numbers[malformed & too_short & unfinished], "cut off")
+        short = np.flatnonzero(malformed & too_short)
+        unfinished = np.array([isinstance(lines[index], UnterminatedLine) for index in short], bool)
+        summary.skip(line_numbers[short[~unfinished]], "too few cells")
+        summary.skip(line_numbers[short[unfinished]], "cut off")
         summary.skip(line_numbers[malformed & too_wide], "more cells than headings")
         return good

@@ -95,17 +95,11 @@ class FieldSelector:
         series = [(fields[key // width], key % width) for key in keys.tolist()]
         ignored = set(filter(self._context.overrides.ignores, fields))
         if self._context.guesses.first_pass:
-            self._update(
-                {
-                    pair: start
-                    for pair, start in zip(series, seconds[first_rows].tolist())
-                    if pair[0] not in ignored
-                }
-            )
+            starts = zip(series, seconds[first_rows].tolist())
+            self._update({pair: start for pair, start in starts if pair[0] not in ignored})
         self._context.guesses.set_unresolved(self, self._ambiguity)
-        return np.array([pair not in self._rejected and pair[0] not in ignored for pair in series])[
-            series_of
-        ]
+        is_kept = [pair not in self._rejected and pair[0] not in ignored for pair in series]
+        return np.array(is_kept)[series_of]
 
     def _update(self, start_times: dict[tuple[str, int], float]) -> None:
         """Add the series that are new, and decide again which series to reject."""
@@ -120,12 +114,8 @@ class FieldSelector:
         for field, signal in new_series:
             self._start_times[signal][field] = start_times[field, signal]
         sensor_count = self._context.finder.sensor_count
-        sensor_fields = {
-            field
-            for signal, starts in self._start_times.items()
-            if signal < sensor_count
-            for field in starts
-        }
+        of_sensors = (starts for s, starts in self._start_times.items() if s < sensor_count)
+        sensor_fields = set[str]().union(*of_sensors)
         rejected = set()
         self._ambiguity = None
         for signal, starts in self._start_times.items():
@@ -136,11 +126,8 @@ class FieldSelector:
                 if self._has_field_heading or times.count(start) > 1
             ]
             # Each sensor may have its own field, but not one that another sensor's field outranks.
-            temperatures = _temperature_fields(
-                sensor_fields
-                if self._has_field_heading and signal < sensor_count
-                else set(competing)
-            )
+            is_shared = self._has_field_heading and signal < sensor_count
+            temperatures = _temperature_fields(sensor_fields if is_shared else set(competing))
             if len(competing) > 1 and len(temperatures & set(competing)) != 1:
                 self._ambiguity = (
                     f"column {quoted(self._heading)} holds several series for one signal: "

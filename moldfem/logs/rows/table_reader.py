@@ -12,15 +12,15 @@ from moldfem.errors import quoted
 from moldfem.frames import SCALED
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.records import FAULT, SINGLE_VALUE, Records, row_records, value_records
-from moldfem.logs.layout.preamble import trailing_unit
 from moldfem.logs.layout.quality_flags import QualityFlag, split_flag_heading
+from moldfem.logs.layout.stated_units import trailing_unit, with_scale
 from moldfem.logs.layout.table import LongColumns, Table
 from moldfem.logs.rows.quality import QualityDecoder
 from moldfem.logs.rows.series import FieldSelector, TagSelector
 from moldfem.logs.rows.time_reader import Timeline, TimeReader
 from moldfem.logs.rows.value_reader import ValueReader
 from moldfem.logs.times.timestamps import Timestamps
-from moldfem.tables.headings import split_scale
+from moldfem.tables.headings import split_scale, with_factor
 
 ParsedTimes = list[tuple[Timestamps, Flags]]  # the result of `parse` for each time reader
 
@@ -144,7 +144,7 @@ class LongReader(TableReader):
         """Warn if any of these tags or fields, whose rows are skipped, is a signal's flag."""
         for subject, words, _ in map(split_flag_heading, skipped):
             if words and (not subject or self._context.finder.find(subject)):
-                self._context.warn(
+                self._context.warnings.add(
                     f"{quoted(words)} looks like a quality flag, but has rows of its own, so it is "
                     "not applied. Export it as a column, or export only the good values."
                 )
@@ -214,15 +214,15 @@ class LongReader(TableReader):
         channel = np.maximum(signal - len(signals.sensors) + 1, 0)  # 0 for all sensors
         # Rows with the same units and channel are converted together.
         units_key, values = row_unit_of * len(tag_units) + tag_unit_of[tag_of], np.empty(len(rows))
+        for column in (scales := self._columns.scales):
+            units_key = units_key * len(rows) + factorize(cells[rows, column].tolist())[1]
         for group in members(units_key * len(signals.names) + channel):
             first, texts = group[0], cells[rows[group], self._columns.value]
             is_temperature = signals.quantity(signal[first]) == "temperature"
             default = self._columns.default_unit if is_temperature else ""
             if (unit := tag_units[tag_unit_of[tag_of[first]]]) != SCALED:
-                stated, factor = (
-                    row_units[row_unit_of[first]].strip() or unit,
-                    split_scale(default)[0],
-                )
-                unit = f"{factor} {stated}" if stated and factor != 1 else stated or default
+                stated = row_units[row_unit_of[first]].strip() or unit
+                unit = with_factor(split_scale(default)[0], stated) if stated else default
+                unit = with_scale(unit, zip(scales.values(), cells[rows[first], list(scales)]))
             values[group] = self._value_reader.read(texts, signal[group], unit)
         return np.where(np.isnan(values), FAULT, values)  # a row without a value reports a loss

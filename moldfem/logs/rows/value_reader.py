@@ -9,13 +9,13 @@ from moldfem.errors import InputError, listing, quoted
 from moldfem.frames import SCALED
 from moldfem.logs.common.context import Context
 from moldfem.logs.common.records import FAULT
+from moldfem.logs.layout.stated_units import COLDEST
 from moldfem.tables import spelling
 from moldfem.tables.headings import split_scale
 from moldfem.text_codes import code_of
 from moldfem.units import CONVERSIONS
 
 _NUMBER_WITH_UNIT = re.compile(r"([+-]?[\d.,]{1,30})\s?(\D{1,12})")
-_COLDEST = 10.0  # degrees: if a scale gives less for all first readings, it does not apply
 _NO_VALUE = ("", "nan", "na", "null", "none")  # what programs write for a missing value
 
 
@@ -61,11 +61,8 @@ class ValueReader:
 
     def _converted(self, values: Floats, signals: Integers, unit_text: str) -> Floats:
         """Return the values in SI units. Without a stated unit, the signal's default applies."""
-        signal, stated, summary = (
-            int(signals.flat[0]),
-            _stated_unit(unit_text),
-            self._context.summary,
-        )
+        signal, stated = int(signals.flat[0]), _stated_unit(unit_text)
+        summary = self._context.summary
         quantity, name = self._signals.quantity(signal), self._signals.names[signal]
         if unit_text == SCALED:
             summary.set_unit(signals, SCALED, assumed=False)
@@ -77,7 +74,7 @@ class ValueReader:
         unit = spelling.unit(text) if text else usual
         known, problem = list(CONVERSIONS[quantity]), f"is no known unit of {quantity}"
         if unit in known and factor != 1 and not is_given:
-            is_small = quantity == "temperature" and 0 < factor * values.max() < _COLDEST
+            is_small = quantity == "temperature" and 0 < factor * values.max() < COLDEST
             if (values % 1).any() or (is_small and not summary.units[signal]):
                 unit, problem = None, "may be only its resolution, since the values need no scale"
         if unit not in known:

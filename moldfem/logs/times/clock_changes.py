@@ -28,13 +28,10 @@ class ClockChanges:
     """
 
     def __init__(self, context: Context, dated: bool, repeated_hour_ends: set[float]) -> None:
-        self._guesses, self._dated, signal_count = (
-            context.guesses,
-            dated,
-            len(context.signals.names),
-        )
+        self._guesses, self._dated = context.guesses, dated
         self._repeated_hour_ends = repeated_hour_ends  # shared by all files of the log
-        self._last_time, self._shift = np.full(signal_count, np.nan), np.zeros(signal_count)
+        count = len(context.signals.names)
+        self._last_time, self._shift = np.full(count, np.nan), np.zeros(count)
         self._forward_steps = self._backward_steps = 0
 
     def shifts(self, local: Floats, signal: Integers, guessed_dates: bool) -> Floats:
