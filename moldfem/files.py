@@ -10,7 +10,7 @@ from pathlib import Path
 from moldfem.errors import InputError
 
 MODEL, TABLE = "a model file", "a log or a list"
-_PATIENCE = 2.0  # s: a virus scanner or a backup holds a file only briefly
+REPLACE_TIMEOUT = 2.0  # s: a virus scanner or a backup holds a file only briefly
 _KIND_BY_SUFFIX = {
     ".toml": "a case or mold file",
     ".xlsx": "a workbook",
@@ -65,9 +65,9 @@ def check_writable(path: Path, inputs: tuple[Path, ...] = (), kind: str = TABLE)
         )
 
 
-def replace_file(source: Path, target: Path, patience: float = _PATIENCE) -> None:
-    """Rename a file over another. On Windows, wait `patience` seconds for that one to be closed."""
-    deadline = time.monotonic() + patience
+def replace_file(source: Path, target: Path, timeout: float = REPLACE_TIMEOUT) -> None:
+    """Rename a file over another. On Windows, wait `timeout` seconds for that one to be closed."""
+    deadline = time.monotonic() + timeout
     while True:
         try:
             source.replace(target)
@@ -79,7 +79,7 @@ def replace_file(source: Path, target: Path, patience: float = _PATIENCE) -> Non
 
 
 @contextmanager
-def replacing(path: Path, patience: float = _PATIENCE) -> Iterator[Path]:
+def replacing(path: Path, timeout: float = REPLACE_TIMEOUT) -> Iterator[Path]:
     """Yield a temporary path, and rename it to `path` if the block succeeds."""
     temporary = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
     with writing(path):
@@ -88,6 +88,6 @@ def replacing(path: Path, patience: float = _PATIENCE) -> Iterator[Path]:
             yield temporary
             with temporary.open("r+b") as written:
                 os.fsync(written.fileno())
-            replace_file(temporary, path, patience)
+            replace_file(temporary, path, timeout)
         finally:
             temporary.unlink(missing_ok=True)

@@ -8,6 +8,8 @@ import numpy as np
 from moldfem.arrays import Flags, Floats
 from moldfem.frames import PerFrame
 
+MAX_WATER_OFFSET = 3.0  # K: half of a usual rise; a thermometer that is further off is broken
+
 
 class SensorFault(NamedTuple):
     """One row of the work list."""

@@ -22,7 +22,7 @@ def test_a_file_that_is_open_elsewhere(tmp_path, monkeypatch, refusals, content)
 
     monkeypatch.setattr(Path, "replace", refusing)
     try:
-        with replacing(path, patience=0.5) as scratch:
+        with replacing(path, timeout=0.5) as scratch:
             scratch.write_text("new")
     except InputError as error:
         assert content == "old" and "open in another program" in str(error)

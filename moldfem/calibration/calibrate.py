@@ -17,6 +17,7 @@ from moldfem.calibration.offsets_and_noise import fit_noise, fit_offsets, fit_wa
 from moldfem.calibration.windows import Windows, is_steady, operating_points
 from moldfem.casting.sensor_grid import SensorGrid
 from moldfem.errors import InputError
+from moldfem.instruments import MAX_WATER_OFFSET
 from moldfem.inverse.bayes.prior import Prior
 from moldfem.inverse.bayes.steady import BayesEstimator
 from moldfem.inverse.cache import Cache
@@ -162,9 +163,9 @@ def calibrate_plate(model: Model, windows: Windows, contiguous: Flags) -> tuple[
     implausible_offsets = np.where(is_implausible, offset, np.nan)
     offset, offset_std = np.where(is_implausible, np.nan, [offset, offset_std])
     found_water_offset = fit_water_offset(idle)
-    is_water_broken = abs(found_water_offset) > tuning.MAX_WATER_OFFSET
+    is_water_broken = abs(found_water_offset) > MAX_WATER_OFFSET
     water_offset = earlier.water_offset
-    if abs(found_water_offset) <= tuning.MAX_WATER_OFFSET:
+    if abs(found_water_offset) <= MAX_WATER_OFFSET:
         water_offset = found_water_offset
     heat = casting.measured_heat - zero_if_nan((water_offset or 0) * casting.heat_per_kelvin)
     casting = replace(casting, measured_heat=np.nan * heat if is_water_broken else heat)

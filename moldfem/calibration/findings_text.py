@@ -6,6 +6,7 @@ from moldfem.arrays import Flags, Floats
 from moldfem.calibration import tuning
 from moldfem.calibration.calibrate import Findings
 from moldfem.errors import listing
+from moldfem.instruments import MAX_WATER_OFFSET
 from moldfem.model.model import Model
 
 
@@ -39,7 +40,7 @@ def _offsets(before: Model, after: Model, findings: Findings) -> str:
 
 
 def _water_offset(before: Model, after: Model, findings: Findings) -> str:
-    if not abs(findings.water_offset) <= tuning.MAX_WATER_OFFSET:
+    if not abs(findings.water_offset) <= MAX_WATER_OFFSET:
         return (
             f"not determined, so it stays at {after.water_offset:.2f} K. It needs the water's flow "
             "and a plausible rise from some minutes of the idle mold"
@@ -57,7 +58,7 @@ def warnings_of(model: Model, findings: Findings) -> list[str]:
             "thermocouple, and was not used. Check the sensor and its wiring. If the offset is "
             "real, give it in the sensor list."
         )
-    if abs(findings.water_offset) > tuning.MAX_WATER_OFFSET:
+    if abs(findings.water_offset) > MAX_WATER_OFFSET:
         warnings.append(
             f"the water's rise is {findings.water_offset:.1f} K in the idle mold, which is too "
             "much for an offset. Its heat was therefore not used to fit h. Check its thermometers."

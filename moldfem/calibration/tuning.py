@@ -29,7 +29,6 @@ MIN_CASTING_RISE = 30.0  # times the noise: with a smaller rise, gain errors do 
 # Offsets and noise
 IDLE_WATER_STD = 0.1  # K by which an idle mold may differ from its water's thermometer
 MAX_OFFSET = 8.0  # K from the sensor list's offset: over three times a thermocouple's tolerance
-MAX_WATER_OFFSET = 3.0  # K: half of a usual rise; a thermometer that is further off is broken
 UNKNOWN_OFFSET_STD = 1.0  # K: assumed for an offset that the log does not determine
 MIN_NOISE = 0.005  # K: a lower noise comes from a simulated log, and is ignored
 

@@ -17,6 +17,7 @@ import numpy as np
 from moldfem.arrays import Floats
 from moldfem.fouling import tuning
 from moldfem.fouling.imbalance_filter import DRIFT, REFERENCE, ImbalanceFilter
+from moldfem.instruments import MAX_WATER_OFFSET
 from moldfem.intervals import appended
 from moldfem.model.model import Model
 from moldfem.model.resistances import RiseFractions
@@ -65,7 +66,7 @@ class PlateFouling:
         state, imbalance = self.state, self.filter.state
         self.filter.hold()
         state.idle_rises, state.heat = appended(state.idle_rises, water_rise), math.nan
-        rises = state.idle_rises[np.abs(state.idle_rises) < tuning.MAX_WATER_OFFSET]
+        rises = state.idle_rises[np.abs(state.idle_rises) < MAX_WATER_OFFSET]
         if len(rises) < tuning.MIN_IDLE:
             return
         offset = float(np.quantile(rises, tuning.IDLE_QUANTILE))

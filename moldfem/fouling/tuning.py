@@ -44,7 +44,6 @@ MAX_CLEANING = 0.06  # scale does not vanish, so a further fall of the imbalance
 # The water's thermometers in the idle mold
 IDLE_HISTORY, MIN_IDLE = 30, 5  # intervals that are stored, and that are needed
 IDLE_QUANTILE = 0.3  # the first and the last ones may still have some steel below the sensors
-MAX_WATER_OFFSET = 3.0  # K: a larger rise in the idle mold is no offset
 
 FILM_CHANGE_RANGE = (-0.8, 10.0)  # the δ that fouling may give; -1 is an infinite h
 MAX_RATE = 2e-7  # m² K/W in each second: the reported value moves smoothly toward the estimate

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from moldfem.errors import InputError
-from moldfem.files import replacing
+from moldfem.files import REPLACE_TIMEOUT, replacing
 from moldfem.instruments import PlateHealth
 from moldfem.model.model import Model
 from moldfem.pipeline.mold_results import MoldResults
@@ -31,10 +31,10 @@ class WorkList:
         if self.folder and contents != self._written:
             # A spreadsheet may hold the file open, and then the next frame tries again.
             with suppress(InputError):
-                self.save(self.folder, patience=0)
+                self.save(self.folder, timeout=0)
                 self._written = contents
 
-    def save(self, folder: Path, patience: float = 2.0) -> None:
+    def save(self, folder: Path, timeout: float = REPLACE_TIMEOUT) -> None:
         lines = [header_row(_HEADINGS)]
         for plate, found in self._findings.items():
             unwatched = {sensor for column in found.unwatched for sensor in column}
@@ -44,5 +44,5 @@ class WorkList:
                 coverage = "lost" if sensor in unwatched else ""
                 cells = (*names, fault, since, action, coverage, text_cell(detail))
                 lines.append(",".join(cells) + "\n")
-        with replacing(folder / SENSOR_HEALTH, patience) as scratch:
+        with replacing(folder / SENSOR_HEALTH, timeout) as scratch:
             scratch.write_text("".join(lines), encoding="utf-8", newline="")
