@@ -1,8 +1,9 @@
 """Type aliases for arrays, and small NumPy helpers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,22 @@ Integers = NDArray[Any]  # of any width, because the libraries use different one
 Flags = NDArray[np.bool_]
 Texts = NDArray[Any]  # of str objects
 Sparse = Any  # a SciPy sparse array
+
+
+Value = TypeVar("Value")
+_shared: WeakValueDictionary[tuple[object, ...], Any] = WeakValueDictionary()
+
+
+def shared(make: Callable[[], Value], arrays: Sequence[object], *key: object) -> Value:
+    """Return one object for all callers with the very same arrays and an equal key.
+
+    Opposite plates of a mold are often equal, and then their models hold the same arrays.
+    """
+    key = (*map(id, arrays), *key)
+    if (value := _shared.get(key)) is None:
+        value = _shared[key] = make()
+        vars(value)["_arrays"] = arrays  # their ids must not be used again
+    return value
 
 
 def read_only(values: NDArray[Any]) -> NDArray[Any]:

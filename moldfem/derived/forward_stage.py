@@ -105,6 +105,7 @@ class ForwardStage:
         count, step = len(fit.rows), max(32, _VALUES_AT_ONCE // len(self.model.weights))
         candidates = fit.extent.peak_candidates.nodes[:, 0] if fit.extent else np.zeros(0, int)
         peak_nodes, at_candidates = np.empty(count, int), np.empty((count, len(candidates)))
+        fit.flux.serve()
         for start in range(0, count, step):
             indices = np.arange(start, min(start + step, count))
             rows = fit.rows[indices]
@@ -113,6 +114,7 @@ class ForwardStage:
             values.peak_flux[rows] = flux[indices - start, peak_nodes[indices]]
             values.lowest_flux[rows] = flux.min(axis=1)
             values.flux[rows] = fit.floored(self.points(flux), self.points)
+            flux = np.asfortranarray(flux)  # or each sparse product would make such a copy
             values.lane_flux[rows] = self.sample_lanes(flux)
             values.band_heats[rows] = self.bands.heats(flux)
             values.surface_temperature[rows] = temperatures.at_points

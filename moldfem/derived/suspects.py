@@ -43,7 +43,7 @@ def suspects(estimator: BayesEstimator, frames: Observations) -> Flags:
     suspect = np.zeros(frames.valid.shape, bool)
     for setting, rows, _ in estimator.groups(frames):
         spectrum = estimator.spectrum(setting)
-        precision = estimator.cache.get((setting, "precision"), partial(_precision, spectrum))
+        precision = estimator.cached((setting, "precision"), partial(_precision, spectrum))
         block = np.ix_(rows, spectrum.sensors)
         suspect[block] = _outliers(
             precision, frames.rises[block], frames.valid[block], spectrum.noise

@@ -14,7 +14,7 @@ from moldfem.fem.mesh.cells import lagrange
 from moldfem.fem.problems import ConductionProblem
 from moldfem.fem.runtime.parallel import collective_errors, gather
 from moldfem.files import check_writable, writing
-from moldfem.vtk import write_collection, write_grid
+from moldfem.vtk import Grid, write_collection
 
 
 def check_field_path(path: Path, transient: bool) -> None:
@@ -69,6 +69,7 @@ def field_writer(
     entries: list[tuple[float, str]] = []  # the time and the name of each file
     with collective_errors(comm), writing(path):
         if comm.rank == 0:
+            grid = Grid(np.vstack(points), vtk_type, np.vstack(cells))
             path.parent.mkdir(parents=True, exist_ok=True)
             scratch = Path(tempfile.mkdtemp(prefix=".moldfem-", dir=path.parent))
 
@@ -78,8 +79,7 @@ def field_writer(
         entries.append((time, name))
         with collective_errors(comm), writing(path):
             if comm.rank == 0:
-                data = {"temperature": np.concatenate(parts)}
-                write_grid(scratch / name, np.vstack(points), vtk_type, np.vstack(cells), data)
+                grid.write(scratch / name, {"temperature": np.concatenate(parts)})
 
     try:
         yield write

@@ -25,7 +25,9 @@ class Cache:
 
     Entries may grow with use, so the recently used ones are measured again at intervals, and
     whenever an entry is added. The budget is raised to `min_entries` times the largest entry if
-    that is more.
+    that is more. All plates share one cache, so a key must name its owner.
+
+    An entry may have a method `release`, which is called when it is dropped.
     """
 
     def __init__(self, budget: float = _BUDGET, min_entries: int = 3) -> None:
@@ -49,5 +51,8 @@ class Cache:
             self._sizes |= {used: bytes_of(self._entries[used]) for used in set(self._recent_keys)}
             self._recent_keys = [key]  # the caller may still enlarge this entry
             while self.nbytes > max(self._budget, self.min_entries * max(self._sizes.values())):
-                del self._sizes[self._entries.popitem(last=False)[0]]
+                oldest, entry = self._entries.popitem(last=False)
+                del self._sizes[oldest]
+                if hasattr(entry, "release"):
+                    entry.release()
         return value

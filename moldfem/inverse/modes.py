@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from moldfem.arrays import Floats, Integers
 from moldfem.model.face_points import FacePoints
@@ -14,8 +15,6 @@ from moldfem.model.model import Model
 # The nodal flux and the hot face's response can be stored for each mode. With more modes than
 # this, computing a frame's response directly is quicker than summing the stored ones.
 _MAX_STORED_MODES = 300
-# Storing pays off after this many frames, and only so few frames of `watch` are delayed by it.
-_FRAMES_BEFORE_STORING = 200
 
 
 class Modes:
@@ -26,12 +25,15 @@ class Modes:
     """
 
     def __init__(self, model: Model, values: Floats) -> None:
-        self._model, self._values = model, np.ascontiguousarray(values)
+        self.model, self._values = model, np.ascontiguousarray(values)
+        self.release()
+
+    def release(self) -> None:
+        """Drop all that is stored to save time. Results may refer to the modes for much longer."""
         self._sampled: dict[FacePoints, Floats] = {}
         self._squared: dict[FacePoints, Floats] = {}
-        self._stored = np.empty((0, 2 * len(model.weights)))  # each row: the flux, then its rise
+        self.stored = np.empty((2, 0, len(self.model.weights)))  # each mode's flux and rise
         self._frames_served = 0
-        self.is_long_lived = False  # whether these modes are sure to serve many frames
 
     def _on_nodes(self, values: Floats) -> Floats:
         return values
@@ -49,15 +51,17 @@ class Modes:
     @cached_property
     def totals(self) -> Floats:
         """The total heat ∫hot q ds of each mode, (modes,)."""
-        return self._values @ self._model.weights
+        return self._values @ self.model.weights
 
     @cached_property
     def readings(self) -> Floats:
         """The sensors' rises S q under each mode, (modes, sensors)."""
-        return self._model.rises(self._values)
+        return self.model.rises(self._values)
 
     def at(self, points: FacePoints) -> Floats:
         """Return the modes' values at the points, (modes, points)."""
+        if points is FacePoints.every_node(len(self.model.weights)):  # too large to keep as well
+            return self._sample(points)
         return _memoized(self._sampled, points, self._sample)
 
     def squares(self, points: FacePoints) -> Floats:
@@ -68,23 +72,20 @@ class Modes:
         """Return F, (fields, nodes), such that FᵀF is the covariance for these modal variances."""
         return np.sqrt(variances)[:, None] * self.first(len(variances))
 
-    def _with_rises(self, values: Floats) -> Floats:
-        """Return rows that hold the nodal flux and then the hot face's rise."""
-        flux = self._on_nodes(values)
-        return np.ascontiguousarray(np.hstack([flux, self._model.response(flux.T).T]))
+    def combined(self, coefficients: Floats) -> Floats:
+        """Return the flux, (frames, nodes), for coefficients of the first modes."""
+        return self._on_nodes(coefficients @ self._values[: coefficients.shape[1]])
 
-    def fields(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        """Return the flux in W/m² and the hot face's rise in K, each (frames, nodes)."""
-        frames, count = coefficients.shape
+    def serve(self, frames: int, count: int) -> None:
+        """Count frames that need the first `count` modes, and store the modes once that pays.
+
+        Storing a mode costs as much as computing one frame directly.
+        """
         self._frames_served += frames
-        worth_storing = self.is_long_lived or self._frames_served >= _FRAMES_BEFORE_STORING
-        if worth_storing and len(self._stored) < count <= _MAX_STORED_MODES:
-            self._stored = self._with_rises(self._values[:_MAX_STORED_MODES])
-        if count <= len(self._stored):
-            fields = coefficients @ self._stored[:count]
-        else:
-            fields = self._with_rises(coefficients @ self._values[:count])
-        return fields[:, : len(self._model.weights)], fields[:, len(self._model.weights) :]
+        storable = min(len(self._values), _MAX_STORED_MODES)
+        if len(self.stored[0]) < count <= storable <= self._frames_served:
+            flux = self.first(storable)
+            self.stored = np.array([flux, self.model.response(flux.T).T], order="C")
 
 
 def _memoized(
@@ -142,7 +143,20 @@ class Expansion:
         """Return the fields at the points, (frames, ..., points)."""
         return self.sum(lambda modes: modes.at(points))
 
+    def serve(self) -> None:
+        """Tell the modes that `fields` will be called for all these frames."""
+        for modes, values in self.terms:
+            modes.serve(*values.shape)
+
     def fields(self) -> tuple[Floats, Floats]:
         """Return the flux in W/m² and the hot face's rise in K, each (frames, nodes)."""
-        fluxes, rises = zip(*(modes.fields(values) for modes, values in self.terms))
-        return reduce(np.add, fluxes), reduce(np.add, rises)
+        model, frames = self.terms[0][0].model, len(self.terms[0][1])
+        fields = np.zeros((2, frames, len(model.weights)))
+        if direct := [(m, c) for m, c in self.terms if c.shape[1] > len(m.stored[0])]:
+            fields[0] = reduce(np.add, (modes.combined(values) for modes, values in direct))
+            fields[1] = model.response(fields[0].T).T
+        for modes, values in self.terms:
+            for total, stored in zip(fields, modes.stored[:, : values.shape[1]]):
+                if len(stored) == values.shape[1]:  # total += values @ stored, without a copy
+                    dgemm(1, stored.T, values.T, 1, total.T, overwrite_c=True)
+        return fields[0], fields[1]

@@ -36,4 +36,6 @@ class FacePoints:
 
     def __call__(self, fields: Floats) -> Floats:
         """Evaluate nodal fields, (..., nodes), at the points. The result is (..., points)."""
+        if self is self.every_node(fields.shape[-1]):
+            return fields
         return np.einsum("...pk,pk->...p", fields.take(self.nodes, axis=-1), self.weights)

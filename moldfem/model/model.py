@@ -4,13 +4,13 @@ import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from moldfem.arrays import Floats, Sparse
+from moldfem.arrays import Floats, Sparse, shared
 from moldfem.model.archive import write_archive
 from moldfem.model.contact import ContactRegion
 from moldfem.model.dynamics import Dynamics
@@ -205,7 +205,8 @@ class Model(SolvedArrays):
 
     @cached_property
     def response(self) -> SurfaceResponse:
-        return SurfaceResponse(self.surface, self.mass, self.adjoint, self.response_data)
+        make = partial(SurfaceResponse, self.surface, self.mass, self.adjoint, self.response_data)
+        return shared(make, (self.surface.nodes, self.adjoint, self.response_data.rises))
 
     @cached_property
     def spacing(self) -> float:

@@ -8,6 +8,7 @@ to a few trial solves.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from moldfem.model.surface import Surface
 MAX_TRACES = 256
 _GAUSSIAN_PATTERNS = 40  # spread evenly over the face
 _TRIAL_PATTERNS = 8  # random waves, to which the smoothing weights are fitted
+_VALUES_AT_ONCE = 700_000  # fluxes × nodes; this limits the memory of temporary arrays
+_SOLVES_AT_ONCE = 8  # more are slower, because they do not fit in the processor's cache
 _SMOOTHING_LENGTHS = (0.9, 0.2)  # in units of the spreading length
 
 
@@ -67,18 +70,19 @@ class SurfaceResponse:
 
         self._mass = mass
         basis_size = len(data.patterns) - _TRIAL_PATTERNS - 1
-        patterns = np.vstack([data.patterns[:basis_size], adjoint[: len(data.trace_rises)]]).T
-        rises = np.vstack([data.rises[:basis_size], data.trace_rises]).T
-        weighted = mass @ patterns
-        gram = patterns.T @ weighted
+        patterns = np.vstack([data.patterns[:basis_size], adjoint[: len(data.trace_rises)]])
+        rises = np.vstack([data.rises[:basis_size], data.trace_rises])
+        gram = patterns @ (mass @ patterns.T)
         norms = np.sqrt(np.maximum(np.diag(gram), 1e-300))
         eigenvalues, eigenvectors = np.linalg.eigh(gram / np.outer(norms, norms))
         significant = eigenvalues > 1e-9 * eigenvalues[-1]
         orthonormalize = (
             eigenvectors[:, significant] / np.sqrt(eigenvalues[significant]) / norms[:, None]
         )
-        self._patterns, self._rises = patterns @ orthonormalize, rises @ orthonormalize
-        self._sqrt_uniform_rise = np.sqrt(np.abs(data.rises[0]))[:, None]
+        # Each is (patterns, nodes). The patterns are orthonormal.
+        self._patterns, self._rises = orthonormalize.T @ patterns, orthonormalize.T @ rises
+        self._projected_rises = self._patterns @ (mass @ self._rises.T)
+        self._sqrt_uniform_rise = np.sqrt(np.abs(data.rises[0]))
         stiffness = surface.stiffness()
         self._smoothers = [
             splu(
@@ -89,28 +93,41 @@ class SurfaceResponse:
             )
             for length in _SMOOTHING_LENGTHS
         ]
-        coefficients, remainder = self._split(data.patterns[basis_size:-1].T)
+        coefficients, remainder = self._split(data.patterns[basis_size:-1])
         terms = [self._split(term)[1].ravel() for term in self._plate_terms(remainder)]
-        target = self._split(data.rises[basis_size:-1].T - self._rises @ coefficients)[1]
+        target = self._split(data.rises[basis_size:-1] - coefficients @ self._rises)[1]
         self._weights = np.linalg.lstsq(np.column_stack(terms), target.ravel())[0]
         if np.abs(remainder).max() < 1e-3:  # with few nodes, the patterns span every flux
             self._weights[:] = 0
-        error = self(data.patterns[-1:].T)[:, 0] - data.rises[-1]
+        error = self._of_rows(data.patterns[-1:])[0] - data.rises[-1]
         self.checked_error = float(np.abs(error).max() / np.abs(data.rises[-1]).max())
+
+    def _loads(self, fields: Floats) -> Floats:
+        return np.array([self._mass @ field for field in fields]).reshape(fields.shape)
 
     def _split(self, flux: Floats) -> tuple[Floats, Floats]:
         """Return the coefficients of the orthonormal patterns in a flux, and the remainder."""
-        coefficients = self._patterns.T @ (self._mass @ flux)
-        return coefficients, flux - self._patterns @ coefficients
+        coefficients = self._loads(flux) @ self._patterns.T
+        return coefficients, flux - coefficients @ self._patterns
 
     def _plate_terms(self, flux: Floats) -> list[Floats]:
         """Return the terms of the flat plate's response: one local, and one for each smoothing."""
         scaled = self._sqrt_uniform_rise * flux
-        load = self._mass @ scaled
+        loads = np.split(self._loads(scaled), range(_SOLVES_AT_ONCE, len(flux), _SOLVES_AT_ONCE))
+        smoothed = (np.vstack([lu.solve(part.T).T for part in loads]) for lu in self._smoothers)
         return [
-            self._sqrt_uniform_rise * term
-            for term in (scaled, *(lu.solve(load) for lu in self._smoothers))
+            np.multiply(term, self._sqrt_uniform_rise, out=term) for term in (scaled, *smoothed)
         ]
+
+    def _of_rows(self, flux: Floats) -> Floats:
+        loads = self._loads(flux)
+        coefficients = loads @ self._patterns.T
+        remainder = flux - coefficients @ self._patterns
+        plate = reduce(np.add, map(np.multiply, self._weights, self._plate_terms(remainder)))
+        # G is symmetric, so P G (1 - P) q is known exactly too.
+        correction = loads @ self._rises.T - coefficients @ self._projected_rises
+        correction -= self._loads(plate) @ self._patterns.T
+        return coefficients @ self._rises + plate + correction @ self._patterns
 
     def __call__(self, flux: Floats) -> Floats:
         """Return the rise in K for fluxes given as columns, (nodes, k).
@@ -119,12 +136,5 @@ class SurfaceResponse:
 
             G q ≈ G P q + P G (1 - P) q + (1 - P) G̃ (1 - P) q.
         """
-        coefficients, remainder = self._split(flux)
-        plate = sum(
-            weight * term for weight, term in zip(self._weights, self._plate_terms(remainder))
-        )
-        # G is symmetric, so P G (1 - P) q is known exactly too.
-        correction = self._rises.T @ (self._mass @ remainder) - self._patterns.T @ (
-            self._mass @ plate
-        )
-        return self._rises @ coefficients + plate + self._patterns @ correction
+        parts = np.array_split(flux.T, min(1 + flux.size // _VALUES_AT_ONCE, flux.shape[1] or 1))
+        return np.vstack([self._of_rows(np.ascontiguousarray(part)) for part in parts]).T

@@ -10,6 +10,7 @@ The stages remember earlier frames, so frames must come in the order of time.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -44,10 +45,12 @@ from moldfem.validation.sensor_validation import SensorValidation
 class Plate:
     """The stages of one plate."""
 
-    def __init__(self, name: str, model: Model, points: ResultPoints, settings: Settings) -> None:
+    def __init__(
+        self, name: str, model: Model, points: ResultPoints, settings: Settings, cache: Cache
+    ) -> None:
         self.name, self.model, self.points, self.warnings = name, model, points, Warnings()
         noise = np.full(len(model.sensor_names), settings.noise or model.sensors.noise)
-        self.inputs = inputs = PlateInputs(model, noise, points.face_points, Cache())
+        self.inputs = inputs = PlateInputs(model, noise, points.face_points, cache)
         method = ESTIMATORS[settings.method]
         self.outputs = (*method.outputs, *(["shell"] if model.settings.grade else []))
 
@@ -71,6 +74,7 @@ class Plate:
         face.blank_peaks(np.array(quality.status) == PARTLY_FILLED)
         is_ok = np.array(quality.status) == OK
         shell = self.shell.process(frames, face.lane_flux, is_ok)
+        face = replace(face, lane_flux=np.empty(0))  # it is large, and sinks keep some results
         figures = plant_figures(self.bands, frames, fits, face, is_ok)
         return PlateResults(self.model, frames, fits, face, quality, shell, figures)
 
@@ -86,8 +90,9 @@ class Pipeline:
         limits: dict[str, float],
     ) -> None:
         models = plate_models(model)
+        cache = Cache(min_entries=2 + len(models))
         self.plates = [
-            Plate(name, models[name], points, settings)
+            Plate(name, models[name], points, settings, cache)
             for name, points in zip(models, result_points(model, at))
         ]
         warnings = {plate.name: plate.warnings for plate in self.plates}

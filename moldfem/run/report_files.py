@@ -13,7 +13,7 @@ from moldfem.run.record import parameters, record
 from moldfem.run.run import Run
 from moldfem.sinks.snapshots import Snapshot
 from moldfem.version import __version__
-from moldfem.vtk import write_collection, write_grid
+from moldfem.vtk import Grid, write_collection
 
 
 def plate_page(run: Run, plate: Plate, description: list[tuple[str, str]]) -> dict[str, Any]:
@@ -50,13 +50,13 @@ def mold_page(run: Run, plates: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _write_grids(folder: Path, model: Model, snapshots: list[Snapshot]) -> None:
-    points, cells = model.units.as_drawn(model.surface.nodes), model.surface.triangles.astype("i4")
+    grid = Grid(model.units.as_drawn(model.surface.nodes), "triangle", model.surface.triangles)
     entries = []
     for index, snapshot in enumerate(snapshots):
-        fields = {name: field for name, field in vars(snapshot.maps).items() if field is not None}
+        fields = {name: v.astype("f4") for name, v in vars(snapshot.maps).items() if v is not None}
         seconds = snapshot.frame.seconds[0] - snapshots[0].frame.seconds[0]
         entries.append((seconds, f"hot_face.{index:04d}.vtu"))
-        write_grid(folder / entries[-1][1], points, "triangle", cells, fields)
+        grid.write(folder / entries[-1][1], fields)
     write_collection(folder / "hot_face.pvd", entries)
 
 

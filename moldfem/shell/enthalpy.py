@@ -46,8 +46,8 @@ class Solidification:
         enthalpy, iterate, unconverged = np.empty_like(guess), guess, np.arange(len(guess))
         coupling, load = seconds * self._conductances, _WIDTHS * start
         load[:, 0] -= heat
-        diagonal = np.convolve(coupling, [1, 1])
-        off_diagonal = np.tile(np.append(-coupling, 0), len(guess))
+        diagonal, off_diagonal = np.convolve(coupling, [1, 1]), np.zeros(guess.shape)
+        off_diagonal[:, :-1] = -coupling
         for _ in range(_MAX_ITERATIONS):
             # In its present phase a cell has H = H₀ + C T, which makes the step linear in T.
             is_liquid = iterate > self._at_liquidus
@@ -56,10 +56,9 @@ class Solidification:
             latent = is_liquid * self._rho_l
             temperature = dptsv(
                 (_WIDTHS * capacity + diagonal).ravel(),
-                off_diagonal[: iterate.size - 1].copy(),
+                off_diagonal.ravel()[: iterate.size - 1],
                 (load - _WIDTHS * latent).ravel(),
                 overwrite_d=True,
-                overwrite_e=True,
                 overwrite_b=True,
             )[2].reshape(iterate.shape)
             enthalpy[unconverged] = iterate = latent + capacity * temperature

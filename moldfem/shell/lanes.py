@@ -54,15 +54,15 @@ class Lanes:
         return (self._sampling @ fields.T).T.reshape(len(fields), *self.shape)
 
     def interpolate(self, values: Floats, positions: Floats) -> Floats:
-        """Return `values`, (depths, lanes), at `positions`, (points, 2), on the flattened face.
+        """Return `values`, (..., depths, lanes), at `positions`, (points, 2), on the flat face.
 
         If one of the two nearest lanes has no value, the other one is used alone.
         """
         rows, row_weights = _linear_weights(self.top - positions[:, 1], self.depths)
         lanes, lane_weights = _linear_weights(positions[:, 0], self._across)
-        in_lanes = (values[rows[:, None], lanes] * row_weights[:, None]).sum(axis=0)
+        in_lanes = (values[..., rows[:, None], lanes] * row_weights[:, None]).sum(axis=-3)
         weights = np.where(np.isnan(in_lanes), 0, lane_weights)
-        total = weights.sum(axis=0)
-        return (np.nan_to_num(in_lanes) * weights).sum(axis=0) / np.where(
+        total = weights.sum(axis=-2)
+        return (np.nan_to_num(in_lanes) * weights).sum(axis=-2) / np.where(
             total > 0.05, total, np.nan
         )

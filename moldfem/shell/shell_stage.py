@@ -1,6 +1,6 @@
 """The shell stage: follows the solidified shell from frame to frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from moldfem.model.model import Model
 from moldfem.observations import HELD_CHANNELS, Observations
 from moldfem.shell import tuning
 from moldfem.shell.lanes import Lanes
-from moldfem.shell.slices import Strand
+from moldfem.shell.slices import Slices, Strand, thickness
 from moldfem.tables.spelling import normalized
 from moldfem.text_codes import text_of
 
+_STEPS_AT_ONCE = 16  # limits the memory of their slices
 _NO_SPEED = "the shell needs the casting speed. Name it in [log], or give [steel] speed."
 _TOO_SLOW = (
     f"frames are over {tuning.LONGEST_GAP:.0f} s apart, which is too coarse to follow the "
@@ -39,8 +40,19 @@ class ShellValues:
         if not self.lanes or (profile := self.profiles[row]) is None:
             return np.full(len(model.weights), np.nan) if self.lanes else None
         in_contact = distance_from_steel(model.surface.nodes, contact_region) == 0
-        thickness = self.lanes.interpolate(profile, self.lanes.nodes) / model.units.metres
-        return np.where(in_contact, thickness, np.nan)
+        on_nodes = self.lanes.interpolate(profile, self.lanes.nodes) / model.units.metres
+        return np.where(in_contact, on_nodes, np.nan)
+
+
+@dataclass(eq=False)
+class _Step:
+    """The strand after one time step. Its shell is computed later, with that of other steps."""
+
+    slices: Slices | None
+    contact_region: Floats
+    profile: Floats = field(init=False)  # (depths, lanes), in m
+    at_points: Floats = field(init=False)
+    at_exit: float = field(init=False)
 
 
 class ShellStage:
@@ -57,7 +69,7 @@ class ShellStage:
             self._grades, self._default_grade = model.settings.grades, grade
         self._previous: tuple[float, Floats] = (-np.inf, np.zeros(0))  # its time and its inputs
         self._integrals, self._seconds, self._gaps = np.zeros(1), 0.0, 0
-        self._latest: tuple[Floats, Floats] | None = None  # the profile, and the values at points
+        self._latest: _Step | None = None
 
     def sample_lanes(self, flux: Floats) -> Floats:
         """Return the part of a flux, (frames, nodes), that `process` needs."""
@@ -78,15 +90,24 @@ class ShellStage:
         if not lanes.upright or (np.isnan(speed) & ~is_lost).any():
             self._warnings.add(_NO_SPEED if lanes.upright else _NOT_UPRIGHT)
         level = np.maximum(lanes.top - frames.contact_region[:, 0], 0)
-        inputs = np.column_stack([np.maximum(speed, 0), level, lane_flux.reshape(count, -1)])
-        for row in np.flatnonzero(trusted & np.isfinite(speed) & lanes.upright):
-            self._accumulate(float(strand.clock[row]), inputs[row])
+        motion = np.column_stack([np.maximum(speed, 0), level])
+        steps: dict[int, _Step] = {}  # by row
+        pending: list[_Step] = []
+        for row in np.flatnonzero(trusted & np.isfinite(speed) & lanes.upright).tolist():
+            self._accumulate(float(strand.clock[row]), np.append(motion[row], lane_flux[row]))
             if self._seconds >= tuning.TIME_STEP:
                 self._strand.grade = self._grade(text_of(strand.text_codes("grade")[row]))
-                self._latest = self._step(lanes, frames.contact_region[row])
+                self._latest = self._step(lanes, frames.contact_region[row].copy())
+                pending.append(self._latest)
+            if len(pending) == _STEPS_AT_ONCE:
+                self._compute_shell(lanes, pending)
+                pending = []
             if self._latest:
-                values.profiles[row], at_points[row] = self._latest
-                values.at_exit[row] = np.fmin.reduce(self._latest[0][-1]) / self._metres
+                steps[row] = self._latest
+        self._compute_shell(lanes, pending)
+        for row, step in steps.items():
+            values.profiles[row], at_points[row] = step.profile, step.at_points
+            values.at_exit[row] = step.at_exit
         return values
 
     def _grade(self, logged: str) -> Grade:
@@ -113,7 +134,7 @@ class ShellStage:
         self._gaps += 1
         self._warnings.add(_TOO_SLOW if self._gaps > tuning.GAPS_BEFORE_WARNING else None)
 
-    def _step(self, lanes: Lanes, contact_region: Floats) -> tuple[Floats, Floats]:
+    def _step(self, lanes: Lanes, contact_region: Floats) -> _Step:
         """Advance the strand by one time step, under the mean inputs of that step."""
         means = self._integrals / self._seconds
         (speed, level), flux = means[:2], means[2:].reshape(lanes.shape)
@@ -122,7 +143,15 @@ class ShellStage:
         has_steel &= below_level.mean(axis=0) > tuning.MIN_MEAN_FLUX
         self._strand.advance(flux, has_steel, level, speed * self._seconds, self._seconds)
         self._integrals, self._seconds = np.zeros(1), 0.0
-        profile = self._strand.thickness(lanes.depths)
-        in_contact = distance_from_steel(self._positions, contact_region) == 0
-        thickness = lanes.interpolate(profile, self._flat_positions) / self._metres
-        return profile, np.where(in_contact, thickness, np.nan)
+        return _Step(self._strand.slices(), contact_region)
+
+    def _compute_shell(self, lanes: Lanes, steps: list[_Step]) -> None:
+        if not steps:
+            return
+        profiles = thickness([step.slices for step in steps if step.slices], lanes.depths)
+        regions = np.array([step.contact_region for step in steps])
+        at_points = lanes.interpolate(profiles, self._flat_positions) / self._metres
+        at_points[distance_from_steel(self._positions, regions) != 0] = np.nan
+        at_exit = np.fmin.reduce(profiles[:, -1], axis=1) / self._metres
+        for step, *values in zip(steps, profiles, at_points, at_exit):
+            step.slices, (step.profile, step.at_points, step.at_exit) = None, values

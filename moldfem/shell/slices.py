@@ -1,7 +1,8 @@
 """The strand in the mold, as slices that move down from the level in parallel lanes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,15 @@ from moldfem.shell.enthalpy import Solidification
 
 _POWER = 1.5  # this power of the thickness is nearly linear in the depth, so it is interpolated
 _solidification = cache(Solidification)
+
+
+class Slices(NamedTuple):
+    """The slices at one moment. Depths are in m from the top of the face."""
+
+    depths: Floats  # (slices,)
+    level: float
+    shape: tuple[int, ...]  # (slices, lanes)
+    parts: list[tuple[Solidification, Flags, Floats]]  # each steel, where it is, and its enthalpy
 
 
 class Strand:
@@ -94,17 +104,36 @@ class Strand:
             if (active := self._known & (slices & (self._steels == steel))[:, None]).any():
                 yield steel, active
 
-    def thickness(self, depths: Floats) -> Floats:
-        """Return the shell, (depths, lanes), in m. It is NaN above the level and where unknown."""
-        below_level = self._depths > self._level
-        shell = np.full(self._known.shape, np.nan)
-        for steel, active in self._by_steel(below_level):
-            shell[active] = steel.thickness(self._enthalpy[active])
-        shell[shell > tuning.MAX_THICKNESS] = np.nan
-        order = np.argsort(self._depths)[-np.count_nonzero(below_level) :]
-        knots = np.append(self._level, self._depths[order])
-        powers = np.vstack([np.zeros(shell.shape[1]), shell[order] ** _POWER])
-        after = np.clip(np.searchsorted(knots, depths), 1, len(order))
-        weight = ((depths - knots[after - 1]) / (knots[after] - knots[after - 1]))[:, None]
-        interpolated = powers[after - 1] + weight * (powers[after] - powers[after - 1])
-        return np.where(weight >= 0, np.abs(interpolated) ** (1 / _POWER), np.nan)
+    def slices(self) -> Slices:
+        """Return a copy of the present state, from which `thickness` computes the shell."""
+        steels = self._by_steel(self._depths > self._level)
+        parts = [(steel, active, self._enthalpy[active]) for steel, active in steels]
+        return Slices(self._depths.copy(), self._level, self._known.shape, parts)
+
+
+def thickness(moments: Sequence[Slices], depths: Floats) -> Floats:
+    """Return the shell, (moments, depths, lanes), in m. It is NaN above the level and if unknown.
+
+    Several moments take much less time together than one by one.
+    """
+    shell = np.full((len(moments), *moments[0].shape), np.nan)
+    parts = [(index, *part) for index, moment in enumerate(moments) for part in moment.parts]
+    for steel in {part[1] for part in parts}:
+        indices, _, active, enthalpies = zip(*(part for part in parts if part[1] is steel))
+        is_active = np.zeros(shell.shape, bool)
+        is_active[list(indices)] = active
+        shell[is_active] = steel.thickness(np.concatenate(enthalpies))
+    shell[shell > tuning.MAX_THICKNESS] = np.nan
+    # The slices above the level become knots at the level, where the shell is 0.
+    levels = np.array([[moment.level] for moment in moments])
+    knots = np.hstack([levels, np.maximum([moment.depths for moment in moments], levels)])
+    powers = np.pad(shell, ((0, 0), (1, 0), (0, 0))) ** _POWER
+    powers[knots == levels] = 0
+    order, moment = knots.argsort(axis=1), np.arange(len(moments))[:, None]
+    after = (knots[:, None] < depths[:, None]).sum(axis=2)
+    after = np.maximum(after, (knots == levels).sum(axis=1, keepdims=True))
+    after = np.minimum(after, knots.shape[1] - 1)
+    upper, lower = (moment, order[moment, after - 1]), (moment, order[moment, after])
+    weight = ((depths - knots[upper]) / (knots[lower] - knots[upper]))[..., None]
+    interpolated = powers[upper] + weight * (powers[lower] - powers[upper])
+    return np.where(weight >= 0, np.abs(interpolated) ** (1 / _POWER), np.nan)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from moldfem.grade import Grade
-from moldfem.shell.slices import Strand
+from moldfem.shell.slices import Strand, thickness
 
 from truth.solidification import explicit_shell, neumann, random_grade
 
@@ -20,7 +20,7 @@ def cast(grade, flux, speeds):
     strand = Strand(grade, HEIGHT, *flux.shape)
     for speed in speeds:
         strand.advance(flux, np.ones(flux.shape[1], bool), LEVEL, 2 * speed, 2)
-    return strand
+    return lambda depths: thickness([strand.slices()], depths)[0]
 
 
 def test_the_two_references_agree():
@@ -38,7 +38,7 @@ def test_neumann(speed, superheat):
     constant, flux = neumann(grade, 1300.0)
     means = np.diff(2 * flux * np.sqrt(DEPTHS * speed)) * ROWS / HEIGHT
     depths = np.array([0.2, 0.4, 0.6, 0.8])
-    shell = cast(grade, means[:, None], [speed] * 40).thickness(LEVEL + depths)[:, 0]
+    shell = cast(grade, means[:, None], [speed] * 40)(LEVEL + depths)[:, 0]
     assert shell == pytest.approx(constant * np.sqrt(depths / speed), rel=0.01)
 
 
@@ -54,7 +54,7 @@ def test_a_mushy_steel_under_savage_and_pritchards_flux(seed):
     depths = np.array([0.1, 0.3, 0.8])
     strand = cast(grade, flux((DEPTHS[1:] + DEPTHS[:-1]) / 2 / speed), [speed] * 40)
     shell, truth = (
-        strand.thickness(LEVEL + depths),
+        strand(LEVEL + depths),
         explicit_shell(grade, flux, depths / speed, 400),
     )
     assert shell[-1] == pytest.approx(truth[-1], rel=0.01)
@@ -69,7 +69,7 @@ def test_a_slice_keeps_its_history_through_a_stop():
     def flux_history(age):
         return np.array([1.6e6 - 1.2e6 * np.interp(age, [0, 10, 40, 60], [0, 0.2, 0.2, 0.8])])
 
-    shell = cast(Grade(), profile[:, None], speeds).thickness(np.array([HEIGHT]))
+    shell = cast(Grade(), profile[:, None], speeds)(np.array([HEIGHT]))
     assert shell == pytest.approx(
         explicit_shell(Grade(), flux_history, np.array([60.0]), 400), rel=0.01
     )
@@ -77,7 +77,7 @@ def test_a_slice_keeps_its_history_through_a_stop():
 
 def test_an_unknown_thickness_is_nan():
     flux, depths = np.full((ROWS, 1), 1.5e6), np.array([0.05, 0.3, 0.7])
-    shell = cast(Grade(), flux, [0.02] * 10).thickness(depths)[:, 0]
+    shell = cast(Grade(), flux, [0.02] * 10)(depths)[:, 0]
     assert np.isfinite(shell).tolist() == [False, True, False]
     # No steel gives this flux for ten minutes.
-    assert np.isnan(cast(Grade(), flux, [0.02] * 30 + [0] * 300).thickness(depths)).all()
+    assert np.isnan(cast(Grade(), flux, [0.02] * 30 + [0] * 300)(depths)).all()

@@ -11,19 +11,21 @@ trend, and those deviations. The evidence chooses the amplitude a and the kernel
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from moldfem.arrays import Floats, Integers, Sparse
+from moldfem.arrays import Floats, Integers, shared
 from moldfem.inverse.bayes import tuning
-from moldfem.inverse.bayes.axis import Axis, interpolation_matrix
+from moldfem.inverse.bayes.axis import Axis
 from moldfem.inverse.bayes.edge_profiles import ProfileFamily, level_profiles, slab_edge_profiles
-from moldfem.inverse.bayes.tensor import Stencil, TensorBasis
+from moldfem.inverse.bayes.face_grid import FaceGrid
+from moldfem.inverse.bayes.tensor import TensorBasis
 from moldfem.model.contact import ContactRegion
 from moldfem.model.model import Model
-from moldfem.model.nearest import farthest_points, least_distances
+from moldfem.model.nearest import least_distances
 
 
 class SteelBoundary(NamedTuple):
@@ -61,27 +63,6 @@ def _sensor_pitches(projections: Floats, spacing: float) -> Floats:
     return np.where(np.isfinite(pitches), pitches, spacing)
 
 
-def _stencil(matrix: Sparse) -> Stencil:
-    """Return the columns and the values of each row's entries, padded with zeros."""
-    counts = np.diff(matrix.indptr)
-    used = np.arange(counts.max()) < counts[:, None]
-    columns, weights = np.zeros(used.shape, int), np.zeros(used.shape)
-    columns[used], weights[used] = matrix.indices, matrix.data
-    return columns, weights
-
-
-def _product_interpolation(across: Sparse, along: Sparse) -> Sparse:
-    """Return the interpolation from the product of two grids, given that from each grid."""
-    (across_columns, across_weights), (along_columns, along_weights) = map(
-        _stencil, (across, along)
-    )
-    return interpolation_matrix(
-        columns=across_columns[:, :, None] * along.shape[1] + along_columns[:, None],
-        weights=across_weights[:, :, None] * along_weights[:, None],
-        width=across.shape[1] * along.shape[1],
-    )
-
-
 def _axis_functions(axis: Axis, boundaries: list[SteelBoundary]) -> tuple[Floats, Floats]:
     """Return A or Z, (grid, functions), first as point values and then as L² projections."""
 
@@ -112,7 +93,7 @@ class Prior:
 
     def __init__(self, model: Model, spacing: float | None = None) -> None:
         """The lengths follow the sensors' `spacing` in m, which is the model's unless given."""
-        self.model, nodes, count = model, model.surface.nodes, len(model.sensor_names)
+        self.model, count = model, len(model.sensor_names)
         is_dense = count > tuning.MAX_SPARSE_SENSORS
         self.step = tuning.DENSE_LEVEL_STEP if is_dense else tuning.LEVEL_STEP  # m
         self._origin = np.nan_to_num(model.contact_region, posinf=0, neginf=0)
@@ -121,37 +102,15 @@ class Prior:
             if spacing
             else _sensor_pitches(model.projections.positions, model.spacing)
         )
-        rule, spacing = model.surface.quadrature(5), spacing or model.spacing
-        wavenumber_across, wavenumber_along = np.minimum(
+        spacing = spacing or model.spacing
+        wavenumbers = np.minimum(
             tuning.OVERSAMPLING * np.pi / np.minimum(pitches, spacing),
             3 * np.sqrt(tuning.MAX_TERMS * np.pi / model.area),
         )
-        self.along = along = Axis(
-            nodes[:, 2:],
-            rule.points[:, 2:],
-            rule.weights,
-            max_points=tuning.MAX_HEIGHTS,
-            max_wavenumber=wavenumber_along,
-        )
-        self.across = across = Axis(
-            nodes[:, :2],
-            rule.points[:, :2],
-            rule.weights,
-            max_points=min(tuning.MAX_COLUMNS, tuning.MAX_GRID_POINTS // len(along.grid)),
-            max_wavenumber=wavenumber_across,
-        )
-        self._to_nodes = _product_interpolation(across.to_nodes, along.to_nodes)
-        self._stencils = (_stencil(across.to_nodes), _stencil(along.to_nodes))
-        loads = (rule.values.T * rule.weights) @ _product_interpolation(
-            across.to_points, along.to_points
-        )
-        # (sensors + 1, grid): the readings, then the total heat, of a unit flux at each grid point.
-        self._measurements = np.empty((count + 1, loads.shape[1]))
-        self._measurements[-1] = loads.sum(axis=0)
-        for rows in np.array_split(np.arange(count), 1 + count // 64):
-            self._measurements[rows] = model.adjoint[rows] @ loads
-
-        self.spread_nodes = farthest_points(nodes, 32)[0]
+        make = partial(FaceGrid, model, *wavenumbers)
+        self._grid = shared(make, (model.surface.nodes, model.adjoint), *wavenumbers)
+        self.across, self.along = self._grid.across, self._grid.along
+        self.spread_nodes = self._grid.spread_nodes
         gaps = np.maximum(pitches, spacing)
         lengths = [
             np.geomspace(
@@ -212,7 +171,7 @@ class Prior:
         """
         a, b = (np.flatnonzero(functions.any(axis=1)) for functions in (across, along))
         points = np.add.outer(a * len(along), b).ravel()
-        measured = np.kron(across[a], along[b]).T @ self._measurements.take(points, axis=1).T
+        measured = np.kron(across[a], along[b]).T @ self._grid.measurements.take(points, axis=1).T
         return measured[:, :-1], measured[:, -1]
 
     def _boundaries(self, region: ContactRegion) -> tuple[list[SteelBoundary], list[SteelBoundary]]:
@@ -246,14 +205,14 @@ class Prior:
         variances[0, :a, :b], variances[1:, :a, :b] = self._reference, self._spectra
         variances, fixed = variances.reshape(len(variances), -1), fixed.ravel()
         used = _largest_terms(fixed + variances[0])
-        measured = np.empty((len(self._measurements), len(used)))
+        measured = np.empty((len(self._grid.measurements), len(used)))
         for start in range(0, len(measured), 256):  # in blocks, to save memory
-            block = self._measurements[start : start + 256]
+            block = self._grid.measurements[start : start + 256]
             table = block.reshape(-1, len(along)) @ along_projected
             table = across_projected.T @ table.reshape(len(block), len(across), -1)
             measured[start : start + 256] = table.reshape(len(block), -1)[:, used]
         return PriorTerms(
-            basis=TensorBasis(across, along, used, self._to_nodes, self._stencils),
+            basis=TensorBasis(across, along, used, self._grid.to_nodes, self._grid.stencils),
             readings=measured[:-1],
             totals=measured[-1],
             fixed=fixed[used],

@@ -99,7 +99,8 @@ class NullSpace(TensorModes):
         return self.basis.on_nodes(self._factor(variances @ self._parts))
 
     def _square(self, points: FacePoints) -> Floats:
-        fixed = (self.basis.at(self._fixed_factor, points) ** 2).sum(axis=0)
+        fixed = self.basis.at(self._fixed_factor, points)
+        fixed = np.einsum("fp,fp->p", fixed, fixed)
         total = self.basis.variance(self._variances, points)
         total -= self._eigenvalues @ self._modes.squares(points)
         total += self._modes.at(points)[0] * self.basis.at(self._mode_0_correction, points)[0]
@@ -126,7 +127,6 @@ class Spectrum:
         readings = np.zeros((len(psi), len(noise)))
         readings[:, sensors] = self.vectors.T * self.noise
         self.modes = TensorModes(model, terms.basis, psi, readings, totals=psi @ terms.totals)
-        self.modes.is_long_lived = region == model.contact_region and len(sensors) == len(noise)
         self.null_space = NullSpace(model, terms, self.modes, self.values, g, psi)
 
         g_squared = g**2
@@ -147,6 +147,10 @@ class Spectrum:
             without_steel=distance_from_steel(model.surface.nodes, region) > 0,
             peak_candidates=_peak_candidates(prior, region.level),
         )
+
+    def release(self) -> None:
+        for modes in (self.modes, self.null_space, self.extrapolated):
+            modes.release()
 
     @property
     def nbytes(self) -> int:

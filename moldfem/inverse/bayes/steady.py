@@ -1,6 +1,6 @@
 """The steady Bayesian estimator. It groups the frames by the factorization that serves them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from moldfem.inverse.bayes.posterior import condition_on_total_heat, posterior, 
 from moldfem.inverse.bayes.prior import Prior
 from moldfem.inverse.bayes.spectrum import Spectrum
 from moldfem.inverse.bayes.spots import Spot, SpotSearch
-from moldfem.inverse.cache import Cache
+from moldfem.inverse.cache import Cache, Value
 from moldfem.inverse.interface import Fit, FluxEstimator
 from moldfem.inverse.modes import Expansion
 from moldfem.model.contact import ContactRegion
@@ -74,19 +74,21 @@ class BayesEstimator(FluxEstimator):
         self._is_dense = len(noise) > tuning.MAX_SPARSE_SENSORS
         cache.min_entries += tuning.DENSE_EXTRA_FACTORIZATIONS if self._is_dense else 0
 
+    def cached(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """Return this plate's entry in the cache, which all plates share."""
+        return self.cache.get((self, key), make)
+
     def spectrum(self, key: SpectrumKey) -> Spectrum:
         """Return the factorization for this key, from the cache if it is there."""
         sensors = np.flatnonzero(np.frombuffer(key.sensors, bool))
-        return self.cache.get(key, partial(Spectrum, self.prior, key.region, self.noise, sensors))
+        return self.cached(key, partial(Spectrum, self.prior, key.region, self.noise, sensors))
 
     def whole_face_spectrum(self) -> Spectrum:
         """Return the factorization for all sensors and steel on the whole face."""
         return self.spectrum(SpectrumKey(ContactRegion(), np.ones(len(self.noise), bool).tobytes()))
 
     def _spot(self, key: SpectrumKey, spectrum: Spectrum, sensor: int, width: float) -> Spot:
-        return self.cache.get(
-            (key, sensor, width), partial(Spot, self.prior, spectrum, sensor, width)
-        )
+        return self.cached((key, sensor, width), partial(Spot, self.prior, spectrum, sensor, width))
 
     def _contact_regions(self, frames: Observations) -> tuple[Floats, Flags]:
         """Return each frame's rounded contact region, and whether the readings contradict it.
@@ -101,7 +103,7 @@ class BayesEstimator(FluxEstimator):
         contradicted = np.zeros(len(regions), bool)
         for rows in members(group_rows(regions)[1]):
             region = ContactRegion(*regions[rows[0]].tolist())
-            check = self.cache.get(
+            check = self.cached(
                 (ContactCheck, region), partial(ContactCheck, model, region, tolerance, self.noise)
             )
             contradicted[rows] = check.contradicted(
@@ -157,7 +159,7 @@ class BayesEstimator(FluxEstimator):
             octaves = np.round(np.log2(scales))
             for batch in np.arange(len(group))[:, None] if self._is_dense else members(octaves):
                 rows, factors, scale = group[batch], noise_factors[batch], 2 ** octaves[batch[0]]
-                evidence = self.cache.get((key, scale), partial(Evidence, spectrum, scale))
+                evidence = self.cached((key, scale), partial(Evidence, spectrum, scale))
                 if self._is_dense:
                     search = SpotSearch(spectrum, evidence, data[batch[0]], valid[batch[0]])
                     spots, components = search.run(partial(self._spot, key, spectrum))

@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from moldfem.arrays import Floats, Integers, Sparse
+from moldfem.inverse.bayes.axis import interpolation_matrix
 from moldfem.inverse.modes import Modes
 from moldfem.model.face_points import FacePoints
 from moldfem.model.model import Model
@@ -34,17 +35,22 @@ class TensorBasis:
         count, (a, b) = len(coefficients), (self.across.shape[1], self.along.shape[1])
         table = np.zeros((count, a * b))
         table[:, self.terms] = coefficients
-        on_grid = (self.across @ table.reshape(count, a, b)).reshape(-1, b) @ self.along.T
-        return (self.to_nodes @ on_grid.reshape(count, -1).T).T
+        along = self.along @ table.reshape(count, a, b).transpose(1, 2, 0)  # (a, grid, fields)
+        return (self.to_nodes @ (self.across @ along.reshape(a, -1)).reshape(-1, count)).T
+
+    def _functions_at(self, nodes: Integers) -> Iterator[Floats]:
+        """Yield A and then Z at some nodes: (..., functions)."""
+        for (points, weights), functions in zip(self.stencils, (self.across, self.along)):
+            if nodes.size <= _POINTS_AT_ONCE:
+                yield np.einsum("...s,...sf->...f", weights[nodes], functions[points[nodes]])
+            else:
+                flat = nodes.ravel()
+                matrix = interpolation_matrix(points[flat], weights[flat], len(functions))
+                yield (matrix @ functions).reshape(*nodes.shape, -1)
 
     def _terms_at(self, nodes: Integers, weights: Floats) -> Floats:
         """Return the terms, (points, terms), at points that are weighted sums of nodes."""
-        across, along = (
-            np.einsum("pks,pksf->pkf", grid_weights[nodes], functions[grid_points[nodes]])
-            for (grid_points, grid_weights), functions in zip(
-                self.stencils, (self.across, self.along)
-            )
-        )
+        across, along = self._functions_at(nodes)
         table = (across * weights[:, :, None]).transpose(0, 2, 1) @ along
         return table.reshape(len(nodes), -1).take(self.terms, axis=1)
 
@@ -57,15 +63,19 @@ class TensorBasis:
         if len(points.nodes) <= _POINTS_AT_ONCE:
             return coefficients @ self._terms_at(points.nodes, points.weights).T
         chunks = 1 + len(coefficients) * max(*self.to_nodes.shape) // _VALUES_AT_ONCE
-        return np.vstack(
-            [points(self.on_nodes(chunk)) for chunk in np.array_split(coefficients, chunks)]
-        )
+        parts = [points(self.on_nodes(chunk)) for chunk in np.array_split(coefficients, chunks)]
+        return np.vstack(parts) if parts[1:] else parts[0]
 
     def variance(self, variances: Floats, points: FacePoints) -> Floats:
         """Return the field's variance, (points,), for independent coefficients of the terms."""
-        return np.concatenate(
-            [terms**2 @ variances for terms in self._terms_in_chunks(points.nodes, points.weights)]
-        )
+        if points.nodes.shape[1] > 1:
+            chunks = self._terms_in_chunks(points.nodes, points.weights)
+            return np.concatenate([terms**2 @ variances for terms in chunks])
+        # At a node, each term is a plain product, so the table of all terms is not needed.
+        across, along = (np.square(f, out=f) for f in self._functions_at(points.nodes[:, 0]))
+        table = np.zeros((across.shape[1], along.shape[1]))
+        table.flat[self.terms] = variances
+        return np.einsum("pb,pb->p", across @ table, along) * points.weights[:, 0] ** 2
 
     def gram(self, areas: Floats) -> Floats:
         """Return the integrals of the terms' products, (terms, terms), given each node's area."""

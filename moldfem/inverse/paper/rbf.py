@@ -142,7 +142,7 @@ class RbfEstimator(FluxEstimator):
         # Singular values below the error of the solves do not describe the mold.
         cutoff = max(1e-14, 10 * self._model.facts["reciprocity"])
         return self._cache.get(
-            (eta, present.tobytes()), lambda: Svd.of(self._theta(eta, present), cutoff)
+            (self, eta, present.tobytes()), lambda: Svd.of(self._theta(eta, present), cutoff)
         )
 
     def _solve_truncated(
@@ -178,7 +178,7 @@ class RbfEstimator(FluxEstimator):
     def _fit_by_lu(self, rows: Integers, present: Flags, data: Floats) -> Iterator[Fit]:
         eta = self._etas[0]
         lu = self._cache.get(
-            (FullPivotLu, present.tobytes()), lambda: FullPivotLu(self._theta(eta, present))
+            (self, FullPivotLu, present.tobytes()), lambda: FullPivotLu(self._theta(eta, present))
         )
         yield Fit(
             rows,
