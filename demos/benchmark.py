@@ -8,7 +8,6 @@ import argparse
 import os
 import re
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -23,9 +22,9 @@ import numpy as np
 
 import moldfem
 
-from bench import openfoam, slabs
+from bench import long_runs, openfoam, slabs
 from bench.long_form import write_long
-from bench.measure import ENVIRONMENT, MPIRUN, Cost, measure, print_result
+from bench.measure import MPIRUN, Cost, checkout, measure, print_result
 from bench.watch_latency import watch_log
 from input_files import MOLDFEM, edit_case, init, read_sensors, write_sensors
 from truth.arrays import Floats
@@ -146,16 +145,13 @@ def funnel() -> None:
     """Build the funnel plate on two ranks. With --against, alternate with an earlier commit."""
     case = edit_case(init("funnel", scratch / "funnel"), uncertainty=None)
     case.write_text(re.sub(r" pressure = [\d.]+,", "", case.read_text()))
-    sources = {"now": Path(moldfem.__file__).parents[1]}
+    sources: dict[str, dict[str, str] | None] = {"now": None}
     if options.against:
-        archive, sources[options.against] = scratch / "earlier.tar", scratch / "earlier"
-        subprocess.run(["git", "archive", "-o", archive, options.against], check=True)
-        shutil.unpack_archive(archive, sources[options.against])
+        sources[options.against] = checkout(options.against, scratch)
     costs: dict[str, list[Cost]] = {name: [] for name in sources}
-    for number, (name, source) in enumerate([*sources.items()] * 2):
+    for number, (name, env) in enumerate([*sources.items()] * 2):
         command = (sys.executable, "-P", "-m", "moldfem", "build", case)
         file = scratch / f"funnel{number % len(sources)}.npz"
-        env = ENVIRONMENT | {"PYTHONPATH": str(source)}
         costs[name].append(measure(MPIRUN, "-n", 2, *command, "-o", file, env=env))
     direct = moldfem.simulate(moldfem.load_case(case), "3e3 * z + 300 * x").readings[0]
     for number, (name, runs) in enumerate(costs.items()):
@@ -247,6 +243,13 @@ def mold() -> None:
     slabs.whole_mold(scratch, bare.seconds, 500_000 if options.long else 5000)
 
 
+def months() -> None:
+    """Measure what decides whether the slab mold can run for months."""
+    model = long_runs.estimates(scratch)
+    long_runs.memory_of_watch(scratch, model, options.long)
+    long_runs.restarts(scratch, plate.file, plate.log)
+
+
 def fibres() -> None:
     """Measure molds with thousands of sensors, as optical fibres provide."""
     slabs.dense(scratch)
@@ -283,6 +286,7 @@ PARTS = {
         live,
         casting,
         mold,
+        months,
         fibres,
         ranks,
         million,
@@ -291,7 +295,7 @@ PARTS = {
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--only", nargs="+", choices=PARTS)
 parser.add_argument(
-    "--long", action="store_true", help="add ten days, 500,000 live frames and 10⁶ cells"
+    "--long", action="store_true", help="add ten days, a week of live frames and 10⁶ cells"
 )
 parser.add_argument(
     "--against", metavar="COMMIT", help="also build the funnel plate with this commit"

@@ -60,5 +60,13 @@ def measure(*command: object, repeats: int = 1, env: dict[str, str] | None = Non
     return min(costs)
 
 
+def checkout(commit: str, scratch: Path) -> dict[str, str]:
+    """Unpack an earlier commit, and return the environment in which `python -P` runs it."""
+    archive, folder = scratch / f"{commit}.tar", scratch / f"source-{commit}"
+    subprocess.run(["git", "archive", "-o", archive, commit], check=True)
+    shutil.unpack_archive(archive, folder)
+    return ENVIRONMENT | {"PYTHONPATH": str(folder)}
+
+
 def print_result(label: str, result: object) -> None:
     print(f"{label:<52}{result}", flush=True)

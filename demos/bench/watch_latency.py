@@ -9,7 +9,7 @@ from input_files import MOLDFEM
 
 
 def watch_log(
-    model: Path, log: Path, folder: Path, frames: int, timed: int
+    model: Path, log: Path, folder: Path, frames: int, timed: int, *options: str
 ) -> tuple[list[float], list[float]]:
     """Pipe `frames` lines of a log into `moldfem watch`, and return its delays and its memory.
 
@@ -20,7 +20,7 @@ def watch_log(
     header, *lines = log.read_bytes().splitlines(keepends=True)
     readings = [line.partition(b",")[2] for line in lines]
     delays, memory = [], []
-    command = [*MOLDFEM, "watch", str(model), "-", "-o", str(folder)]
+    command = [*MOLDFEM, "watch", str(model), "-", "-o", str(folder), *options]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     ) as watch:

@@ -24,6 +24,8 @@ _LEVEL, _WIDTH, _SPEED, _INLET, _FLOW = map(
 class CastingStage:
     """Computes the `CastingConditions` of every plate. Frames must come in order."""
 
+    TRACKED = ("_channels", "clock", "_cast_length", "_distance", "_texts", "_last_rows", "_state")
+
     def __init__(self, plates: Mapping[str, Model], warnings: Mapping[str, Warnings]) -> None:
         self._channels = [PlateChannels(model, warnings[name]) for name, model in plates.items()]
         self.grid = grid = SensorGrid(plates.values())
@@ -35,7 +37,7 @@ class CastingStage:
         unheated = [m.reading_background.nominal - m.nominal_water[0] for m in grid.models]
         self._case_warming = grid.row_quantiles(np.concatenate(unheated), [0.5])[0]  # (rows,), K
         exit_z = grid.models[0].surface.nodes[:, 2].min()
-        self._clock, self._cast_length, self._distance = Clock(), CastLength(), 0.0
+        self.clock, self._cast_length, self._distance = Clock(), CastLength(), 0.0
         self._texts = np.full(len(TEXT_CHANNELS), np.nan)
         self._last_rows = np.full(len(grid.row_depths), np.nan)
         self._top_row = int((grid.row_depths > tuning.EDGE_MARGIN).argmax())  # under the level
@@ -43,7 +45,7 @@ class CastingStage:
 
     def process(self, frames: list[Frames]) -> list[CastingConditions]:
         """Return the conditions for the frames of each plate."""
-        clock, elapsed = self._clock(frames[0].seconds)
+        clock, elapsed = self.clock(frames[0].seconds)
         plates = [
             checker.process(part, clock, elapsed) for checker, part in zip(self._channels, frames)
         ]
@@ -66,7 +68,7 @@ class CastingStage:
             distance=distance,
             cast_length=np.fromiter(cast_length, float),
             state=states,
-            has_steel=~is_empty & (filling != None),  # noqa: E711 (it compares each element)
+            has_steel=~is_empty & (filling != Filling.UNKNOWN),
             is_partly_filled=(filling == Filling.FILLING) | (filling == Filling.DRAINING),
             is_level_low=filling == Filling.LOW,
             texts=self._held_texts(frames, is_empty),

@@ -13,6 +13,8 @@ STOPPED, TAIL_OUT, UNKNOWN = "stopped", "tail-out", "unknown"
 class _Change:
     """Notices when a smoothed signal has moved away from its value at its last change."""
 
+    TRACKED = ("value", "_reference")
+
     def __init__(self, time_constant: float) -> None:
         self._time_constant = time_constant
         self.value = self._reference = math.nan
@@ -27,6 +29,8 @@ class _Change:
 
 class _Settling:
     """Waits until a mold's length of strand has passed, and then for the copper."""
+
+    TRACKED = ("_metres", "_seconds")
 
     def __init__(self, mold_length: float) -> None:
         self._mold_length = mold_length
@@ -49,6 +53,19 @@ class CastingState:
     `mold_length` and `top_depth` reach from the level to the exit and to the top sensors, in m.
     """
 
+    TRACKED = (
+        "mold",
+        "_speed",
+        "_width",
+        "_rise",
+        "_level",
+        "_speed_settling",
+        "_settling",
+        "_level_settling",
+        "_is_starting",
+        "_seconds_seen",
+    )
+
     def __init__(self, mold_length: float, top_depth: float) -> None:
         self.mold = MoldFilling(top_depth)
         self._speed = _Change(tuning.SIGNAL_SMOOTHING)
@@ -66,7 +83,9 @@ class CastingState:
         tolerance = tuning.SPEED_TOLERANCE * self._speed.value
         speed_changed = self._speed(frame.speed, frame.elapsed, tolerance) or is_disturbed
         self._is_starting |= filling in (Filling.EMPTY, Filling.FILLING)
-        self._is_starting &= not self._speed_settling(frame, speed_changed and filling is not None)
+        self._is_starting &= not self._speed_settling(
+            frame, speed_changed and filling is not Filling.UNKNOWN
+        )
         is_settled = self._settling(frame, self._others_changed(frame) or speed_changed)
         is_settled &= self._level_settling(frame, self._is_level_off(frame))
         is_gap = frame.elapsed > tuning.LONGEST_COUNTED_GAP

@@ -5,7 +5,7 @@ The temperatures therefore decide, and the gauge only confirms them.
 """
 
 import math
-from enum import Enum, auto
+from enum import Enum
 from typing import NamedTuple
 
 from moldfem.casting import tuning
@@ -13,11 +13,12 @@ from moldfem.smoothing import smoothed
 
 
 class Filling(Enum):
-    EMPTY = auto()
-    FILLING = auto()
-    FULL = auto()
-    LOW = auto()  # it has only just filled, or it may have begun to drain
-    DRAINING = auto()
+    UNKNOWN = "unknown"  # until the first readings
+    EMPTY = "empty"
+    FILLING = "filling"
+    FULL = "full"
+    LOW = "low"  # it has only just filled, or it may have begun to drain
+    DRAINING = "draining"
 
 
 class FrameSignals(NamedTuple):
@@ -39,9 +40,21 @@ class FrameSignals(NamedTuple):
 class MoldFilling:
     """Follows the filling from frame to frame. The top row is `top_depth` m under the level."""
 
+    TRACKED = (
+        "filling",
+        "usual_level",
+        "_metres_draining",
+        "_usual_top",
+        "_idle_rise",
+        "_cold_seconds",
+        "_cold_metres",
+        "_filling_seconds",
+        "_topping_up",
+    )
+
     def __init__(self, top_depth: float) -> None:
         self._top_depth, self._metres_draining = top_depth, 0.0
-        self.filling: Filling | None = None  # None until the first readings
+        self.filling = Filling.UNKNOWN
         self.usual_level = self._usual_top = self._idle_rise = math.nan
         self._cold_seconds = self._cold_metres = self._filling_seconds = 0.0
         self._topping_up = 0.0  # s that the level may still be rising above the top row
@@ -65,9 +78,9 @@ class MoldFilling:
             )
         elif math.isnan(frame.speed) and math.isnan(frame.gauge):
             self.filling = Filling.FULL  # any pattern may then be the normal one
-        elif self.filling is None and self._begins_in_tail_out(frame, top):
+        elif self.filling is Filling.UNKNOWN and self._begins_in_tail_out(frame, top):
             self.filling, self._usual_top = Filling.DRAINING, 1.0
-        elif self.filling in (None, Filling.EMPTY, Filling.FILLING):
+        elif self.filling in (Filling.UNKNOWN, Filling.EMPTY, Filling.FILLING):
             self._fill(frame, top)
         else:
             self._follow_level(frame, top)
@@ -102,7 +115,7 @@ class MoldFilling:
         is_filling = (
             top < tuning.COVERED_ROW
             and self._filling_seconds < tuning.LONGEST_FILLING
-            and (self.filling is not None or frame.speed < tuning.MIN_SPEED)
+            and (self.filling is not Filling.UNKNOWN or frame.speed < tuning.MIN_SPEED)
         )
         self.filling = (
             Filling.FILLING if is_filling else Filling.LOW if was_filling else Filling.FULL

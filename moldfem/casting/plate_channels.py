@@ -42,6 +42,8 @@ class CheckedChannels:
 class PlateChannels:
     """Each plate has its own coordinates and channels. Frames must come in order."""
 
+    TRACKED = ("_hold", "_slow_frames", "_usual_flow")
+
     def __init__(self, model: Model, warnings: Warnings) -> None:
         self._model, self._warnings = model, warnings
         self._hold = SignalHold(len(HELD_CHANNELS))

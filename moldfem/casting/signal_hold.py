@@ -9,6 +9,8 @@ from moldfem.casting import tuning
 class SignalHold:
     """Frames must come in order."""
 
+    TRACKED = ("_value", "_time", "_periods")
+
     def __init__(self, count: int) -> None:
         self._value, self._time = np.full((2, count), np.nan)
         self._periods = np.full((2, count), np.inf)  # the last two intervals between good values

@@ -11,8 +11,11 @@ from moldfem.casting import tuning
 class Clock:
     """Turns the log's times into a time that never runs backward."""
 
+    TRACKED = ("_last_time", "_usual_step", "_clock", "has_stepped_back")
+
     def __init__(self) -> None:
         self._last_time, self._usual_step, self._clock = math.nan, 1.0, 0.0
+        self.has_stepped_back = False
 
     def __call__(self, seconds: Floats) -> tuple[Floats, Floats]:
         """Return each frame's clock and the time since the previous frame, in s.
@@ -24,6 +27,7 @@ class Clock:
         if math.isnan(self._last_time):
             steps[0], self._clock = 0, seconds[0]
         for row in np.flatnonzero(steps < 0).tolist():
+            self.has_stepped_back = True
             usual = steps[row - 1] if row else self._usual_step
             is_small = steps[row] >= -tuning.LONGEST_GAP
             steps[row] = usual if is_small else 2 * tuning.LONGEST_COUNTED_GAP
@@ -34,6 +38,8 @@ class Clock:
 
 class CastLength:
     """The length of strand since the first steel. A logged length replaces the integrated one."""
+
+    TRACKED = ("_length", "_was_idle", "_is_counting")
 
     def __init__(self) -> None:
         self._length, self._was_idle, self._is_counting = 0.0, False, False

@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from moldfem import launcher
-from moldfem.cli import case_commands, demo, model_commands
+from moldfem.cli import case_commands, demo, model_commands, run_commands
 from moldfem.errors import InputError, SolverError
 from moldfem.interrupts import TERMINATIONS
 from moldfem.version import __version__
@@ -25,7 +25,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     no_args_is_help=True,
 )
-for command in (demo.demo, *case_commands.COMMANDS, *model_commands.COMMANDS):
+for command in (
+    demo.demo,
+    *case_commands.COMMANDS,
+    *model_commands.COMMANDS,
+    *run_commands.COMMANDS,
+):
     app.command()(command)
 
 

@@ -37,6 +37,7 @@ class PlateResults:
     quality: FitQuality
     shell: ShellValues
     figures: PlantFigures
+    fluctuation: Floats
 
     def chosen_parameter(self, name: str) -> list[Any]:
         """Return a parameter that the estimator chose in each frame, or None for no estimate."""

@@ -28,3 +28,8 @@ GROSS_IMBALANCE = 0.2  # of the heat: a steady run warns of a larger imbalance a
 GROSS_SIGMAS = 4  # ...if it also exceeds this many standard deviations
 MAX_EXPLAINED_IMBALANCE = 0.6  # of the heat: beyond this, the warning suspects units and wiring
 MIN_CASTING_FLUX = 2e4  # W/m²: with a lower mean flux, the mold is not casting
+
+# The fluctuation of the temperatures
+FLUCTUATION_INTERVAL = 60.0  # s: longer than the patterns in the shell, and shorter than a trend
+FLUCTUATION_DEPTH = 0.03  # m under the level: higher up, a sensor mostly shows the level's movement
+MIN_FLUCTUATION_FRAMES = 6  # in that interval

@@ -12,7 +12,7 @@ from itertools import groupby
 import numpy as np
 
 from moldfem.arrays import Flags, Floats
-from moldfem.events.alarm_kinds import KINDS
+from moldfem.events.alarm_kinds import COLD_STREAK, KINDS, STICKER
 from moldfem.events.event import Event
 from moldfem.observations import StrandConditions
 
@@ -90,12 +90,16 @@ class AlarmList:
         """The most urgent comes first, and within a kind the oldest."""
         return sorted(self._alarms.values(), key=lambda alarm: list(KINDS).index(alarm.kind))
 
-    def restore(self, alarms: Iterable[ActiveAlarm]) -> None:
+    def restore(self, alarms: Iterable[ActiveAlarm], has_new_limits: bool) -> None:
         """Continue from the alarms that an earlier run left active.
 
-        One whose condition does not hold now is cleared after its off-delay.
+        One whose condition does not hold now is cleared after its off-delay. With new limits,
+        a condition that only they have made active starts again, so that it gives an event.
         """
         self._alarms = {(alarm.kind, alarm.plate): alarm for alarm in alarms}
+        for key in [key for key in self._details if key[:2] not in self._alarms]:
+            if has_new_limits and key[0] not in (STICKER, COLD_STREAK):
+                del self._details[key], self._debouncers[key]
         for pair in self._alarms.keys() - {key[:2] for key in self._details}:
             self._debouncers[*pair, "earlier run"] = _Debouncer(
                 last_held=self._clock, is_active=True

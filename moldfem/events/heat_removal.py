@@ -20,6 +20,8 @@ from moldfem.smoothing import smoothed
 class _Usual:
     """The usual value of a plate. It does not follow a large fall, except at first."""
 
+    TRACKED = ("value", "_seconds", "_following")
+
     def __init__(self, memory: float, following: float = tuning.FIRST_LEARNING) -> None:
         self._memory, self._following = memory, following
         self.value, self._seconds = math.nan, 0.0
@@ -39,8 +41,10 @@ class _Usual:
 class HeatRemoval:
     """Frames must come in order. A grade and a powder together are called a practice."""
 
+    TRACKED = ("_practice", "_shares", "_paused_at", "_fluxes", "_speed", "_pasts")
+
     def __init__(self, plates: int) -> None:
-        self._count, self._practice = plates, b""
+        self._count, self._practice = plates, ""
         self._shares = [_Usual(tuning.PLATE_MEMORY) for _ in range(plates)]
         self._paused_at = -math.inf, -math.inf  # the clock and the distance
         self._fluxes, self._speed = [math.nan] * plates, math.nan  # smoothed
@@ -68,8 +72,8 @@ class HeatRemoval:
                 self._forget_pasts(tuning.MIXING_TIME)
                 self._paused_at = strand.clock[row], strand.distance[row]
                 continue
-            practice, self._practice = self._practice, practices[row].tobytes()
-            if practice not in (b"", self._practice):
+            practice, self._practice = self._practice, str(practices[row].tolist())
+            if practice not in ("", self._practice):
                 self._forget_pasts(tuning.MIXING_TIME)
             memory = (float(strand.elapsed[row]), tuning.FLUX_SMOOTHING)
             self._fluxes = [

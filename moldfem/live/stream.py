@@ -12,6 +12,7 @@ from moldfem.errors import InputError, located
 from moldfem.frames import Frames
 from moldfem.live.text_input import (
     STDIN,
+    Gap,
     Notice,
     check_readable,
     follow_file,
@@ -21,18 +22,20 @@ from moldfem.live.text_input import (
 from moldfem.logs.diagnostics import naming_log_in_errors
 from moldfem.logs.growing import GrowingLog
 
-SourceItem = list[str] | Frames | Notice  # a source yields lines, complete frames or messages
+SourceItem = list[str] | Frames | Notice | Gap  # a source yields lines, complete frames or messages
 _IDLE_TIMEOUT = 0.1  # s without data, after which the caller gets control again
 
 
-def text_source(source: str, names: tuple[str, ...], stop: threading.Event) -> Iterator[SourceItem]:
+def text_source(
+    source: str, names: tuple[str, ...], stop: threading.Event, gap: Gap | None = None
+) -> Iterator[SourceItem]:
     """Return the lines of standard input ("-"), of a pipe or device, or of a growing file."""
     if source == "-":
         return read_descriptor(STDIN, names)
     if Path(source).is_fifo() or Path(source).is_char_device():
         return read_named_pipe(Path(source), names)
     check_readable(Path(source))
-    return follow_file(Path(source), names, stop)
+    return follow_file(Path(source), names, stop, gap)
 
 
 class FrameStream:
@@ -49,6 +52,10 @@ class FrameStream:
         self._name = "standard input" if source == "-" else source
         self._items, self._log, self._stop, self._say = items, log, stop, say
         self._queue: queue.Queue[SourceItem | BaseException | None] = queue.Queue(2)
+
+    @property
+    def time_style(self) -> str:
+        return self._log.time_style
 
     def _fill_queue(self) -> None:
         """Queue the source's items, and then None at its end or the error that stopped it."""
@@ -76,6 +83,8 @@ class FrameStream:
                 raise located(self._name, item) if isinstance(item, InputError) else item
             if isinstance(item, Frames):
                 yield item
+            elif isinstance(item, Gap):
+                self._log.skip_lines(item.lines)
             elif isinstance(item, Notice):
                 self._say(item.text)
                 if item.new_file:

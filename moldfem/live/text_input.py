@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from moldfem.errors import InputError
 from moldfem.logs.sources.sheets import format_of
@@ -22,7 +23,7 @@ _CHUNK_SIZE = 1 << 16  # bytes that are decoded at a time
 _POLL_INTERVAL, _RETRY_INTERVAL = 0.004, 0.1  # s to wait after no new data, and after an error
 _REOPEN_INTERVAL = 1.0  # s; a network share may report a file's new size late
 _REPORT_ERROR_AFTER = 2.0  # s for which opening the file may fail before the user is informed
-_MAX_READ_SIZE = 1 << 24  # bytes; limits the memory for catching up with a long log
+_MAX_READ_SIZE = 1 << 22  # bytes; limits the memory for catching up with a long log
 _OVERLAP = 256  # bytes that are read again, to check that the file has not been rewritten
 
 
@@ -32,6 +33,14 @@ class Notice:
 
     text: str
     new_file: bool = False  # whether the next lines start a new log
+
+
+class Gap(NamedTuple):
+    """Whole lines of a file that are not read."""
+
+    start: int  # bytes
+    end: int
+    lines: int
 
 
 class TextOnlyDecoder(Decoder):
@@ -92,7 +101,7 @@ class FileTail:
     def __init__(self, path: Path) -> None:
         self._path = self._current_path = path
         self._last_stat: os.stat_result | None = None
-        self._offset, self._overlap, self._last_read_time = 0, b"", 0.0
+        self.offset, self._overlap, self._last_read_time = 0, b"", 0.0
 
     def _is_same_file(self, stat: os.stat_result | None) -> bool:
         return bool(stat and (not self._last_stat or os.path.samestat(stat, self._last_stat)))
@@ -108,8 +117,11 @@ class FileTail:
                     return stat
         return None
 
-    def read(self) -> bytes | None:
-        """Return the new bytes, or None if the log has been rotated or truncated."""
+    def skip_to(self, offset: int) -> None:
+        self.offset, self._overlap = offset, b""
+
+    def read(self, limit: int = _MAX_READ_SIZE) -> bytes | None:
+        """Return some new bytes, or None if the log has been rotated or truncated."""
         # Look for a new file first, so that the old one is read to its end after the rotation.
         at_path = _stat_or_none(self._path)
         rotated = bool(at_path and at_path.st_size and not self._is_same_file(at_path))
@@ -118,7 +130,7 @@ class FileTail:
             return None if rotated else b""
         unchanged = (
             self._last_stat
-            and stat.st_size == self._offset
+            and stat.st_size == self.offset
             and stat.st_mtime_ns == self._last_stat.st_mtime_ns
         )
         if unchanged and not rotated and time.monotonic() < self._last_read_time + _REOPEN_INTERVAL:
@@ -126,24 +138,29 @@ class FileTail:
         with self._current_path.open("rb") as stream:
             if not self._is_same_file(stat := os.fstat(stream.fileno())):
                 return b""
-            stream.seek(self._offset - len(self._overlap))
-            data = stream.read(len(self._overlap) + min(stat.st_size, _MAX_READ_SIZE) + _CHUNK_SIZE)
+            stream.seek(self.offset - len(self._overlap))
+            data = stream.read(len(self._overlap) + min(stat.st_size + _CHUNK_SIZE, limit))
         self._last_stat, self._last_read_time = stat, time.monotonic()
         if not data.startswith(self._overlap) or (rotated and data == self._overlap):
             return None
         new_data, self._overlap = data[len(self._overlap) :], data[-_OVERLAP:]
-        self._offset += len(new_data)
+        self.offset += len(new_data)
         return new_data
 
 
 def follow_file(
-    path: Path, names: tuple[str, ...], stop: threading.Event
-) -> Iterator[list[str] | Notice]:
+    path: Path, names: tuple[str, ...], stop: threading.Event, gap: Gap | None = None
+) -> Iterator[list[str] | Notice | Gap]:
     """Yield the lines of a growing log from its start, like `tail -F`, until `stop` is set."""
     tail, decoder, failures = FileTail(path), TextOnlyDecoder(names), 0
     while not stop.is_set():
+        if gap and tail.offset == gap.start:
+            tail.skip_to(gap.end)
+            yield gap
+            gap = None
         try:
-            data, failures = tail.read(), 0
+            data = tail.read(gap.start - tail.offset) if gap else tail.read()
+            failures = 0
         except OSError as error:
             failures += 1
             if failures == round(_REPORT_ERROR_AFTER / _RETRY_INTERVAL):
@@ -156,7 +173,7 @@ def follow_file(
                 "the log was rotated or truncated; reading the new one from its start",
                 new_file=True,
             )
-            tail, decoder = FileTail(path), TextOnlyDecoder(names)
+            tail, decoder, gap = FileTail(path), TextOnlyDecoder(names), None
         elif data:
             yield from (
                 decoder.feed(data[start : start + _CHUNK_SIZE])

@@ -50,6 +50,16 @@ class GrowingLog:
         """Count the lines from the top of a new file."""
         self._parser.restart()
 
+    def skip_lines(self, count: int) -> None:
+        self._parser.skip_lines(count)
+
+    @property
+    def time_style(self) -> str:
+        """The style of `label`, or "clock" for times of day without a date."""
+        table = self._parser.current_table
+        is_clock = table and table.reader.table.times[0].kind == "clock"
+        return "clock" if is_clock else self._parser.style
+
     def feed(self, lines: list[str]) -> Iterator[Frames]:
         """Yield the frames that these further lines complete."""
         yield from self._assemble(self._parser.feed(lines))

@@ -73,6 +73,9 @@ class LogParser:
         """Count the lines from the top of a new file."""
         self._line_count = self._search_start_line = 0
 
+    def skip_lines(self, count: int) -> None:
+        self._line_count += count
+
     def feed(self, lines: list[str]) -> Iterator[Records]:
         """Yield the records that these further lines make available."""
         numbers = np.arange(self._line_count + 1, self._line_count + 1 + len(lines))

@@ -17,6 +17,7 @@ import numpy as np
 
 from moldfem.casting.casting_stage import CastingStage
 from moldfem.derived.fit_checks import FitChecks
+from moldfem.derived.fluctuation import Fluctuation
 from moldfem.derived.forward_stage import ForwardStage
 from moldfem.derived.heat_balance import HeatBalance
 from moldfem.derived.plant_figures import plant_figures
@@ -59,6 +60,7 @@ class Plate:
         self.shell = ShellStage(model, points.face_points, self.warnings)
         self.bands = FaceBands(model)
         self.forward = ForwardStage(model, points.face_points, self.shell.sample_lanes, self.bands)
+        self.fluctuation = Fluctuation(model)
         self.checks = FitChecks(self.reference, self.warnings)
         self.heat_balance = HeatBalance(
             self.reference, model.area, not settings.transient, self.warnings
@@ -76,7 +78,8 @@ class Plate:
         shell = self.shell.process(frames, face.lane_flux, is_ok)
         face = replace(face, lane_flux=np.empty(0))  # it is large, and sinks keep some results
         figures = plant_figures(self.bands, frames, fits, face, is_ok)
-        return PlateResults(self.model, frames, fits, face, quality, shell, figures)
+        fluctuation = self.fluctuation.process(frames)
+        return PlateResults(self.model, frames, fits, face, quality, shell, figures, fluctuation)
 
 
 class Pipeline:
@@ -102,11 +105,6 @@ class Pipeline:
         self.fouling = FoulingStage([*models.values()], [plate.reference for plate in self.plates])
         self.alarms = AlarmStage(models, self.casting.grid, limits, warnings)
         self._wide_plates = wide_plates(models)
-
-    @property
-    def tracked_states(self) -> dict[str, object]:
-        """The dataclasses that remember for hours or weeks, and must survive a restart."""
-        return {**self.health.states, **self.fouling.states}
 
     def observe(self, block: list[Frames]) -> list[Observations]:
         """Run the stages that come before the flux estimator."""

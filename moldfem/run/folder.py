@@ -11,10 +11,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from moldfem.errors import InputError
 from moldfem.files import replace_file, writing
+from moldfem.history.database import HISTORY
+from moldfem.history.exports import EXPORTS
 from moldfem.interrupts import STOP_SIGNALS
 from moldfem.sinks.journal import JOURNAL
 from moldfem.sinks.tables import TABLE_NAMES
@@ -22,6 +24,7 @@ from moldfem.sinks.work_list import SENSOR_HEALTH
 
 RECORD, REPORT = "run.json", "report.html"
 GROWING_FILES = (*TABLE_NAMES, JOURNAL)
+HISTORY_FILES = (HISTORY, *EXPORTS.values())
 _PARAVIEW_FILE = re.compile(r"hot_face\.(\d+\.vtu|pvd)")
 
 
@@ -31,7 +34,7 @@ def refuse_overwriting(folders: list[Path], inputs: list[Path | None]) -> None:
             raise InputError(
                 f"{path}: the results would lie among the logs. Choose another folder for -o."
             )
-        names = (*GROWING_FILES, SENSOR_HEALTH)
+        names = (*GROWING_FILES, *HISTORY_FILES, SENSOR_HEALTH)
         if path.resolve() in ((f / name).resolve() for f in folders for name in names):
             raise InputError(
                 f"{path}: the results would overwrite this input. Choose another folder for -o."
@@ -39,7 +42,7 @@ def refuse_overwriting(folders: list[Path], inputs: list[Path | None]) -> None:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def _locked(folder: Path) -> Iterator[BaseFileLock]:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Give a folder for -o.")
     is_new, lock = not folder.exists(), FileLock(folder / ".lock", timeout=0)
@@ -52,7 +55,7 @@ def _locked(folder: Path) -> Iterator[None]:
                 f"{folder}: another moldfem is writing here. Stop it, or choose another folder."
             ) from None
     try:
-        yield
+        yield lock
     finally:
         with suppress(OSError):
             (folder / ".lock").unlink()
@@ -63,12 +66,10 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def locked(folders: list[Path]) -> Iterator[None]:
+def locked(folders: list[Path]) -> Iterator[list[BaseFileLock]]:
     """Create the folders and keep other runs out. A new folder that stays empty is removed."""
     with ExitStack() as stack:
-        for folder in reversed(folders):
-            stack.enter_context(_locked(folder))
-        yield
+        yield [stack.enter_context(_locked(folder)) for folder in reversed(folders)]
 
 
 @contextmanager

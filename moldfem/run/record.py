@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import platform
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from moldfem.pipeline.pipeline import Plate
 from moldfem.run.run import Run, plate_warnings
 from moldfem.version import __version__
 
+_OPTIONS = ("method", "parameters", "limits", "log_unit", "date_order", "hold", "read_as")
+
 
 def parameters(run: Run, plate: Plate) -> dict[str, Any]:
     """Return every parameter of a plate's estimator, with the defaults filled in."""
@@ -21,10 +24,7 @@ def parameters(run: Run, plate: Plate) -> dict[str, Any]:
 
 
 def request(run: Run, plate: Plate | None) -> dict[str, Any]:
-    """Return all that decides the numbers of a plate, or with None those of the whole mold.
-
-    `watch` resumes a folder only if these entries are unchanged.
-    """
+    """Return all that decides the numbers of a plate, or with None those of the whole mold."""
     entries = {
         "command": run.command,
         "model_fingerprint": (plate or run).model.fingerprint,
@@ -40,6 +40,22 @@ def request(run: Run, plate: Plate | None) -> dict[str, Any]:
     positions = np.round(plate.model.units.as_drawn(plate.points.positions), 9).tolist()
     points = dict(zip(plate.points.names, positions))
     return entries | {"parameters": parameters(run, plate), "points": points}
+
+
+def records(run: Run) -> list[dict[str, Any]]:
+    """Return the `request` for each of the run's folders, as it is read back from run.json."""
+    pairs = zip_longest(run.folders, run.pipeline.plates)
+    return [json.loads(json.dumps(request(run, plate))) for _, plate in pairs]
+
+
+def settings_row(requests: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the history's entry for the requests of the plates' folders and the top one."""
+    options = {key: requests[0].get(key) for key in _OPTIONS}
+    return {
+        "model_fingerprint": requests[-1].get("model_fingerprint"),
+        "options": json.dumps(options),
+        "version": requests[0].get("versions", {}).get("moldfem", __version__),
+    }
 
 
 def _calibration(model: Model) -> dict[str, Any] | None:

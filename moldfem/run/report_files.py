@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from moldfem.history.history import History
 from moldfem.model.chart import make_chart
 from moldfem.model.describe import describe
 from moldfem.model.model import Model
@@ -14,6 +15,8 @@ from moldfem.run.run import Run
 from moldfem.sinks.snapshots import Snapshot
 from moldfem.version import __version__
 from moldfem.vtk import Grid, write_collection
+
+_HEATS, _METRES = 300, 5000  # the latest ones, which the report shows
 
 
 def plate_page(run: Run, plate: Plate, description: list[tuple[str, str]]) -> dict[str, Any]:
@@ -39,12 +42,13 @@ def plate_page(run: Run, plate: Plate, description: list[tuple[str, str]]) -> di
     }
 
 
-def mold_page(run: Run, plates: list[dict[str, Any]]) -> dict[str, Any]:
-    """Return the data of a whole page, from that of its plates."""
+def mold_page(run: Run, plates: list[dict[str, Any]], production: dict[str, Any]) -> dict[str, Any]:
+    """Return the data of a whole page, from that of its plates and of the history."""
     return ({"plates": plates} if run.naming.has_plates else plates[0]) | {
         "warnings": run.warnings,
         "events": [vars(e) | {"plate": run.naming.label(e.plate)} for e in run.events.latest],
         "eventCounts": dict(run.events.counts),
+        "production": production,
         "seesStickers": run.statistics.detects_stickers,
     }
 
@@ -60,7 +64,7 @@ def _write_grids(folder: Path, model: Model, snapshots: list[Snapshot]) -> None:
     write_collection(folder / "hot_face.pvd", entries)
 
 
-def write_report_files(folder: Path, run: Run) -> None:
+def write_report_files(folder: Path, run: Run, history: History) -> None:
     # The run.json of a single case's plate is in the same folder, and replaces this one.
     (folder / RECORD).write_text(record(run, None, {"frames": run.statistics.frames}), "utf-8")
     run.work_list.save(folder)
@@ -76,5 +80,5 @@ def write_report_files(folder: Path, run: Run) -> None:
         pages.append(data | plate_page(run, plate, describe(model)))
         times = {"hot_face_times": [snapshot.frame.labels[0] for snapshot in snapshots]}
         (plate_folder / RECORD).write_text(record(run, plate, statistics.record() | times), "utf-8")
-    page = render_page(run.model.name, mold_page(run, pages))
+    page = render_page(run.model.name, mold_page(run, pages, history.page_data(_HEATS, _METRES)))
     (folder / REPORT).write_text(page, encoding="utf-8", errors="replace")

@@ -1,8 +1,7 @@
 """One run of `estimate` or `watch`: its options, its pipeline, and the sinks that both have."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from moldfem.errors import InputError, Warnings, listing
@@ -15,7 +14,7 @@ from moldfem.pipeline.settings import Settings
 from moldfem.plate_naming import PlateNaming
 from moldfem.run.folder import refuse_overwriting
 from moldfem.sinks.run_statistics import EventHistory, RunStatistics
-from moldfem.sinks.tables import ResultWriter, appending, result_tables
+from moldfem.sinks.tables import Table, result_tables
 from moldfem.sinks.work_list import WorkList
 
 
@@ -53,20 +52,14 @@ class Run:
         self.folders = list(dict.fromkeys([*plate_folders, folder]))
         refuse_overwriting(self.folders, [*map(Path, logs), at])
         self.pipeline = Pipeline(model, settings, at, limits)
-        self.tables = result_tables(self.pipeline.plates, self.naming)
         self.statistics, self.events = RunStatistics(plate_models(model), limits), EventHistory()
         self.work_list = WorkList(plate_models(model), self.naming)
         self.notes: list[str] = []  # how the log was read
         self.log_warnings = Warnings()
 
-    @contextmanager
-    def result_writer(self, folder: Path) -> Iterator[ResultWriter]:
-        """Open the result tables under `folder` for appending. New ones get their header."""
-        with ExitStack() as stack:
-            streams = [stack.enter_context(appending(folder / path)) for path in self.tables]
-            writer = ResultWriter(self.folder, dict(zip(streams, self.tables.values())))
-            writer.write_missing_headers()
-            yield writer
+    @property
+    def tables(self) -> dict[Path, Table]:
+        return result_tables(self.pipeline.plates, self.naming)
 
     @property
     def warnings(self) -> list[str]:

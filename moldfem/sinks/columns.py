@@ -115,6 +115,7 @@ SUMMARY_COLUMNS = (
         "m² K/W",
         lambda r: r.frames.water_side.fouling_std,
     ),
+    Column("fluctuation", "Fluctuation", "", lambda r: r.fluctuation),
 )
 # Each of these has a value at every result point, and a table of its own.
 POINT_COLUMNS = (

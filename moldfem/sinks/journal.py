@@ -1,19 +1,18 @@
 """The journal of a live run: each frame as it was read. docs/files.md gives its format."""
 
+import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import NamedTuple
 
 import numpy as np
 
 from moldfem.arrays import Floats
 from moldfem.errors import InputError
-from moldfem.files import replacing, writing
+from moldfem.files import replacing
 from moldfem.frames import CHANNELS, Frames
-from moldfem.pipeline.mold_results import MoldResults
 
 JOURNAL, VERSION = ".frames", 2
 _START = b'{"journal_version":'
@@ -29,27 +28,30 @@ def entries_of(frames: Frames) -> Floats:
     return np.where(np.isnan(entries), np.nan, entries).astype("<f8")
 
 
+def readings_of(entries: Floats) -> Floats:
+    return entries[:, 1 : -len(CHANNELS)]
+
+
+def digest(entry: Floats) -> str:
+    """Return a short hash of an entry's time and readings."""
+    return hashlib.sha256(entry[: -len(CHANNELS)].tobytes()).hexdigest()[:16]
+
+
+class Start(NamedTuple):
+    """Where a journal begins, if `--keep` has moved earlier frames away."""
+
+    earlier_frames: int = 0
+    first_digest: str = ""  # of the first of those
+
+
 def write_journal(
-    path: Path, sensors: int, tables: Iterable[str], blocks: Iterable[Floats]
+    path: Path, sensors: int, tables: Iterable[str], start: Start, blocks: Iterable[Floats] = ()
 ) -> None:
     header = {"sensors": sensors, "channels": list(CHANNELS), "tables": list(tables)}
+    header |= start._asdict() if start.earlier_frames else {}
     with replacing(path) as scratch, scratch.open("wb") as stream:
         stream.write(json.dumps({"journal_version": VERSION, **header}).encode() + b"\n")
         stream.writelines(block.astype("<f8").tobytes() for block in blocks)
-
-
-@dataclass(frozen=True)
-class JournalWriter:
-    """The sink that appends each plate's frames to its journal."""
-
-    folder: Path  # for error messages
-    streams: list[BinaryIO]
-
-    def write(self, results: MoldResults) -> None:
-        with writing(self.folder):
-            for stream, plate in zip(self.streams, results.plates.values()):
-                stream.write(entries_of(plate.frames).tobytes())
-                stream.flush()
 
 
 class Journal:
@@ -58,21 +60,25 @@ class Journal:
     Entries are (frames, 1 + signals): the time, the readings, and the channels of this release.
     """
 
-    def __init__(self, path: Path, sensors: int) -> None:
-        self.path, self._sensors, self._start = path, sensors, 0
+    def __init__(self, path: Path, sensors: int = 0) -> None:
+        """Only version 1 needs the number of `sensors`."""
+        self.path, self.sensors, self._offset, self.start = path, sensors, 0, Start()
         self.channels: Sequence[str] = _VERSION_1_CHANNELS
         self.tables: Sequence[str] = _VERSION_1_TABLES  # those that the writing release had
         with path.open("rb") as stream:
             line = stream.readline(1 << 16)
         self.version = self._read_header(line) if line.startswith(_START) else 1
-        self._width = 1 + sensors + len(self.channels)
+        self._width = 1 + self.sensors + len(self.channels)
 
     def _read_header(self, line: bytes) -> int:
         try:
             header = json.loads(line)
             if header["journal_version"] <= VERSION and set(header["channels"]) <= set(CHANNELS):
                 self.channels, self.tables = tuple(header["channels"]), tuple(header["tables"])
-                self._start, self._sensors = len(line), int(header["sensors"])
+                self._offset, self.sensors = len(line), int(header["sensors"])
+                self.start = Start(
+                    int(header.get("earlier_frames", 0)), header.get("first_digest", "")
+                )
                 return int(header["journal_version"])
             cause = "a newer moldfem wrote it. Upgrade moldfem"
         except (ValueError, LookupError, TypeError):
@@ -80,18 +86,23 @@ class Journal:
         raise InputError(f"{self.path}: {cause}, or choose another folder.")
 
     def __len__(self) -> int:
-        return (self.path.stat().st_size - self._start) // (8 * self._width)
+        return (self.path.stat().st_size - self._offset) // (8 * self._width)
+
+    def start_at(self, count: int) -> Start:
+        """Return the start of a journal that leaves out the first `count` frames of this one."""
+        first = self.start.first_digest or digest(self.read(0, 1)[0])
+        return Start(self.start.earlier_frames + count, first)
 
     def truncate(self, count: int) -> None:
-        os.truncate(self.path, self._start + 8 * self._width * count)
+        os.truncate(self.path, self._offset + 8 * self._width * count)
 
     def read(self, first: int, count: int) -> Floats:
-        offset, fixed = self._start + 8 * self._width * first, 1 + self._sensors
+        offset, fixed = self._offset + 8 * self._width * first, 1 + self.sensors
         numbers = np.fromfile(self.path, "<f8", count * self._width, offset=offset)
         stored = numbers.reshape(-1, self._width)
         channels, absent = dict(zip(self.channels, stored.T[fixed:])), np.full(len(stored), np.nan)
         return np.column_stack([stored[:, :fixed], *(channels.get(c, absent) for c in CHANNELS)])
 
-    def blocks(self) -> Iterator[Floats]:
-        count = len(self)
-        return (self.read(first, min(_BLOCK, count - first)) for first in range(0, count, _BLOCK))
+    def blocks(self, first: int = 0, end: int | None = None) -> Iterator[Floats]:
+        end = len(self) if end is None else end
+        return (self.read(index, min(_BLOCK, end - index)) for index in range(first, end, _BLOCK))

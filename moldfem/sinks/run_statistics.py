@@ -20,6 +20,16 @@ _LATEST_EVENTS = 200  # the most that the pages list
 class PlateStatistics:
     """The trends, the counts, the sensors' residuals and some whole frames of one plate."""
 
+    TRACKED = (
+        "trend",
+        "frames",
+        "estimated",
+        "first_label",
+        "last_label",
+        "over_limit",
+        "untrusted",
+    )
+
     def __init__(self, name: str, model: Model, limits: Mapping[str, float]) -> None:
         self._name, self._limits = name, limits
         self.trend, self.snapshots = Trend(), SnapshotSelection(name)
@@ -41,10 +51,10 @@ class PlateStatistics:
         for name, limit in self._limits.items():
             self.over_limit[name] += int((series[name] > limit).sum())
 
-    def add(self, results: MoldResults) -> None:
+    def add_details(self, results: MoldResults) -> None:
+        """Add what the summary does not have, for frames that `add_summary` has just counted."""
         frames, quality = results.plates[self._name].frames, results.plates[self._name].quality
-        self.snapshots.add(results, self.frames)
-        self.add_summary(frames.labels, series_table(results, self._name), quality.status)
+        self.snapshots.add(results, self.frames - len(frames))
         self.validated += len(frames)
         self.used += frames.used.sum(axis=0)
         self.suspected += quality.suspect.sum(axis=0)
@@ -74,10 +84,20 @@ class RunStatistics:
     def frames(self) -> int:
         return next(iter(self.plates.values())).frames
 
+    @property
+    def last_label(self) -> str:
+        return next(iter(self.plates.values())).last_label
+
     def write(self, results: MoldResults) -> None:
+        for name, plate in self.plates.items():
+            status = results.plates[name].quality.status
+            plate.add_summary(results.labels, series_table(results, name), status)
+        self.add_details(results)
+
+    def add_details(self, results: MoldResults) -> None:
         self.detects_stickers |= not np.isnan(results.strand.speed).all()
         for plate in self.plates.values():
-            plate.add(results)
+            plate.add_details(results)
 
 
 class EventHistory:

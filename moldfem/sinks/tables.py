@@ -1,11 +1,10 @@
 """The result tables, and the one sink that writes them for `estimate` and `watch`."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from moldfem.pipeline.mold_results import MoldResults
 from moldfem.pipeline.pipeline import Plate
 from moldfem.plate_naming import PlateNaming
 from moldfem.sinks.columns import POINT_COLUMNS, SUMMARY_COLUMNS, Column, present
+from moldfem.sinks.growing_file import GrowingFile
 from moldfem.tables.write import header_row, number_rows, table_rows, text_cell
 
 SUMMARY, EVENTS, ALARMS = "summary.csv", "events.csv", "alarms.csv"
@@ -104,33 +104,26 @@ def result_tables(plates: list[Plate], naming: PlateNaming) -> dict[Path, Table]
     return tables
 
 
-@contextmanager
-def appending(path: Path) -> Iterator[BinaryIO]:
-    """Open a file for a sink that flushes each block, and so reports a full disk by itself."""
-    with writing(path.parent):
-        stream = path.open("ab")
-    try:
-        yield stream
-    finally:
-        with suppress(OSError):
-            stream.close()
-
-
-@dataclass(frozen=True)
 class ResultWriter:
-    """The sink that appends each block of frames to the open result tables."""
+    """The sink that appends each block of frames to the tables in a folder.
 
-    folder: Path  # for error messages
-    tables: Mapping[BinaryIO, Table]
+    `lines` gives the lines of the tables that exist. The others get their header.
+    """
+
+    def __init__(
+        self, folder: Path, tables: Mapping[Path, Table], lines: Mapping[Path, int]
+    ) -> None:
+        self._folder, self._tables = folder, tables
+        self.files = {path: GrowingFile(folder / path, lines.get(path, 0)) for path in tables}
+        with writing(folder):
+            for path, file in self.files.items():
+                file.append(b"" if file.size else header_row(tables[path].headings).encode())
 
     def write(self, results: MoldResults) -> None:
-        self._append(lambda _, table: table.rows(results))
+        with writing(self._folder):
+            for path, table in self._tables.items():
+                self.files[path].append(table.rows(results).encode())
 
-    def write_missing_headers(self) -> None:
-        self._append(lambda stream, table: "" if stream.tell() else header_row(table.headings))
-
-    def _append(self, text: Callable[[BinaryIO, Table], str]) -> None:
-        with writing(self.folder):
-            for stream, table in self.tables.items():
-                stream.write(text(stream, table).encode())
-                stream.flush()
+    def close(self) -> None:
+        for file in self.files.values():
+            file.close()

@@ -14,6 +14,8 @@ _MAX_BUCKETS = 800  # about one for each pixel of a chart
 class Trend:
     """The lowest and highest value of each series in buckets of frames, so no peak is lost."""
 
+    TRACKED = ("frames_a_bucket", "_count", "_low", "_high")
+
     def __init__(self) -> None:
         self.frames_a_bucket = 1
         self._count = 0

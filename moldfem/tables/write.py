@@ -9,6 +9,7 @@ import orjson
 from moldfem.arrays import Floats
 from moldfem.files import replacing
 
+DIGITS = 7  # significant digits in the result tables
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # 10²² is the last exact float
 
 
@@ -35,7 +36,7 @@ def significant(values: Floats, digits: int) -> Floats:
     return np.ascontiguousarray(np.rint(values * up / down) * down / up)
 
 
-def number_rows(values: Floats, digits: int = 7) -> list[str]:
+def number_rows(values: Floats, digits: int = DIGITS) -> list[str]:
     """Return each row's numbers joined by commas, with an empty cell for NaN.
 
     The JSON encoder formats numbers several times faster than Python does.
@@ -44,7 +45,7 @@ def number_rows(values: Floats, digits: int = 7) -> list[str]:
     return text[2:-2].replace("null", "").split("],[")
 
 
-def table_rows(labels: Sequence[str], values: Floats, digits: int = 7) -> str:
+def table_rows(labels: Sequence[str], values: Floats, digits: int = DIGITS) -> str:
     """Return CSV lines, each with a label and then one row of `values`."""
     return "".join(f"{label},{row}\n" for label, row in zip(labels, number_rows(values, digits)))
 

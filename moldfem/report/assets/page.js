@@ -212,6 +212,7 @@ function show(all, number = null) {
   view.across ??= Math.min(fractions.sort((a, b) => a - b)[fractions.length >> 1], 0.9999);
   byId("frame").max = Math.max(data.frames.length - 1, 0);
   listSummary(all);
+  drawProduction(all);
   listNotices(all);
   byId("budget").textContent = data.budget && `Systematic errors: ${data.budget}`;
   byId("about").replaceChildren();
@@ -232,4 +233,4 @@ byId("peak").addEventListener("click", () => {
   const peaks = view.data.frames.map((frame) => frame.flux.high);
   goToFrame(peaks.indexOf(Math.max(...peaks)));
 });
-addEventListener("resize", () => view.data && draw());
+addEventListener("resize", () => view.data && show(view.all, view.data.frames[view.index]?.number));

@@ -10,6 +10,7 @@ import numpy as np
 from moldfem.arrays import Floats
 from moldfem.casting.casting_state import UNKNOWN
 from moldfem.events.event import Event
+from moldfem.history.history import History
 from moldfem.model.chart import make_chart
 from moldfem.model.describe import describe
 from moldfem.pipeline.mold_results import MoldResults
@@ -23,11 +24,11 @@ from moldfem.sinks.trend import Trend, series_table
 
 _REDRAW = 0.5  # s between updates of the page
 _SHORTEST_TIMEOUT = 5.0  # s without a frame, before the page calls its values stale
-_TREND_FRAMES = 3000
+_TREND_FRAMES, _HEATS, _METRES = 3000, 20, 200  # the latest ones, which the page shows
 _MINUTE, _MINUTE_FRAMES = 60.0, 600  # s, and the most frames in that time
 
 
-class RecentHistory:
+class RecentFrames:
     """The sink that keeps the last minutes of each plate, for the trends."""
 
     def __init__(self, plates: list[Plate]) -> None:
@@ -58,7 +59,8 @@ class LiveState:
     """The sink that holds the latest results. `pages` and `routes` are for the server."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self.history = run, RecentHistory(run.pipeline.plates)
+        self._run, self.recent = run, RecentFrames(run.pipeline.plates)
+        self._production: tuple[int, dict[str, Any]] = (-1, {})  # by the history's version
         self._charts = {plate: make_chart(plate.model) for plate in run.pipeline.plates}
         self._descriptions = {plate: describe(plate.model) for plate in run.pipeline.plates}
         self.pages = {
@@ -81,7 +83,7 @@ class LiveState:
         interval = float(median(np.diff(times))) if len(times) > 2 else 0.0
         self._latest = _Arrival(results, times[-1], max(_SHORTEST_TIMEOUT, 3 * interval))
 
-    def redraw(self) -> None:
+    def redraw(self, history: History) -> None:
         """Update the page's data, if that is due. Browsers cannot make this happen more often."""
         run, latest, (drawn, drawn_at) = self._run, self._latest, self._drawn
         if not latest or latest is drawn or time.monotonic() < drawn_at + _REDRAW:
@@ -90,7 +92,10 @@ class LiveState:
         pairs = [(alarm.kind, alarm.plate) for alarm in latest.results.alarms.active]
         active = [last_events[pair] for pair in pairs if pair in last_events]
         pages = [self._plate_page(p, latest.results, active) for p in run.pipeline.plates]
-        self._page = (time.time(), mold_page(run, pages) | self._casting(latest.results))
+        if self._production[0] != history.version:
+            self._production = history.version, history.page_data(_HEATS, _METRES)
+        page = mold_page(run, pages, self._production[1])
+        self._page = (time.time(), page | self._casting(latest.results))
         self._drawn = (latest, time.monotonic())
 
     def _casting(self, results: MoldResults) -> dict[str, Any]:
@@ -110,14 +115,14 @@ class LiveState:
         model, chart, statistics = plate.model, self._charts[plate], self._run.statistics
         last = Candidate(results, plate.name, len(results.labels) - 1, statistics.frames - 1)
         snapshots, trend = [last.snapshot()] if last.has_estimate else [], Trend()
-        trend.add(np.array(self.history.series[plate.name]))
+        trend.add(np.array(self.recent.series[plate.name]))
         nodes = model.units.as_drawn(model.surface.nodes)
         places = [np.array(e.place, float) for e in active if e.plate == plate.name and e.place[0]]
         return {
             **page_data(model, chart, statistics.plates[plate.name], snapshots, trend),
             **plate_page(self._run, plate, self._descriptions[plate]),
             "casting": casting_data(model, results.plates[plate.name].frames.casting),
-            "change": plain(self.history.change(plate.name), 3),
+            "change": plain(self.recent.change(plate.name), 3),
             "marks": [
                 plain(chart.nodes[np.linalg.norm(nodes - place, axis=1).argmin()])
                 for place in places

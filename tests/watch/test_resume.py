@@ -33,6 +33,8 @@ def tables(folder):
 def assert_carried_on(folder):
     actual = tables(folder)
     assert [row[0] for row in actual.pop("sensor_health.csv")] == ["name", "A", "B", "C"]
+    assert [row[3:5] for row in actual.pop("heats.csv")] == [["start", "end"], [str(EARLIER), "19"]]
+    assert len(actual.pop("strand.csv")) == 1
     assert actual.pop("events.csv") == [["time", "kind", "plate", "x", "y", "z", "detail"]]
     # The earlier release kept no alarms, so one that is active is raised with the first new frame.
     assert [row[0] for row in actual.pop("alarms.csv")] == ["time", str(EARLIER)]

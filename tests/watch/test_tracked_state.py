@@ -55,6 +55,7 @@ def test_a_restarted_watch_gives_the_results_of_estimate(caster_without_steel, f
 
 def test_a_damaged_state_is_reported_and_loses_no_row(files, tmp_path):
     live = shutil.copytree(files / "first", tmp_path / "live")
-    (live / ".tracked.npz").write_bytes((live / ".tracked.npz").read_bytes()[:5000])
-    assert ".tracked.npz is damaged" in watch(files, live).stderr
+    for path in live.glob(".tracked.*.npz"):
+        path.write_bytes(path.read_bytes()[:5000])
+    assert ".tracked.*.npz is damaged" in watch(files, live).stderr
     assert len(read_table(live / "summary.csv")) == SECONDS // EVERY

@@ -1,0 +1,1 @@
+"""Heats, metres of strand and one-minute statistics, and the database that keeps them."""

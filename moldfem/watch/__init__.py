@@ -1,0 +1,1 @@
+"""`moldfem watch`: follows a live source, and keeps its results folder across restarts."""

@@ -1,0 +1,74 @@
+"""Restores the stages and the history after a restart of `watch`, from the last stored frames."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from moldfem.events.event import Event
+from moldfem.frames import Frames
+from moldfem.history.history import History
+from moldfem.history.summary_rows import SummaryRows, as_number
+from moldfem.pipeline.mold_results import Sink
+from moldfem.run.run import Run
+from moldfem.sinks.trend import SERIES
+from moldfem.watch.checkpoints import REPLAYED_FRAMES, REPLAYED_SECONDS, Checkpoints
+from moldfem.watch.stored_frames import StoredFrames, Summary
+
+
+def _first_to_replay(stored: StoredFrames) -> int:
+    if stored.first == stored.end:
+        return stored.end
+    times = stored.entries(stored.end - REPLAYED_FRAMES[1], stored.end)[:, 0]
+    recent = (np.abs(np.diff(times))[::-1].cumsum() <= REPLAYED_SECONDS).sum() + 1
+    return max(stored.end - max(int(recent), REPLAYED_FRAMES[0]), stored.first)
+
+
+def _count(run: Run, block: list[Frames], summaries: list[Summary]) -> list[np.ndarray]:
+    """Add frames to the statistics as they were written. Return each plate's `series_table`."""
+    tables = []
+    for statistics, frames, rows in zip(run.statistics.plates.values(), block, summaries):
+        series = [[as_number(row.get(name)) for name in SERIES] for row in rows]
+        tables.append(np.column_stack([frames.seconds, series]))
+        statistics.add_summary(frames.labels, tables[-1], [row.get("status", "") for row in rows])
+    return tables
+
+
+def _follow_cast(run: Run, block: list[Frames], summaries: list[Summary]) -> None:
+    """Give frames only to what remembers a whole cast."""
+    fluxes = [table[:, 1 + SERIES.index("steel_flux")] for table in _count(run, block, summaries)]
+    strand = run.pipeline.casting.process(block)[0].strand
+    run.pipeline.alarms.heat_removal.falls(strand, np.transpose(fluxes))
+
+
+def replay(run: Run, stored: StoredFrames, checkpoints: Checkpoints, sinks: Sequence[Sink]) -> None:
+    """Restore a checkpoint, and estimate the frames after it again."""
+    first = _first_to_replay(stored)
+    restored = checkpoints.restore(range(stored.first, stored.end + 1), first)
+    start, has_same_calibration = restored or (stored.first, False)
+    if has_same_calibration:
+        first = start
+    else:
+        # The frames before a new calibration may be those of another mold, so none is replayed.
+        first = stored.end if restored else first
+        for statistics in run.statistics.plates.values():
+            statistics.frames = start
+        for number, block, summaries in stored.blocks(start):
+            if (count := first - number) <= 0:
+                break
+            _follow_cast(run, [f[:count] for f in block], [rows[:count] for rows in summaries])
+        checkpoints.save(is_first=True)
+    for _, block, summaries in stored.blocks(first):
+        _count(run, block, summaries)
+        run.statistics.add_details(run.pipeline.process(block, sinks))
+
+
+def catch_up(history: History, stored: StoredFrames, events: Sequence[Event]) -> None:
+    """Give the history the frames and the events that it has missed."""
+    history.rewind(stored.end)
+    history.progress.frames = max(history.progress.frames, stored.first)
+    for _, block, summaries in stored.blocks(history.progress.frames):
+        rows = SummaryRows.of_tables(block[0].seconds, summaries)
+        history.add(rows, [(event, True) for event in events])
+        history.flush()
+    for event in events:
+        history.add_event(event)
