@@ -3,6 +3,8 @@
 import os
 from typing import BinaryIO
 
+import numpy as np
+
 _CHUNK = 1 << 16  # bytes
 
 
@@ -22,5 +24,8 @@ def count_lines(stream: BinaryIO, start: int = 0, end: int | None = None) -> int
     """Return the number of line ends from an offset to another, or to the end of the file."""
     end = stream.seek(0, os.SEEK_END) if end is None else end
     stream.seek(start)
-    sizes = (min(16 * _CHUNK, end - offset) for offset in range(start, end, 16 * _CHUNK))
-    return sum(stream.read(size).count(b"\n") for size in sizes)
+    sizes = (min(4 * _CHUNK, end - offset) for offset in range(start, end, 4 * _CHUNK))
+    chunks = (np.frombuffer(stream.read(size), np.uint8) for size in sizes)
+    return sum(
+        int(np.count_nonzero(chunk == ord("\n"))) for chunk in chunks
+    )  # quicker than `count`

@@ -16,7 +16,7 @@ import moldfem
 
 from bench.measure import Cost, checkout, measure, print_result
 from bench.watch_latency import watch_log
-from input_files import init, write_log
+from input_files import MOLDFEM, init, write_log
 from truth.laws import random_law
 
 RELEASE = "6f04bbf"
@@ -78,10 +78,10 @@ def estimates(scratch: Path) -> Path:
 def memory_of_watch(scratch: Path, model: Path, is_long: bool) -> None:
     """Measure `moldfem watch` while the level and the width move, for two hours or a week."""
     log = slab_log(model, scratch / "moving.csv", HOUR, width_change=300)
-    frames = WEEK if is_long else 2 * HOUR
-    memory = watch_log(model, log, scratch / "moving", frames, 0, "--keep", "1")[1]
+    frames, step = (WEEK // 10, 10) if is_long else (2 * HOUR, 1)
+    memory = watch_log(model, log, scratch / "moving", frames, 0, "--keep", "1", step=step)[1]
     print_result(
-        f"four plates, MB after each tenth of {frames:,} frames",
+        f"four plates, MB after each tenth of {frames * step / HOUR:.0f} h",
         " ".join(f"{megabytes:.0f}" for megabytes in memory),
     )
 

@@ -9,13 +9,13 @@ from input_files import MOLDFEM
 
 
 def watch_log(
-    model: Path, log: Path, folder: Path, frames: int, timed: int, *options: str
+    model: Path, log: Path, folder: Path, frames: int, timed: int, *options: str, step: int = 1
 ) -> tuple[list[float], list[float]]:
     """Pipe `frames` lines of a log into `moldfem watch`, and return its delays and its memory.
 
     The first `timed` lines are sent one by one. The delay of each is the time in s until its result
     is written. The other lines are sent as fast as they are read. The memory is sampled in MB after
-    each tenth of the frames.
+    each tenth of the frames. The frames are `step` seconds apart.
     """
     header, *lines = log.read_bytes().splitlines(keepends=True)
     readings = [line.partition(b",")[2] for line in lines]
@@ -31,7 +31,7 @@ def watch_log(
             time.sleep(0.05)
         for frame in range(frames):
             size, started = summary.stat().st_size, time.perf_counter()
-            watch.stdin.write(b"%d,%s" % (frame, readings[frame % len(readings)]))
+            watch.stdin.write(b"%d,%s" % (step * frame, readings[frame % len(readings)]))
             if frame < timed:
                 watch.stdin.flush()
                 while summary.stat().st_size == size and watch.poll() is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 Value = TypeVar("Value")
 
-_BUDGET = 300e6  # bytes that the entries may take together
+_BUDGET = 220e6  # bytes that the entries may take together
 _USES_BETWEEN_MEASUREMENTS = 200  # measuring the entries at every use would slow each frame
 
 

@@ -42,7 +42,7 @@ class Modes:
         return points(self._values)
 
     def _square(self, points: FacePoints) -> Floats:
-        return self.at(points) ** 2
+        return self._sample(points) ** 2
 
     def first(self, count: int) -> Floats:
         """Return the first modes on the nodes, (count, nodes)."""
@@ -60,8 +60,6 @@ class Modes:
 
     def at(self, points: FacePoints) -> Floats:
         """Return the modes' values at the points, (modes, points)."""
-        if points is FacePoints.every_node(len(self.model.weights)):  # too large to keep as well
-            return self._sample(points)
         return _memoized(self._sampled, points, self._sample)
 
     def squares(self, points: FacePoints) -> Floats:
@@ -141,7 +139,11 @@ class Expansion:
 
     def at(self, points: FacePoints) -> Floats:
         """Return the fields at the points, (frames, ..., points)."""
-        return self.sum(lambda modes: modes.at(points))
+        if points is not FacePoints.every_node(len(self.terms[0][0].model.weights)):
+            return self.sum(lambda modes: modes.at(points))
+        # On all nodes, a few sums take much less time and memory than all the modes.
+        fields = (m.combined(values.reshape(-1, values.shape[-1])) for m, values in self.terms)
+        return reduce(np.add, fields).reshape(*self.terms[0][1].shape[:-1], -1)
 
     def serve(self) -> None:
         """Tell the modes that `fields` will be called for all these frames."""

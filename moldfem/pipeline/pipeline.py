@@ -42,6 +42,8 @@ from moldfem.pipeline.settings import Settings
 from moldfem.shell.shell_stage import ShellStage
 from moldfem.validation.sensor_validation import SensorValidation
 
+_WIDTH_CHANGE, _SHORT_BLOCK = 0.02, 300  # m, and frames
+
 
 class Plate:
     """The stages of one plate."""
@@ -80,6 +82,19 @@ class Plate:
         figures = plant_figures(self.bands, frames, fits, face, is_ok)
         fluctuation = self.fluctuation.process(frames)
         return PlateResults(self.model, frames, fits, face, quality, shell, figures, fluctuation)
+
+
+def _shortened(blocks: Iterable[list[Frames]]) -> Iterator[list[Frames]]:
+    """Cut the blocks in which the width changes, because they need many factorizations at once."""
+    for block in blocks:
+        widths = np.array([frames.channel("width") for frames in block])
+        is_changing = (
+            np.fmax.reduce(widths, axis=1) > _WIDTH_CHANGE + np.fmin.reduce(widths, axis=1)
+        ).any()
+        size = _SHORT_BLOCK if is_changing else len(block[0])
+        yield from (
+            [frames[n : n + size] for frames in block] for n in range(0, len(block[0]), size)
+        )
 
 
 class Pipeline:
@@ -129,7 +144,7 @@ class Pipeline:
         self, blocks: Iterable[list[Frames]], sinks: Sequence[Sink]
     ) -> Iterator[MoldResults]:
         """Process a whole log in bounded memory. The estimator may use later frames as well."""
-        streams = unzipped(map(self.observe, blocks), len(self.plates))
+        streams = unzipped(map(self.observe, _shortened(blocks)), len(self.plates))
         # An estimator may cut the log into other blocks, but it does so alike for all plates.
         fitted = zip(*(plate.estimator.fit_log(obs) for plate, obs in zip(self.plates, streams)))
         return (self._finish(block, sinks) for block in fitted)

@@ -57,7 +57,7 @@ def _write_grids(folder: Path, model: Model, snapshots: list[Snapshot]) -> None:
     grid = Grid(model.units.as_drawn(model.surface.nodes), "triangle", model.surface.triangles)
     entries = []
     for index, snapshot in enumerate(snapshots):
-        fields = {name: v.astype("f4") for name, v in vars(snapshot.maps).items() if v is not None}
+        fields = {name: v for name, v in vars(snapshot.maps).items() if v is not None}
         seconds = snapshot.frame.seconds[0] - snapshots[0].frame.seconds[0]
         entries.append((seconds, f"hot_face.{index:04d}.vtu"))
         grid.write(folder / entries[-1][1], fields)

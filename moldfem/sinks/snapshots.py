@@ -1,7 +1,7 @@
 """The few whole frames of a run that the report and the ParaView files show."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ class Snapshot:
     number: int  # within the run, from 0
     frame: Observations  # of length 1
     summary: dict[str, Any]  # by result column
-    maps: FaceMaps
+    maps: FaceMaps  # in single precision
     residuals: Floats  # (sensors,), K
     suspect: Flags  # (sensors,)
 
@@ -46,6 +46,12 @@ class Candidate(NamedTuple):
     def has_estimate(self) -> bool:
         return bool(self.results.plates[self.plate].quality.sensors_used[self.row])
 
+    def alone(self) -> "Candidate":
+        """Return this frame without the other fits, whose factorizations take much memory."""
+        plate = self.results.plates[self.plate]
+        plate = replace(plate, fits=[fit for fit in plate.fits if self.row in fit.rows])
+        return self._replace(results=replace(self.results, plates={self.plate: plate}))
+
     def snapshot(self) -> Snapshot:
         plate, row = self.results.plates[self.plate], self.row
         columns = present(SUMMARY_COLUMNS, ())
@@ -55,7 +61,9 @@ class Candidate(NamedTuple):
             summary={
                 column.name: column.values(self.results, self.plate)[row] for column in columns
             },
-            maps=plate.maps(row),
+            maps=FaceMaps(
+                *(v if v is None else v.astype("f4") for v in vars(plate.maps(row)).values())
+            ),
             residuals=plate.quality.residuals[row].copy(),
             suspect=plate.quality.suspect[row].copy(),
         )
@@ -99,11 +107,11 @@ class SnapshotSelection:
             highest = np.fmax.reduce(values, initial=-np.inf)
             if highest.max() > self._extreme_values[name]:
                 self._extreme_values[name] = highest.max()
-                self._named[name] = candidate(highest.argmax())
+                self._named[name] = candidate(highest.argmax()).alone()
         rows = np.flatnonzero(results.plates[self._plate].quality.sensors_used)
         if len(rows) == 0:
             return
-        self._named["last"] = candidate(rows[-1])
+        self._named["last"] = candidate(rows[-1]).alone()
         while start + len(results.labels) > _EVENLY_SPREAD * self._stride:
             self._stride *= 2
             latest_first = (self._spread[slot] for slot in sorted(self._spread, reverse=True))

@@ -97,6 +97,7 @@ class Prior:
         is_dense = count > tuning.MAX_SPARSE_SENSORS
         self.step = tuning.DENSE_LEVEL_STEP if is_dense else tuning.LEVEL_STEP  # m
         self._origin = np.nan_to_num(model.contact_region, posinf=0, neginf=0)
+        self._x_range = np.percentile(model.surface.nodes[:, 0], [0, 100])
         pitches = (
             np.full(2, spacing)
             if spacing
@@ -146,7 +147,10 @@ class Prior:
     def round_regions(self, regions: Floats) -> Floats:
         """Return contact regions, (frames, 3), rounded to whole steps from that of the case."""
         steps = self.step * tuning.STEP_FACTORS
-        return self._origin + np.rint((regions - self._origin) / steps) * steps
+        level, left, right = (self._origin + np.rint((regions - self._origin) / steps) * steps).T
+        # Edges beyond the face, as on a narrow plate, are all alike.
+        left = np.where(left < self._x_range[0], -np.inf, left)
+        return np.column_stack([level, left, np.where(right > self._x_range[1], np.inf, right)])
 
     def _fixed_variances(self, shape: tuple[int, int]) -> Floats:
         """Return fixed_ab. On each axis the waves come first, and then the profiles' deviations."""

@@ -84,7 +84,7 @@ class NullSpace(TensorModes):
             totals=weighted @ unseen_totals,
         )
         self._modes, self._eigenvalues, self._g, self._psi = modes, values, g, psi
-        self._variances, self._fixed_factor = self._parts.sum(axis=0), self._factor(terms.fixed)
+        self._variances = self._parts.sum(axis=0)
         # Because its prior is flat, Ψ_0 ≠ G_0 P / Λ_0, which needs this correction.
         self._mode_0_correction = 2 * (values[0] * psi[:1] - self._variances * g[:1])
 
@@ -99,11 +99,13 @@ class NullSpace(TensorModes):
         return self.basis.on_nodes(self._factor(variances @ self._parts))
 
     def _square(self, points: FacePoints) -> Floats:
-        fixed = self.basis.at(self._fixed_factor, points)
+        fixed = self.basis.at(self._factor(self._parts[0]), points)
         fixed = np.einsum("fp,fp->p", fixed, fixed)
         total = self.basis.variance(self._variances, points)
         total -= self._eigenvalues @ self._modes.squares(points)
-        total += self._modes.at(points)[0] * self.basis.at(self._mode_0_correction, points)[0]
+        total += self.basis.at(np.vstack([self._psi[:1], self._mode_0_correction]), points).prod(
+            axis=0
+        )
         return np.array([fixed, np.maximum(total - fixed, 0)])
 
 

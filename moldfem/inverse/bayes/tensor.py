@@ -14,7 +14,7 @@ from moldfem.model.model import Model
 
 # The work is done in chunks of these sizes, to limit the memory of temporary arrays.
 _POINTS_AT_ONCE = 400
-_VALUES_AT_ONCE = 4_000_000
+_VALUES_AT_ONCE = 1_000_000
 
 # The interpolation from one axis's grid: indices of grid points and their weights, each (nodes, k).
 Stencil = tuple[Integers, Floats]
