@@ -181,6 +181,12 @@ def test_failing_sensors(demo):
     assert errors("99 %", error="peak_flux") < 0.08 and errors("worst", error="boiling_margin") < 5
 
 
+def test_heats_and_strand(demo):
+    errors = demo("heats_and_strand", "errors")
+    assert errors("worst", error="heat: steel_flux") < 0.05
+    assert errors("worst", error="sticker") < 0.5
+
+
 def test_fouling(demo):
     alarms, errors = demo("fouling", "alarms"), demo("fouling", "errors")
     assert alarms("fouling alarms") == 1 and alarms("alarms on other plates") == 0

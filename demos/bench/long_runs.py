@@ -88,8 +88,8 @@ def memory_of_watch(scratch: Path, model: Path, is_long: bool) -> None:
 
 def _seconds_to_next_row(model: Path, log: Path, folder: Path, frames: int) -> float:
     """Start `moldfem watch`, and return the time until it has written this many frames."""
-    command, summary = [*MOLDFEM, "watch", model, log, "-o", folder], folder / "summary.csv"
-    started = time.perf_counter()
+    command = [*MOLDFEM, "watch", str(model), str(log), "-o", str(folder)]
+    started, summary = time.perf_counter(), folder / "summary.csv"
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as watch:
         while watch.poll() is None:
             with suppress(FileNotFoundError), summary.open("rb") as table:

@@ -1,6 +1,6 @@
 """Everything that the stages have computed for one plate and one block of frames."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,10 @@ class FaceMaps:
     flux_std: Floats | None
     temperature: Floats
     shell: Floats | None
+
+    def in_single_precision(self) -> "FaceMaps":
+        fields = {name: v.astype("f4") for name, v in vars(self).items() if v is not None}
+        return replace(self, **fields)
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,7 +29,7 @@ class Snapshot:
     number: int  # within the run, from 0
     frame: Observations  # of length 1
     summary: dict[str, Any]  # by result column
-    maps: FaceMaps  # in single precision
+    maps: FaceMaps
     residuals: Floats  # (sensors,), K
     suspect: Flags  # (sensors,)
 
@@ -61,9 +61,7 @@ class Candidate(NamedTuple):
             summary={
                 column.name: column.values(self.results, self.plate)[row] for column in columns
             },
-            maps=FaceMaps(
-                *(v if v is None else v.astype("f4") for v in vars(plate.maps(row)).values())
-            ),
+            maps=plate.maps(row).in_single_precision(),
             residuals=plate.quality.residuals[row].copy(),
             suspect=plate.quality.suspect[row].copy(),
         )
