@@ -1,5 +1,6 @@
 """The file history.sqlite. Each write is one transaction, and never waits for another program."""
 
+import os
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -13,8 +14,13 @@ HISTORY, VERSION = "history.sqlite", 1
 _SCHEMA = Path(__file__).with_name("schema.sql")
 _OPEN_TIMEOUT = 5.0  # s for which another program may hold the file at the start
 _MAX_LOG_SIZE = 8_000_000  # bytes to which the write-ahead log shrinks after a long read
-# A row that is already in one of these tables stays. In the others, a new row replaces it.
-_APPEND_ONLY = ("events", "alarms")
+# What happens if a row is there already. In the other tables, the new row replaces it.
+_ON_CONFLICT = {
+    "events": "ON CONFLICT (time, kind, plate, detail) DO UPDATE SET "
+    "heat = coalesce(heat, excluded.heat), "
+    "cast_length = coalesce(cast_length, excluded.cast_length)",
+    "alarms": "ON CONFLICT DO NOTHING",
+}
 
 
 def _remove_logs(path: Path) -> None:
@@ -63,6 +69,7 @@ class Database:
     def _open(self) -> None:
         self._connection = connection = sqlite3.connect(self.path, _OPEN_TIMEOUT)
         try:
+            self._status = self.path.stat()
             connection.row_factory = sqlite3.Row
             version = connection.execute("PRAGMA user_version").fetchone()[0]
             if version > VERSION:
@@ -77,12 +84,19 @@ class Database:
             connection.close()
             raise
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether another program has deleted or replaced the file."""
+        with suppress(FileNotFoundError):
+            return not os.path.samestat(self.path.stat(), self._status)
+        return True
+
     def close(self) -> None:
         with suppress(sqlite3.Error):
             self._connection.close()
 
     def restore(self) -> None:
-        """Write the file again after it was deleted. The open connection still has its contents."""
+        """Write the file again after it was lost. The open connection still has its contents."""
         with self._explaining_errors():
             with self._new_file() as copy:
                 self._connection.backup(copy)
@@ -104,8 +118,8 @@ class Database:
         if rows:
             columns = ", ".join(f'"{name}"' for name in rows[0])
             values = ", ".join(f":{name}" for name in rows[0])
-            verb = "INSERT OR IGNORE" if table in _APPEND_ONLY else "REPLACE"
-            self._connection.executemany(f"{verb} INTO {table} ({columns}) VALUES ({values})", rows)
+            statement = f"INSERT OR REPLACE INTO {table} ({columns}) VALUES ({values})"
+            self._connection.executemany(f"{statement} {_ON_CONFLICT.get(table, '')}", rows)
 
     def query(self, statement: str, *values: object) -> list[Row]:
         with self._explaining_errors():

@@ -40,12 +40,14 @@ def export(database: Database, table: str, path: Path, plates: Sequence[str]) ->
     header = header_row(names).encode()
     with os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o666), "r+b") as stream:
         has_header = stream.readline(len(header)) == header
-        stream.seek(last_lines(stream, _REVISED_ROWS + 1))
-        # The last cell of a row is its id.
-        kept = stream.readline().rpartition(b",")[2].strip()
-        after = int(kept) if has_header and kept.isdigit() and int(kept) <= last_id else 0
-        if not after:
-            stream.seek(0)
+        offset = stream.seek(last_lines(stream, _REVISED_ROWS + 1))
+        lines = stream.readlines()[: _REVISED_ROWS + 1]
+        ids = [line.rpartition(b",")[2].strip() for line in lines]  # the last cell is the id
+        after = int(ids[0]) if has_header and ids[0].isdigit() and int(ids[0]) <= last_id else 0
+        if after and ids == [b"%d" % (after + n) for n in range(_REVISED_ROWS + 1)]:
+            stream.seek(offset + len(lines[0]))
+        else:
+            after = stream.seek(0)
             stream.write(header)
         for start in range(after, last_id, _ROWS_AT_ONCE):
             for row in database.wide_rows(table, start, _ROWS_AT_ONCE):

@@ -71,10 +71,10 @@ class OpenHeat:
             if heat:
                 kinds = Counter(e.kind for row, e in events if part.start <= row < part.stop)
                 self.events = dict(Counter(self.events) + kinds)
+                self.heat_number = places.heat_number[part][-1]
                 self._add(rows[part], places.length[part], is_steady[part])
 
     def _add(self, rows: SummaryRows, lengths: np.ndarray, is_steady: Flags) -> None:
-        self.heat_number = next(filter(None, rows.text("heat_number")), self.heat_number)
         self.end = rows.labels[-1]
         self.frames += len(is_steady)
         self.steady_frames += int(is_steady.sum())

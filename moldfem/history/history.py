@@ -38,6 +38,7 @@ _MAX_WAITING_FRAMES = 600  # before a write, even if the log's clock stands stil
 class Progress:
     frames: int = 0
     seconds: float = math.nan  # of the last of them
+    ahead: int = 0  # more frames that the history has seen, and that the tables have lost
 
 
 _PARTS = (Progress, CastCounter, OpenHeat, OpenStrand, OpenMinute)
@@ -74,16 +75,16 @@ class History:
         self._first_open = self._open_ids()
         self._rows: dict[str, list[Row]] = defaultdict(list)  # finished, but not yet written
         self._waiting: list[SummaryRows] = []
-        self._detections: list[tuple[Event, bool]] = []  # each with whether it is new
+        self._detections: list[Event] = []
         self._faults: dict[tuple[object, ...], Row] = {}
         self._settings: Row | None = None
-        self._repeats = 0
+        self._reported: dict[tuple[object, ...], Event] = {}  # before a restart
         self.version = 0  # counts the writes
 
     def rewind(self, frames: int) -> None:
         """Allow for tables that have fewer frames than the history, as a power cut leaves them."""
-        self._repeats = max(self.progress.frames - frames, 0)
-        self.progress.frames -= self._repeats
+        self.progress.ahead += max(self.progress.frames - frames, 0)
+        self.progress.frames = min(self.progress.frames, frames)
 
     def use_settings(self, settings: Row) -> None:
         """Record the model and the options from the next frame on, if they have changed."""
@@ -95,7 +96,7 @@ class History:
     def write(self, results: MoldResults) -> None:
         rows, alarms = SummaryRows.of_results(results), results.alarms
         self._waiting.append(rows)
-        self._detections += [(event, event in alarms.events) for _, event in alarms.detections]
+        self._detections += [self._reported.get(e.identity, e) for _, e in alarms.detections]
         self.add_alarms(alarms.changes)
         self._add_faults(results)
         is_new_minute = rows.seconds[-1] // MINUTE * MINUTE != self._minute.seconds
@@ -109,7 +110,13 @@ class History:
             row = {"time": change.time, "kind": alarm.kind, "plate": label, "change": change.change}
             self._rows["alarms"].append(row | {"priority": alarm.priority, "detail": change.detail})
 
-    def add_event(self, event: Event, heat: int = 0, place: float = math.nan) -> None:
+    def add_reported(self, events: Sequence[Event]) -> None:
+        """Add the events of earlier runs. One that is detected again keeps its wording."""
+        self._reported = {event.identity: event for event in events}
+        for event in events:
+            self._add_event(event)
+
+    def _add_event(self, event: Event, heat: int = 0, place: float = math.nan) -> None:
         xyz = {axis: float(text) if text else None for axis, text in zip("xyz", event.place)}
         row = {"time": event.time, "kind": event.kind, "plate": self._naming.label(event.plate)}
         where = {"heat": heat or None, "cast_length": figure(round(place, 2), 9)}
@@ -125,25 +132,23 @@ class History:
                     row = names | fault._asdict() | {"last_seen": label}
                     self._faults[name, sensor, fault.fault, fault.since] = row
 
-    def add(self, rows: SummaryRows, detections: Sequence[tuple[Event, bool]]) -> None:
-        """Add frames, and those of the events that are in them. Only the new ones get a row."""
+    def add(self, rows: SummaryRows, detections: Sequence[Event]) -> None:
+        """Add frames, and those of the events that are in them."""
         if self._settings:
             first = {"first_frame": self.progress.frames + 1, "since": rows.labels[0]}
             self._rows["settings"].append(first | self._settings)
             self._settings = None
         self.progress.frames += len(rows.labels)
-        repeats = int((rows.seconds[: self._repeats] <= self.progress.seconds).cumprod().sum())
-        self._repeats = self._repeats - repeats if repeats == len(rows.labels) else 0
-        if not (rows := rows[repeats:]).labels:
+        seen = int((rows.seconds[: self.progress.ahead] <= self.progress.seconds).cumprod().sum())
+        self.progress.ahead = self.progress.ahead - seen if seen == len(rows.labels) else 0
+        if not (rows := rows[seen:]).labels:
             return
         self.progress.seconds, plates = rows.seconds[-1], self._mold.plates
         places, row_of = self._casts.places(rows), {t: n for n, t in enumerate(rows.labels)}
-        events = []
-        for event, is_new in (pair for pair in detections if pair[0].time in row_of):
-            events.append((row := row_of[event.time], event))
-            if is_new:
-                place = places.length[row] - self._mold.depth(event)
-                self.add_event(event, int(places.heat[row]), place)
+        events = [(row_of[event.time], event) for event in detections if event.time in row_of]
+        for row, event in events:
+            place = places.length[row] - self._mold.depth(event)
+            self._add_event(event, int(places.heat[row]), place)
         is_steady = rows.text("state") == self._steady_state
         self._rows["heats"] += self._heat.add(rows, places, is_steady, events, plates)
         self._rows["strand"] += self._strand.add(rows, places, events, self._mold)

@@ -80,9 +80,9 @@ class OpenStrand:
     """The metres that are still in the mold."""
 
     next_id: int = 1
-    strand: int = 0  # as in `Places`
+    piece: int = 0  # as in `Places`
     cast_number: int = 0
-    start: float = math.nan  # the first length of this strand
+    start: float = math.nan  # the first length of this piece
     reached: float = math.nan
     first: int = 0  # the whole metres before `metres`
     metres: list[_Metre] = field(default_factory=list)
@@ -98,11 +98,11 @@ class OpenStrand:
         mold: MoldGeometry,
     ) -> Iterator[Row]:
         """Add frames, and events by their row. Yield the metres that they complete."""
-        for part in runs(places.strand):
-            if places.strand[part.start] != self.strand:
+        for part in runs(places.piece):
+            if places.piece[part.start] != self.piece:
                 yield from self._close(len(self.metres), mold)
-                strand, cast = int(places.strand[part.start]), int(places.cast[part.start])
-                vars(self).update(vars(OpenStrand(self.next_id, strand, cast)))
+                piece, cast = int(places.piece[part.start]), int(places.cast[part.start])
+                vars(self).update(vars(OpenStrand(self.next_id, piece, cast)))
             known = part.start + np.flatnonzero(np.isfinite(places.length[part]))
             if not len(known):
                 continue
@@ -143,7 +143,7 @@ class OpenStrand:
             metre.time = metre.time or rows.labels[part.start]
             metre.speed = added(metre.speed, speed[part])
             metre.steel_flux = added(metre.steel_flux, flux[part])
-            self._count_heats(metre, places.heat[part], rows.text("heat_number")[part])
+            self._count_heats(metre, places.heat[part], places.heat_number[part])
         shell = rows.of_plates("exit_shell")
         for metre, part in self._by_metre(lengths - mold.length):
             metre.exit_shell = added(metre.exit_shell, shell[part])
@@ -158,7 +158,7 @@ class OpenStrand:
         for part in runs(heats):
             if not metre.heats or metre.heats[-1][0] != heats[part.start]:
                 metre.heats.append([int(heats[part.start]), "", 0])
-            metre.heats[-1][1] = next(filter(None, numbers[part]), metre.heats[-1][1])
+            metre.heats[-1][1] = numbers[part][-1]
             metre.heats[-1][2] += part.stop - part.start
 
     def _close(self, count: int, mold: MoldGeometry) -> Iterator[Row]:

@@ -3,7 +3,7 @@
 # Following the cast length. A logged one may have spikes, or be set back.
 MAX_SPEED = 0.3  # m/s: faster than any caster
 LENGTH_TOLERANCE = 2.0  # m by which a logged length may step, either way
-FRAMES_TO_CONFIRM = 5  # with an impossible length, before the length counts as set anew
+STEPS_TO_CONFIRM = 5  # of an impossible length, before the length counts as set anew
 
 # The reasons to inspect a metre
 PLACE_MARGIN = 0.2  # m: a place this near to the end of a metre also marks the next one

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from moldfem.files import replacing, writing
-from moldfem.lines import count_lines
+from moldfem.lines import count_lines, last_lines
 
 _RECENT_BYTES = 1_000_000  # that are remembered: about an hour of a table
 _MARKED_BYTES = 200
@@ -36,11 +36,13 @@ def set_aside(path: Path) -> Path:
 
 
 class GrowingFile:
-    """`lines` is the number of lines that a table already has. It is None for a binary file."""
+    """A table has a `header`, and already has some `lines`. A binary file has neither."""
 
-    def __init__(self, path: Path, lines: int | None) -> None:
-        self.path, self.lines, self._recent = path, lines, bytearray()
+    def __init__(self, path: Path, header: bytes = b"", lines: int | None = None) -> None:
+        self.path, self.lines, self._header, self._recent = path, lines, header, bytearray()
         self._open()
+        with writing(path.parent):
+            self.append(b"" if self.size else header)
 
     def _open(self) -> None:
         with writing(self.path.parent):
@@ -78,8 +80,8 @@ class GrowingFile:
             self._write_again()
             return f"replaced (that version is now {self.path.stem}.edited{self.path.suffix})"
         if status.st_size != self.size and self.lines is not None:
-            self._complete(self.lines)
-            return "overwritten"
+            lost = self._complete(self.lines)
+            return f"overwritten, and {lost:,} older rows are lost" if lost else "overwritten"
         return None
 
     def _write_again(self) -> None:
@@ -90,14 +92,23 @@ class GrowingFile:
         self.close()
         self._open()
 
-    def _complete(self, lines: int) -> None:
-        """Add the last rows again, which an older copy lacks. Any before those stay empty."""
-        size = self._stream.seek(0, os.SEEK_END)
-        self._stream.seek(max(size - 1, 0))
-        data = b"" if self._stream.read(1) in b"\n" else b"\n"
-        if (missing := lines - count_lines(self._stream) - len(data)) > 0:
-            rows = self._recent.splitlines(keepends=True)[len(self._recent) == _RECENT_BYTES :]
-            data += b"\n" * (missing - len(rows)) + b"".join(rows[-missing:])
+    def _complete(self, lines: int) -> int:
+        """Add the recent rows that the new version lacks, and an empty line for each older one.
+
+        Return the number of those.
+        """
+        size, start = self._stream.seek(0, os.SEEK_END), last_lines(self._stream, 1)
+        self._stream.seek(start)
+        end = self._stream.read()
+        data = self._header if not size else b"" if end.endswith(b"\n") else b"\n"
+        missing = lines - count_lines(self._stream) - data.count(b"\n")
+        rows = self._recent.splitlines(keepends=True)[len(self._recent) == _RECENT_BYTES :]
+        # They follow the row with the new version's last time. A spreadsheet may have rewritten it.
+        time = b"".join(end.splitlines()[-1:]).partition(b",")[0] + b","
+        same = [index + 1 for index, row in enumerate(rows) if row.startswith(time)]
+        rows = rows[max([*same, len(rows) - max(missing, 0), 0]) :]
+        data += b"\n" * (missing - len(rows)) + b"".join(rows)
         self._stream.write(data)
         self._stream.flush()
         self.size, self.lines = size + len(data), lines - min(missing, 0)
+        return max(missing - len(rows), 0)

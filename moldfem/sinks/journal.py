@@ -41,7 +41,8 @@ class Start(NamedTuple):
     """Where a journal begins, if `--keep` has moved earlier frames away."""
 
     earlier_frames: int = 0
-    first_digest: str = ""  # of the first of those
+    first_seconds: float = 0.0  # of the first of those
+    first_digest: str = ""
 
 
 def write_journal(
@@ -76,8 +77,9 @@ class Journal:
             if header["journal_version"] <= VERSION and set(header["channels"]) <= set(CHANNELS):
                 self.channels, self.tables = tuple(header["channels"]), tuple(header["tables"])
                 self._offset, self.sensors = len(line), int(header["sensors"])
+                defaults = Start()._asdict().items()
                 self.start = Start(
-                    int(header.get("earlier_frames", 0)), header.get("first_digest", "")
+                    *(type(usual)(header.get(key, usual)) for key, usual in defaults)
                 )
                 return int(header["journal_version"])
             cause = "a newer moldfem wrote it. Upgrade moldfem"
@@ -90,8 +92,10 @@ class Journal:
 
     def start_at(self, count: int) -> Start:
         """Return the start of a journal that leaves out the first `count` frames of this one."""
-        first = self.start.first_digest or digest(self.read(0, 1)[0])
-        return Start(self.start.earlier_frames + count, first)
+        if self.start.earlier_frames:
+            return self.start._replace(earlier_frames=self.start.earlier_frames + count)
+        first = self.read(0, 1)[0]
+        return Start(count, float(first[0]), digest(first))
 
     def truncate(self, count: int) -> None:
         os.truncate(self.path, self._offset + 8 * self._width * count)

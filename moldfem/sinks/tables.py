@@ -114,10 +114,12 @@ class ResultWriter:
         self, folder: Path, tables: Mapping[Path, Table], lines: Mapping[Path, int]
     ) -> None:
         self._folder, self._tables = folder, tables
-        self.files = {path: GrowingFile(folder / path, lines.get(path, 0)) for path in tables}
-        with writing(folder):
-            for path, file in self.files.items():
-                file.append(b"" if file.size else header_row(tables[path].headings).encode())
+        self.files = {
+            path: GrowingFile(
+                folder / path, header_row(table.headings).encode(), lines.get(path, 0)
+            )
+            for path, table in tables.items()
+        }
 
     def write(self, results: MoldResults) -> None:
         with writing(self._folder):

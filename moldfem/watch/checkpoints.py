@@ -76,6 +76,7 @@ class Checkpoints:
         self._run, self._folder = run, run.folder
         self._frames: list[int] = []  # of the files
         self._seconds = 0.0  # since the last one
+        self.is_due = False  # whether the next frames get one in any case
         # What was learned about the sensors and the fouling holds only for the same calibration.
         self._calibration = [
             model.calibration.fingerprint(model.problem_fingerprint)
@@ -137,7 +138,7 @@ class Checkpoints:
         with replacing(self._path(frame)) as scratch, scratch.open("wb") as stream:
             np.savez(stream, values=np.frombuffer(text.encode(), np.uint8), **arrays)
         self._frames = [*([] if is_first else self._frames[-_PER_REPLAY - 1 :]), frame]
-        self._seconds = 0.0
+        self._seconds, self.is_due = 0.0, False
         for path in set(self._folder.glob(CHECKPOINTS)) - set(map(self._path, self._frames)):
             with suppress(OSError):
                 path.unlink()
@@ -146,5 +147,6 @@ class Checkpoints:
         self._seconds += results.strand.elapsed.sum()
         fewest, most = np.divide(REPLAYED_FRAMES, _PER_REPLAY)
         frames = self._run.statistics.frames - self.newest
-        if frames >= most or (frames >= fewest and self._seconds >= REPLAYED_SECONDS / _PER_REPLAY):
+        is_old = frames >= fewest and self._seconds >= REPLAYED_SECONDS / _PER_REPLAY
+        if self.is_due or is_old or frames >= most:
             self.save()

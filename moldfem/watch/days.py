@@ -83,9 +83,11 @@ def start_new_day(run: Run) -> None:
         raise
 
 
-def delete_day(run: Run, day: Day) -> None:
-    # On Windows this fails while a file is open, and then the next frame tries again.
-    shutil.rmtree(day.path.rename(run.folder / DAYS / _SCRATCH), ignore_errors=True)
+def delete_day(run: Run, day: Day) -> bool:
+    """Return whether the day is gone. Windows cannot delete it while one of its files is open."""
+    with suppress(OSError):
+        shutil.rmtree(day.path.rename(run.folder / DAYS / _SCRATCH), ignore_errors=True)
+    return not day.path.exists()
 
 
 @contextmanager

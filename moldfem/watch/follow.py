@@ -53,11 +53,11 @@ def _follow(
     run: Run, stream: FrameStream, repeats: Repeats, folder: ResultsFolder, sinks: list[Sink]
 ) -> Iterator[list[str]]:
     """Process the frames that are new. Yield the messages after each block or pause."""
-    last_time, busy_at = -np.inf, time.monotonic()
+    last_time, busy_at = folder.files.last_time, time.monotonic()
     for frames in stream:
         messages = [f"warning: {text}" for text in folder.repair()] if frames else []
         block = repeats.new_frames(run.channels.split(frames), stream.time_style) if frames else []
-        for part in folder.files.by_day(block) if block else ():
+        for part in folder.files.parts(block) if block else ():
             events = run.pipeline.process(part, sinks).alarms.events
             messages += [f"{event.kind} at {event.time}: {event.detail}" for event in events]
             if (np.diff(part[0].seconds, prepend=last_time) < 0).any():
@@ -95,7 +95,7 @@ def watch(
         sinks = [*folder.open(keep, [live.recent] if live else []), WarmUp(run.pipeline.plates)]
         sinks += [live.recent, live] if live else []
         is_in_order = not run.pipeline.casting.clock.has_stepped_back
-        repeats = Repeats(folder.stored, run.statistics.last_label, is_in_order)
+        repeats = Repeats(folder.stored, run.statistics.last_label, is_in_order, run.log_warnings)
         if shortcut := find_shortcut(run, folder.stored):
             items = _open_source(run, access, stop, shortcut.gap)
             repeats.skip(shortcut.repeats, shortcut.shift)

@@ -3,7 +3,9 @@
 import json
 import math
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,7 @@ from moldfem.watch.checkpoints import Checkpoints
 from moldfem.watch.stored_frames import StoredFrames
 
 MARKS = ".lengths.json"
+MAX_FRAMES_AT_ONCE = 1000  # that are written to one file before the next
 _FRAMES_BETWEEN_MARKS = 1000  # a restart counts the rows since the last mark
 _CONFIRMING_FRAMES = 10  # whose times must all agree that a day has expired
 
@@ -35,6 +38,30 @@ def read_marks(folder: Path) -> dict[Path, Mark]:
 def _period(keep: float) -> float:
     """Return the seconds that one folder of past frames covers."""
     return min(keep, 1) * days.SECONDS_A_DAY
+
+
+def _delete_expired(
+    run: Run, past: list[days.Day], times: Sequence[float], keep: float, needed_from: int
+) -> bool:
+    """Delete the oldest days, from the list too, and return whether there were any.
+
+    `times` are those of the latest frames. The frames from `needed_from` on stay.
+    """
+    count = len(past)
+    while past and times and past[0].end <= needed_from:
+        age = min(times) - past[0].last_seconds
+        if max(times) < past[0].last_seconds:  # the clock was set back, so the later days tell
+            age = (len(past) - 1) * _period(keep)
+        if age < keep * days.SECONDS_A_DAY or not days.delete_day(run, past[0]):
+            break
+        del past[0]
+    return len(past) < count
+
+
+def make_room(run: Run, keep: float) -> None:
+    """Delete the expired days before anything is written, because the disk may be full."""
+    if past := days.list_days(run):
+        _delete_expired(run, past, [day.last_seconds for day in past[-2:]], keep, past[-1].first)
 
 
 def split_long_days(run: Run, keep: float, needed_from: int) -> None:
@@ -75,7 +102,7 @@ class FrameFiles:
             else 1 + self._frames
             for path in tables
         }
-        self._journals = [GrowingFile(folder / JOURNAL, None) for folder in run.folders]
+        self._journals = [GrowingFile(folder / JOURNAL) for folder in run.folders]
         self._writer = ResultWriter(run.folder, tables, lines)
         self._day = self._day_of(journal.read(0, 1)[:, 0])[0] if self._frames else math.nan
         self.save_marks()
@@ -104,19 +131,23 @@ class FrameFiles:
                     changes.setdefault(change, []).append(name)
         if not changes:
             return None
-        self._stored.forget()
+        self._stored.locate()
         self.save_marks()
         listed = "; ".join(f"{listing(names, 2)}: {change}" for change, names in changes.items())
-        return f"another program has changed the results ({listed}). Their rows were restored."
+        return f"another program has changed the results ({listed}). Their rows were put back."
 
     def _day_of(self, seconds: np.ndarray) -> np.ndarray:
         return seconds // _period(self._keep) if self._keep else 0 * seconds
 
-    def by_day(self, block: list[Frames]) -> list[list[Frames]]:
-        """Cut a block of frames where a new day begins."""
-        cuts = (np.flatnonzero(np.diff(self._day_of(block[0].seconds))) + 1).tolist()
-        spans = zip([0, *cuts], [*cuts, len(block[0])])
-        return [[frames[a:b] for frames in block] for a, b in spans] if cuts else [block]
+    @property
+    def last_time(self) -> float:
+        return self._times[-1] if self._times else -math.inf
+
+    def parts(self, block: list[Frames]) -> list[list[Frames]]:
+        """Cut a block of frames where a new day begins, and into parts that a kill may tear."""
+        count, new_days = len(block[0]), np.flatnonzero(np.diff(self._day_of(block[0].seconds))) + 1
+        cuts = sorted({*range(0, count, MAX_FRAMES_AT_ONCE), *new_days.tolist(), count})
+        return [[part[a:b] for part in block] for a, b in pairwise(cuts)] if cuts[2:] else [block]
 
     def write(self, results: MoldResults) -> None:
         seconds = next(iter(results.plates.values())).frames.seconds
@@ -130,10 +161,11 @@ class FrameFiles:
         self._times.extend(seconds[-_CONFIRMING_FRAMES:])
         if self._frames >= self._marked_frames + _FRAMES_BETWEEN_MARKS:
             self.save_marks()
-        self.delete_expired()
+        needed = self._checkpoints.newest
+        if self._keep and _delete_expired(self._run, self._days, self._times, self._keep, needed):
+            self._stored.locate()
 
     def _start_new_day(self) -> None:
-        self._stored.forget()
         self.close()
         try:
             days.start_new_day(self._run)
@@ -143,21 +175,5 @@ class FrameFiles:
                 "Close them in other programs, and check the room on the disk."
             )
         self._open()
-
-    def delete_expired(self) -> None:
-        """Delete the oldest days, but no frames after the newest checkpoint."""
-        while self._keep and self._days and self._days[0].end <= self._checkpoints.newest:
-            age = min(self._times, default=-math.inf) - self._days[0].last_seconds
-            if max(self._times, default=math.inf) < self._days[0].last_seconds:
-                # The log's clock was set back, so the later days tell the age.
-                age = (len(self._days) - 1) * _period(self._keep)
-            if age < self._keep * days.SECONDS_A_DAY:
-                return
-            self._stored.forget()
-            try:
-                days.delete_day(self._run, self._days[0])
-            except FileNotFoundError:
-                pass
-            except OSError:
-                return
-            del self._days[0]
+        self._stored.locate()
+        self._checkpoints.is_due = True  # or a restart would depend on the day before

@@ -11,6 +11,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from moldfem.arrays import Flags, Floats
 from moldfem.errors import InputError
 from moldfem.frames import Frames
 from moldfem.lines import count_lines
@@ -19,7 +20,7 @@ from moldfem.logs.growing import GrowingLog
 from moldfem.run.run import Run
 from moldfem.sinks.journal import entries_of, readings_of
 from moldfem.tables.encoding import Decoder, wide_encoding
-from moldfem.watch.repeats import is_equal, shifts_to
+from moldfem.watch.repeats import shifts_to
 from moldfem.watch.stored_frames import StoredFrames
 
 _CHUNK = 1 << 16  # bytes
@@ -30,6 +31,10 @@ class Shortcut(NamedTuple):
     gap: Gap
     repeats: int  # frames that the other lines give, up to the last stored one
     shift: float  # s to add to their times
+
+
+def _is_equal(a: Floats, b: Floats) -> Flags:
+    return (a == b) | (np.isnan(a) & np.isnan(b))
 
 
 def _whole_lines(stream: BinaryIO) -> Iterator[bytes]:
@@ -69,8 +74,8 @@ def _last_stored(stored: StoredFrames, block: list[Frames], style: str) -> tuple
             entries_of(frames),
             shifts_to(np.full(len(frames), last[0]), frames.seconds, style),
         )
-        is_same &= np.isfinite(shifts) & is_equal(readings_of(new), readings_of(last[None])).all(1)
-        is_same &= (is_equal(new, last) | np.isnan(last))[:, 1:].all(axis=1)
+        is_same &= np.isfinite(shifts) & _is_equal(readings_of(new), readings_of(last[None])).all(1)
+        is_same &= (_is_equal(new, last) | np.isnan(last))[:, 1:].all(axis=1)
         is_same &= all(entry[0] < last[0] for entry in before)
     return (int(is_same.argmax()), float(shifts[is_same][0])) if is_same.any() else None
 

@@ -68,7 +68,6 @@ def catch_up(history: History, stored: StoredFrames, events: Sequence[Event]) ->
     history.progress.frames = max(history.progress.frames, stored.first)
     for _, block, summaries in stored.blocks(history.progress.frames):
         rows = SummaryRows.of_tables(block[0].seconds, summaries)
-        history.add(rows, [(event, True) for event in events])
+        history.add(rows, events)
         history.flush()
-    for event in events:
-        history.add_event(event)
+    history.add_reported(events)

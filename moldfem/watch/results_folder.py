@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from moldfem.files import writing
-from moldfem.history.database import Database
+from moldfem.history.database import HISTORY, Database
 from moldfem.history.exports import EXPORTS
 from moldfem.history.history import History
 from moldfem.model.mold_model import plate_models
@@ -16,9 +16,9 @@ from moldfem.run.report_files import write_report_files
 from moldfem.run.run import Run
 from moldfem.sinks.growing_file import set_aside
 from moldfem.watch.checkpoints import CHECKPOINTS, Checkpoints
-from moldfem.watch.frame_files import MARKS, FrameFiles, split_long_days
+from moldfem.watch.frame_files import MARKS, FrameFiles, make_room, split_long_days
 from moldfem.watch.replay import catch_up, replay
-from moldfem.watch.resume import Folders, earlier_alarms, earlier_events
+from moldfem.watch.resume import Folders, drop_later_alarms, earlier_alarms, earlier_events
 from moldfem.watch.stored_frames import StoredFrames
 
 
@@ -35,6 +35,8 @@ class ResultsFolder:
         with writing(run.folder):
             self._folders = Folders(run)
             events, alarms = earlier_events(run), earlier_alarms(run)
+            if keep and (run.folder / HISTORY).exists():
+                make_room(run, keep)
             stack.push(self._remove_if_unused)
             self._database = database = stack.enter_context(closing(Database(run.folder, True)))
             self._folders.carry_on()
@@ -50,7 +52,6 @@ class ResultsFolder:
             if self.stored.end and not database.query("SELECT * FROM settings LIMIT 1"):
                 self.history.use_settings(earlier)
             catch_up(self.history, self.stored, events)
-            self.history.add_alarms(alarms)
             self.history.use_settings(now)
             if self.has_new_settings:
                 self._folders.write_records()
@@ -58,13 +59,17 @@ class ResultsFolder:
             run.events.add(events)
             run.pipeline.alarms.skip(run.events.latest)
             replay(run, self.stored, self._checkpoints, [run.work_list, *replayed])
+            if self._folders.is_torn:
+                drop_later_alarms(run, run.statistics.last_label)
+                alarms = earlier_alarms(run)
+            self.history.add_alarms(alarms)
             latest = {(change.alarm.kind, change.alarm.plate): change for change in alarms}
             active = [change.alarm for change in latest.values() if change.change == "raised"]
             run.pipeline.alarms.alarm_list.restore(active, self.has_new_settings)
             run.work_list.folder = run.folder
             if keep:
                 split_long_days(run, keep, self._checkpoints.newest)
-            self.stored = StoredFrames(run)
+                self.stored.locate()
             self.files = FrameFiles(run, self.stored, self._checkpoints, keep)
             stack.callback(self.files.close)
         return [
@@ -94,7 +99,9 @@ class ResultsFolder:
         """Write again what another program has deleted or replaced, and return messages on that."""
         run, was_deleted = self._run, not self._run.folder.exists()
         message = self.files.repair()
-        if is_history_lost := not self._database.path.exists():
+        if is_history_lost := self._database.is_lost:
+            if self._database.path.exists():
+                set_aside(self._database.path)
             self._database.restore()
             self.history.flush()
         if message:
@@ -110,7 +117,7 @@ class ResultsFolder:
             return [
                 f"the folder {run.folder} was deleted. Its tables and its history were restored."
             ]
-        lost = f"{self._database.path.name} was deleted, and has been restored."
+        lost = f"{self._database.path.name} was deleted or replaced, and has been restored."
         return [*filter(None, [message]), *([lost] if is_history_lost else [])]
 
     def write_report(self) -> None:

@@ -7,9 +7,11 @@ import codecs
 import csv
 import itertools
 import json
+import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -31,12 +33,12 @@ from moldfem.sinks.journal import JOURNAL, VERSION, Journal, Start, write_journa
 from moldfem.sinks.tables import ALARM_HEADINGS, ALARMS, EVENT_HEADINGS, EVENTS, SUMMARY
 from moldfem.tables.write import header_row
 from moldfem.watch import days
-from moldfem.watch.frame_files import read_marks
+from moldfem.watch.frame_files import MAX_FRAMES_AT_ONCE, read_marks
 
 _SHELL = "shell.csv"
 # The method decides the columns, and the others decide whether a frame is a repeat.
 _FIXED_OPTIONS = ("method", "log_unit", "date_order", "hold", "read_as")
-_MAX_TORN = 2000  # frames that a kill can leave in some files and not in others
+_MAX_TORN = 2 * MAX_FRAMES_AT_ONCE  # frames that a kill can leave in some files and not in others
 
 
 def _refusal(folder: Path, cause: str, fix: str = "") -> InputError:
@@ -123,15 +125,13 @@ class _Folder:
     def _count_new_columns(self, name: str) -> int:
         header, wanted = next(_complete_lines(self.path / name)), self._headings[name]
         count = len(next(csv.reader([header.decode(errors="replace").rstrip()]), []))
-        if (
-            header.removeprefix(codecs.BOM_UTF8).rstrip()
-            != header_row(wanted[:count]).encode().rstrip()
-        ):
+        expected = header_row(wanted[:count]).encode().rstrip()
+        if not count or header.removeprefix(codecs.BOM_UTF8).rstrip() != expected:
             cause = f"{name} was edited, or has columns that a newer moldfem wrote"
             raise _refusal(self.path, cause, "Restore it, upgrade moldfem")
         return len(wanted) - count
 
-    def keep(self, count: int) -> None:
+    def cut_to(self, count: int) -> None:
         """Cut every file to `count` frames, and add the columns and tables of this release."""
         self.journal.truncate(min(count, len(self.journal)))
         for name, headings in self._headings.items():
@@ -201,6 +201,24 @@ def earlier_alarms(run: Run) -> list[AlarmChange]:
     ]
 
 
+def drop_later_alarms(run: Run, last_label: str) -> None:
+    """Remove the rows of alarms.csv whose frames a kill has cut off, as they may come again."""
+
+    def time(label: str) -> float:
+        with suppress(ValueError):
+            return float(label)
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(label)
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        return -math.inf
+
+    lines = list(_complete_lines(run.folder / ALARMS))
+    while lines[1:] and time(lines[-1].partition(b",")[0].decode("latin-1")) > time(last_label):
+        lines.pop()
+    if lines:
+        os.truncate(run.folder / ALARMS, sum(map(len, lines)))
+
+
 def _as_written(cell: str) -> str:
     """Undo the apostrophe of `text_cell`."""
     return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
@@ -225,13 +243,14 @@ class Folders:
             cause = "its tables differ too much in length, so carrying on would lose rows"
             raise _refusal(run.folder, cause, "Restore the missing file")
         self.frames = journals[0].start.earlier_frames + count
+        self.is_torn = len(journals[0]) > count
         self.earlier_records = [folder.earlier for folder in self._folders]
         self.has_same_model = all(folder.has_same_model for folder in self._folders)
 
     def carry_on(self) -> None:
         """Bring all files to the same number of frames, and to the format of this release."""
         for folder in self._folders:
-            folder.keep(self._count)
+            folder.cut_to(self._count)
 
     def write_records(self) -> None:
         for folder in self._folders:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import islice
@@ -43,7 +44,13 @@ class StoredFrames:
     """Frames are numbered from the first that the folder ever had. `first` is the oldest left."""
 
     def __init__(self, run: Run) -> None:
-        self._is_holding, self._parts = bool(run.log_options.hold), list[_Part]()
+        self._run, self._is_holding, self.end = run, bool(run.log_options.hold), sys.maxsize
+        self.locate()
+        self.end = self._parts[-1].end
+
+    def locate(self) -> None:
+        """Find the files, and do so again after a day has been moved or deleted."""
+        run, self._parts = self._run, list[_Part]()
         plates = subfolders(run)[: len(run.pipeline.plates)]
         for path in (run.folder, *(day.path for day in reversed(list_days(run)))):
             if not all((path / p / name).exists() for p in plates for name in (JOURNAL, SUMMARY)):
@@ -53,12 +60,8 @@ class StoredFrames:
             if self._parts and first + count != self._parts[0].first:
                 break
             self._parts.insert(0, _Part(first, first + count, journals))
-        self.first, self.end = self._parts[0].first, self._parts[-1].end
-        self.first_digest = self._parts[0].journals[0].start.first_digest
-
-    def forget(self) -> None:
-        """Stop reading the files, because they are about to be moved."""
-        self._parts, self.first = [], self.end
+        self.start = self._parts[0].journals[0].start
+        self.first = min(self._parts[0].first, self.end)
 
     def entries(self, first: int, end: int, plate: int = 0) -> Floats:
         """Return the entries of one plate's journals for some frames, of which there are any."""

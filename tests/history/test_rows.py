@@ -49,7 +49,7 @@ def history_of(caster, tmp_path):
 
 
 def rows_of(history, rows, events=()):
-    history.add(rows, [(event, True) for event in events])
+    history.add(rows, events)
     history.flush()
     return [read_table(history.database.path.with_name(n)) for n in ("heats.csv", "strand.csv")]
 
@@ -114,11 +114,18 @@ def test_no_row_depends_on_the_blocks_or_on_restarts(history_of, seed):
         assert part.database.query(query) == whole.database.query(query)
 
 
-def test_a_spike_in_a_logged_length_is_ignored_and_a_reset_is_followed(history_of):
+def test_a_logged_length_may_spike_or_drop_out_and_a_reset_is_followed(history_of):
     length = np.arange(600) / 50
-    length[100], length[300:] = 99_999, length[300:] - 6
+    length[100], length[210:230], length[300:] = 99_999, 0, length[300:] - 6
     metres = rows_of(history_of(), summary((600, "steady", 1.2, "1"), cast_length=length))[1]
     assert [int(row["from_length"]) for row in metres] == [*range(6)] * 2
+
+
+def test_a_stale_heat_number_and_a_zero_start_no_heat(history_of):
+    first = [(100, "steady", 1, "7"), (1, "steady", 1, "0"), (99, "steady", 1, "7")]
+    second = [(30, "starting", 1, "7"), (60, "starting", 1, "8"), (60, "steady", 1, "8")]
+    heats = rows_of(history_of(), summary(*first, (60, "idle", 0, "7"), *second))[0]
+    assert [(row["heat_number"], row["start"]) for row in heats] == [("7", "0"), ("8", "260")]
 
 
 def test_a_slow_log_skips_no_metre_and_a_gap_is_marked(history_of):
@@ -133,6 +140,8 @@ def test_frames_that_come_again_after_a_power_cut_count_once(history_of):
     rows = summary(*SEQUENCE)
     expected = rows_of(history_of("whole"), rows)
     rows_of(history_of(), rows[:900])
+    (history := history_of()).rewind(700)
+    history.flush()
     (history := history_of()).rewind(700)
     assert rows_of(history, rows[700:]) == expected
     assert history.progress.frames == 1510
@@ -165,7 +174,14 @@ def test_a_reader_does_not_hold_up_a_write(history_of):
         assert len(rows_of(history, rows[500:])[0]) == 3
 
 
-@pytest.mark.parametrize("edit", [lambda text: "", lambda text: text[:-500], str.upper])
+def _sorted_rows(text):
+    header, *lines = text.splitlines(True)
+    return "".join([header, *sorted(lines)])
+
+
+@pytest.mark.parametrize(
+    "edit", [lambda text: "", lambda text: text[:-500], str.upper, _sorted_rows]
+)
 def test_a_changed_table_is_written_again(history_of, edit):
     history = history_of()
     expected = rows_of(history, summary(*SEQUENCE))

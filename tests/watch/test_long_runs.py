@@ -70,7 +70,9 @@ def _end_of_summer_time(index):
 @pytest.mark.parametrize("time", [_time_of_day, _end_of_summer_time])
 def test_a_log_that_was_rotated_after_a_clock_change(small_file, tmp_path, time):
     for indices in (range(60), range(40, 80), range(80, 90)):
-        result = watch(small_file, tmp_path / "live", lines(indices, time))
+        # The first frame after the rotation lacks a reading.
+        text = lines(indices, time).replace(",171\n", ",\n", indices[0] == 40)
+        result = watch(small_file, tmp_path / "live", text)
         assert "backward" not in result.stderr
     (tmp_path / "log.csv").write_text(HEADER + lines(range(90), time))
     moldfem.estimate_log(moldfem.load_model(small_file), tmp_path / "log.csv", tmp_path / "whole")
@@ -95,6 +97,9 @@ def test_no_row_is_lost_to_another_program(small_file, tmp_path):
         send(10, 15)
         assert (live / "summary.edited.csv").read_bytes() == older
         summary.write_bytes(older)
+        (live / "flux.csv").write_bytes(b"")
+        shutil.copy(live / "history.sqlite", tmp_path / "copy")
+        (tmp_path / "copy").replace(live / "history.sqlite")
         send(15, 20)
         running.wait(lambda: query(live, "SELECT sum(frames) FROM minutes") == [(20,)])
         shutil.rmtree(live)
@@ -129,6 +134,27 @@ def test_keep_deletes_old_frames_and_leaves_the_history(small_file, tmp_path):
     check(250)
     assert json.loads((tmp_path / "run.json").read_text())["frames"] == 6 * 250
     refused(cli("watch", small_file, "-", "-o", tmp_path, "--keep", 0, input=""), "--keep must")
+
+
+def test_keep_skips_the_deleted_time_but_not_a_clock_that_was_reset(small_file, tmp_path):
+    def hourly(hours):
+        return lines(hours, lambda n: datetime.datetime(2026, 1, 1) + datetime.timedelta(hours=n))
+
+    watch(small_file, tmp_path, hourly(range(100)), "--keep", 1)
+    assert "--keep has deleted" in watch(small_file, tmp_path, hourly(range(5, 101))).stderr
+    watch(small_file, tmp_path, hourly(range(-9000, -8990)))
+    assert query(tmp_path, "SELECT sum(frames) FROM minutes") == [(111,)]
+
+
+def test_frames_that_a_full_disk_has_cut_off_give_their_alarms_once(small_file, tmp_path):
+    text = lines(range(300)).replace("\n200,150.", "\n200,550.")
+    watch(small_file, tmp_path, text, "--max-surface-temperature", 500)
+    before = {name: read_table(tmp_path / name) for name in ("alarms.csv", "events.csv")}
+    summary = (tmp_path / "summary.csv").read_bytes()
+    (tmp_path / "summary.csv").write_bytes(summary[: len(summary) // 2])
+    watch(small_file, tmp_path, text, "--max-surface-temperature", 500)
+    assert {row["change"] for row in before["alarms.csv"]} == {"raised", "cleared"}
+    assert {name: read_table(tmp_path / name) for name in before} == before
 
 
 def test_a_restart_reads_only_the_ends_of_the_log_and_the_tables(small_file, tmp_path):
