@@ -64,6 +64,7 @@ class GainErrors:
         count, plates = len(calibrated), len(self._grid.models)
         self._on_plate = self._grid.plate == np.arange(plates)[:, None]
         self._is_calibrated = (self._on_plate & (calibrated == calibrated)).any(axis=1)
+        self._earlier: tuple[np.ndarray, ...] = (np.zeros(0),) * 4  # for `_deviations`
         self.state = GainState(
             history=np.full((tuning.HISTORY, count), np.nan),
             usual=self._within_rows(calibrated),
@@ -88,15 +89,17 @@ class GainErrors:
 
         `rises` are in K, and `is_faulty` marks the sensors whose gain error has been reported.
         """
-        state, partners = self.state, self._partners
+        state = self.state
         state.history, is_warm = appended(state.history, x), rises > tuning.MIN_RISE
         least_scatter = tuning.OFFSET_STD / np.fmax(rises / np.exp(state.errors), tuning.MIN_RISE)
         is_reference = (state.errors == 0) & ~is_faulty
-        r = partners.row_deviations(
-            state.history - zero_if_nan(state.usual), is_reference & is_warm
-        )
-        d = r - partners.column_parts(r, is_reference)
+        r, d = self._deviations(is_reference, is_warm)
         is_new = np.isnan(state.usual)
+        has_history = (state.history[-tuning.LONG :] == state.history[-tuning.LONG :]).all(axis=0)
+        learned = is_new & is_warm & has_history
+        is_quiet = is_reference.all() and not (np.abs(d) > tuning.QUIET_DEVIATION).any()
+        if is_quiet and not (learned.any() or state.pattern_change.any()):
+            return np.where(is_warm & has_history, 0.0, np.nan)
         longest, long, short = (
             self._median(r, d, length, is_faulty, least_scatter)
             for length in (tuning.HISTORY, tuning.LONG, tuning.SHORT)
@@ -118,8 +121,7 @@ class GainErrors:
         state.errors = np.clip(errors, *np.log(tuning.GAIN_RANGE))
 
         self._check_pattern(d, ~is_new & ~is_faulty)
-        has_history = (state.history[-tuning.LONG :] == state.history[-tuning.LONG :]).all(axis=0)
-        if (learned := is_new & is_warm & has_history).any():
+        if learned.any():
             is_gross = (long.scores > limits) & (np.abs(long.values) > tuning.MIN_INITIAL_FAULT)
             is_gross |= is_faulty & np.isfinite(long.values)  # it had an offset in the idle mold
             pattern = nanmedian(self._within_rows(state.history[-tuning.LONG :]))
@@ -129,6 +131,19 @@ class GainErrors:
         sizes = np.sign(lasting.values) * lasting.scores * lasting.scatter
         least = np.maximum(limits * lasting.scatter, tuning.MIN_FAULT)
         return np.where(is_warm, sizes / least, np.nan)
+
+    def _deviations(self, is_reference: Flags, is_warm: Flags) -> tuple[Floats, Floats]:
+        """Return r and d of the history. While their inputs stay, only the latest ones are new."""
+        state, partners = self.state, self._partners
+        z, key = state.history - zero_if_nan(state.usual), [is_reference, is_warm]
+        earlier_z, earlier_key, *earlier = self._earlier
+        is_same = np.array_equal(key, earlier_key) and z[:-1].tobytes() == earlier_z[1:].tobytes()
+        r = partners.row_deviations(z[-1:] if is_same else z, is_reference & is_warm)
+        d = r - partners.column_parts(r, is_reference)
+        if is_same:
+            r, d = appended(earlier[0], r[0]), appended(earlier[1], d[0])
+        self._earlier = z, np.array(key), r, d
+        return r, d
 
     def _median(
         self, r: Floats, d: Floats, length: int, is_faulty: Flags, least_scatter: Floats

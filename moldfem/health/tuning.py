@@ -30,6 +30,7 @@ QUICK_SCORES = (5.0, 7.0)  # the same for a fall in the short median, which is t
 QUICK_CHANGE = 2.5  # times its σ: a shorter median that is this far from a longer one replaces it
 FAULT_SCORE, MIN_FAULT = 5.0, 0.08  # times σ, and absolute: a fault exceeds both
 INITIAL_FAULT_SCORE, MIN_INITIAL_FAULT = 3.5, 0.2  # the same, before the usual pattern is known
+QUIET_DEVIATION = 0.02  # while all are smaller, no limit can be passed, and the medians are skipped
 GAIN_RANGE = (0.25, 4.0)  # the factors that are corrected; a lower one is a short circuit
 
 # A changed mold

@@ -153,12 +153,13 @@ class Expansion:
     def fields(self) -> tuple[Floats, Floats]:
         """Return the flux in W/m² and the hot face's rise in K, each (frames, nodes)."""
         model, frames = self.terms[0][0].model, len(self.terms[0][1])
-        fields = np.zeros((2, frames, len(model.weights)))
+        fields = np.empty((2, frames, len(model.weights)))
+        stored = [(m, c) for m, c in self.terms if c.shape[1] <= len(m.stored[0])]
         if direct := [(m, c) for m, c in self.terms if c.shape[1] > len(m.stored[0])]:
             fields[0] = reduce(np.add, (modes.combined(values) for modes, values in direct))
             fields[1] = model.response(fields[0].T).T
-        for modes, values in self.terms:
-            for total, stored in zip(fields, modes.stored[:, : values.shape[1]]):
-                if len(stored) == values.shape[1]:  # total += values @ stored, without a copy
-                    dgemm(1, stored.T, values.T, 1, total.T, overwrite_c=True)
+        for index, (modes, values) in enumerate(stored, len(direct)):
+            for total, of_modes in zip(fields, modes.stored[:, : values.shape[1]]):
+                # This sets or adds values @ of_modes, without a temporary array.
+                dgemm(1, of_modes.T, values.T, min(index, 1), total.T, overwrite_c=True)
         return fields[0], fields[1]
