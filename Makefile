@@ -1,7 +1,7 @@
 BIN := .venv/bin
 STAMP := .venv/.installed
 
-.PHONY: install demo live test lint paper bench
+.PHONY: install demo live outputs test lint paper bench
 
 install: $(STAMP)
 
@@ -18,9 +18,12 @@ demo: install
 live: install
 	$(BIN)/python demos/live_cast.py
 
+outputs: install
+	$(BIN)/python demos/plant_outputs.py
+
 test: install
 	@$(BIN)/python -m compileall -q moldfem  # or each of hundreds of processes may compile it
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

@@ -113,6 +113,9 @@ def test_another_method_leaves_no_stale_file(plate, log, tmp_path):
         "events.csv",
         "alarms.csv",
         "sensor_health.csv",
+        "heats.csv",
+        "strand.csv",
+        "history.sqlite",
     }
     assert {path.name for path in out.iterdir()} == kept
 
