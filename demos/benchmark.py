@@ -22,7 +22,7 @@ import numpy as np
 
 import moldfem
 
-from bench import long_runs, openfoam, slabs
+from bench import delivery, long_runs, openfoam, slabs
 from bench.long_form import write_long
 from bench.measure import MPIRUN, Cost, checkout, measure, print_result
 from bench.watch_latency import watch_log
@@ -250,6 +250,11 @@ def months() -> None:
     long_runs.restarts(scratch, plate.file, plate.log)
 
 
+def outputs() -> None:
+    """Measure how soon a sticker reaches the plant's systems."""
+    delivery.sticker_latency(scratch)
+
+
 def fibres() -> None:
     """Measure molds with thousands of sensors, as optical fibres provide."""
     slabs.dense(scratch)
@@ -287,6 +292,7 @@ PARTS = {
         casting,
         mold,
         months,
+        outputs,
         fibres,
         ranks,
         million,

@@ -7,6 +7,8 @@ half an hour, or has no end with --live.
 
 import argparse
 import itertools
+import subprocess
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from input_files import read_sensors
+from input_files import MOLDFEM, edit_case, init, read_sensors
 from truth.arrays import Floats
 from truth.casts import Wall, simulate_cast
 from truth.laws import random_law
@@ -78,6 +80,18 @@ class Caster:
             channels[f"T_OUT_{plate[:2].upper()}"] = INLET + rise
         readings = INLET + self.gains * cast.rises + self.offsets
         return dict(zip(self.names, readings.T), FIB3=np.nan * ones) | channels
+
+
+def build_coarse_mold(parent: Path) -> tuple[Path, Path]:
+    """Build the slab mold in a new folder under `parent`. Return its mold file and its model."""
+    parent.mkdir(parents=True, exist_ok=True)
+    folder = Path(tempfile.mkdtemp(prefix="run-", dir=parent))
+    mold, model = init("slab", folder / "case"), folder / "model.npz"
+    for plate in PLATES:
+        edit_case(mold.with_stem(plate), mesh={"degree": 1})  # for a faster build
+    print("Building the slab mold on a coarse mesh...", flush=True)
+    subprocess.run([*MOLDFEM, "build", mold, "-o", model], check=True, stdout=subprocess.DEVNULL)
+    return mold, model
 
 
 def log_lines(columns: dict[str, Floats], frames: int | None, interval: float) -> Iterator[str]:

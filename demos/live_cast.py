@@ -9,12 +9,11 @@ The results go to a new folder under output/live_cast/.
 import argparse
 import subprocess
 import sys
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from caster import PLATES, Caster, log_lines
-from input_files import MOLDFEM, edit_case, init
+from caster import Caster, build_coarse_mold, log_lines
+from input_files import MOLDFEM
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--port", default="8050")
@@ -22,15 +21,9 @@ parser.add_argument("--frames", type=int, help="default: until Ctrl-C")
 parser.add_argument("--interval", type=float, default=1.0, help="seconds between frames")
 parser.add_argument("-o", "--output", type=Path, default=Path("output"))
 options = parser.parse_args()
-(options.output / "live_cast").mkdir(parents=True, exist_ok=True)
-folder = Path(tempfile.mkdtemp(prefix="run-", dir=options.output / "live_cast"))
 
-mold, model = init("slab", folder / "case"), folder / "model.npz"
-for plate in PLATES:
-    edit_case(mold.with_stem(plate), mesh={"degree": 1})  # for a faster build
-print("Building the slab mold on a coarse mesh...", flush=True)
-subprocess.run([*MOLDFEM, "build", mold, "-o", model], check=True, stdout=subprocess.DEVNULL)
-command = [*MOLDFEM, "watch", str(model), "-", "-o", str(folder), "--serve", options.port]
+mold, model = build_coarse_mold(options.output / "live_cast")
+command = [*MOLDFEM, "watch", str(model), "-", "-o", str(model.parent), "--serve", options.port]
 watch = subprocess.Popen(command, stdin=subprocess.PIPE, text=True, bufsize=1)
 with suppress(KeyboardInterrupt, BrokenPipeError):
     for line in log_lines(

@@ -124,6 +124,13 @@ def test_live_cast(tmp_path):
     assert event["kind"] == "sticker" and 150 < float(event["time"]) < 170
 
 
+def test_plant_outputs(tmp_path):
+    result = succeeds(python(ROOT / "demos/plant_outputs.py", "--interval", 0, "-o", tmp_path))
+    assert result.stdout.count('"kind": "sticker"') == 2  # over MQTT, and from the command
+    assert "alarm.sticker = True (Good)" in result.stdout
+    assert 'moldfem_alarm{kind="sticker",plate="loose"} 1' in result.stdout
+
+
 def test_stickers(demo):
     assert demo("stickers", "detections")("moldfem", defects="stickers") == 1
     column = demo("stickers", "false_alarms")

@@ -38,7 +38,8 @@ class Watch:
 
     def __exit__(self, *_):
         self.process.kill()
-        self.process.communicate()
+        self.process.wait()
+        self.process.stdin.close()
 
     @property
     def messages(self):
@@ -46,6 +47,11 @@ class Watch:
 
     def send(self, text):
         self.process.stdin.write(text.encode())
+
+    def finish(self):
+        """End the input, and check that the process ends cleanly."""
+        self.process.communicate(timeout=60)
+        assert self.process.returncode == 0 and "Traceback" not in self.messages, self.messages
 
     def rows(self):
         return (
@@ -66,8 +72,11 @@ class Watch:
     def wait_rows(self, count):
         self.wait(lambda: len(self.rows()) >= count)
 
-    def url(self):
-        return self.wait(lambda: re.search(r"http://\S+/", self.messages))[0]
+    def wait_message(self, text):
+        self.wait(lambda: text in self.messages)
+
+    def url(self, protocol="http"):
+        return self.wait(lambda: re.search(rf"({protocol}://\S+)\n", self.messages))[1]
 
     def stop(self, number=signal.SIGTERM):
         """Send a signal, and check that the process ends cleanly and writes its report."""

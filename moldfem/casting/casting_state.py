@@ -8,6 +8,7 @@ from moldfem.smoothing import smoothed
 
 IDLE, STARTING, STEADY, CHANGING = "idle", "starting", "steady", "changing"
 STOPPED, TAIL_OUT, UNKNOWN = "stopped", "tail-out", "unknown"
+STATES = (IDLE, STARTING, STEADY, CHANGING, STOPPED, TAIL_OUT, UNKNOWN)
 
 
 class _Change:

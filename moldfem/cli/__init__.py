@@ -15,6 +15,7 @@ import typer
 
 from moldfem import launcher
 from moldfem.cli import case_commands, demo, model_commands, run_commands
+from moldfem.cli.terminal import print_error
 from moldfem.errors import InputError, SolverError
 from moldfem.interrupts import TERMINATIONS
 from moldfem.version import __version__
@@ -68,5 +69,5 @@ def main() -> None:
             app(prog_name="moldfem")
     except (InputError, SolverError) as error:
         if launcher.is_first_copy():
-            print(f"moldfem: error: {error}", file=sys.stderr)
+            print_error(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)

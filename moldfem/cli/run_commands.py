@@ -119,12 +119,24 @@ def watch(
     source: Annotated[
         str,
         Argument(
-            metavar="SOURCE", help="A growing log, - for standard input, or opc.tcp://HOST:PORT."
+            metavar="SOURCE",
+            help="A growing log, - for standard input, opc.tcp://HOST:PORT or mqtt://HOST:PORT/TOPIC.",
         ),
     ],
     folder: Folder,
     serve: Annotated[
-        int | None, Option(metavar="PORT", help="Serve the live page on this port.")
+        int | None, Option(metavar="PORT", help="Serve the live page and /metrics on this port.")
+    ] = None,
+    opc_serve: Annotated[
+        int | None, Option(metavar="PORT", help="Serve the results over OPC UA on this port.")
+    ] = None,
+    publish: Annotated[
+        str | None,
+        Option(metavar="URL", help="Publish the results to mqtt[s]://[USER@]HOST:PORT/TOPIC."),
+    ] = None,
+    on_event: Annotated[
+        str | None,
+        Option(metavar="COMMAND", help="Run this for each event, with JSON on standard input."),
     ] = None,
     host: Annotated[str, Option(metavar="ADDRESS", help="The address to serve on.")] = "127.0.0.1",
     keep: Annotated[
@@ -137,11 +149,9 @@ def watch(
         Option(metavar="NAME", help="OPC UA: the user; the password is in MOLDFEM_OPC_PASSWORD."),
     ] = None,
     opc_certificate: Annotated[
-        Path | None, Option(metavar="FILE", help="OPC UA: this client's certificate.")
+        Path | None, Option(metavar="FILE", help="OPC UA: moldfem's own certificate.")
     ] = None,
-    opc_key: Annotated[
-        Path | None, Option(metavar="FILE", help="OPC UA: this client's private key.")
-    ] = None,
+    opc_key: Annotated[Path | None, Option(metavar="FILE", help="OPC UA: its private key.")] = None,
     opc_server_certificate: Annotated[
         Path | None, Option(metavar="FILE", help="OPC UA: the only server certificate to accept.")
     ] = None,
@@ -151,10 +161,12 @@ def watch(
     stop = _stop_on_signals()
     from moldfem.live.opcua.access import OpcOptions
     from moldfem.watch import follow
+    from moldfem.watch.plant_outputs import OutputOptions
 
     run = _prepare_run("watch", model, [source], folder, options)
     access = OpcOptions(interval, opc_user, opc_certificate, opc_key, opc_server_certificate)
-    follow.watch(run, access, None if serve is None else (host, serve), keep, stop, warn)
+    outputs = OutputOptions(host, serve, opc_serve, publish, on_event)
+    follow.watch(run, access, outputs, keep, stop, warn)
     _say_outcome(run)
 
 

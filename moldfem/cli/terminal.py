@@ -1,8 +1,9 @@
 """Prints text and progress bars. Under MPI, only the first rank prints to standard output."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from moldfem import launcher
 from moldfem.errors import InputError
@@ -14,8 +15,28 @@ def say(text: str) -> None:
         print(text, flush=True)
 
 
+def _is_journal() -> bool:
+    """Return whether standard error leads to systemd's journal."""
+    with suppress(OSError, ValueError):
+        status = os.fstat(sys.stderr.fileno())
+        return os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"
+    return False
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def warn(text: str) -> None:
-    print(f"moldfem: {text}", file=sys.stderr, flush=True)
+    """Print one line, from any thread. A log that can no longer be written does not end the run."""
+    priority = "<4>" if text.startswith("warning:") else ""  # as syslog numbers it
+    with suppress(OSError):
+        sys.stderr.write(f"{priority if _is_journal() else 'moldfem: '}{_printable(text)}\n")
+        sys.stderr.flush()
+
+
+def print_error(text: str) -> None:
+    print(f"{'<3>' if _is_journal() else 'moldfem: '}error: {text}", file=sys.stderr)
 
 
 def say_plate(
@@ -23,7 +44,7 @@ def say_plate(
 ) -> None:
     """Print a table about one plate, and its warnings."""
     for title, text in [("Plate", name), *rows] if naming.has_plates else rows:
-        say(f"{title + ':':<19}{''.join(c if c.isprintable() else ' ' for c in text)}")
+        say(f"{title + ':':<19}{_printable(text)}")
     for warning in warnings:
         warn(f"warning: {naming.message(name, warning)}")
     if naming.has_plates:

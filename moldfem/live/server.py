@@ -7,21 +7,14 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Any
 from urllib.parse import urlsplit
 
 from moldfem.errors import InputError
+from moldfem.live.addresses import as_ip_address, host_and_port, is_loopback
 
-Routes = Mapping[str, Callable[[], Any]]  # for each path, a function that returns JSON data
+Routes = Mapping[str, Callable[[], Any]]  # each function returns JSON data, or plain text as bytes
 _FORWARDING_HEADERS = ("forwarded", "x-forwarded-", "x-real-ip")
-
-
-def _ip_address(host: str | None) -> IPv4Address | IPv6Address | None:
-    """Return `host` as an IP address, or None if it is a name other than localhost."""
-    with suppress(ValueError):
-        return ip_address("127.0.0.1" if host == "localhost" else host or "")
-    return None
 
 
 def _through_a_proxy(request: BaseHTTPRequestHandler) -> bool:
@@ -49,17 +42,18 @@ def _handler_class(
             path = self.path.partition("?")[0]
             # DNS rebinding: another site could resolve its name to loopback and read this page.
             host = urlsplit("//" + self.headers.get("Host", "localhost")).hostname
-            if local_only and not (_ip_address(host) or _through_a_proxy(self)):
+            if local_only and not (as_ip_address(host) or _through_a_proxy(self)):
                 self.send_error(403, "Open this page as localhost, or have the proxy add Via")
             elif path in pages:
-                self._send("text/html", pages[path])
-            elif path in routes:
-                self._send("application/json", json.dumps(routes[path]()))
-            else:
+                self._send("text/html", pages[path].encode(errors="replace"))
+            elif path not in routes:
                 self.send_error(404, "Try / or /latest.json")
+            elif isinstance(data := routes[path](), bytes):
+                self._send("text/plain; version=0.0.4", data)  # the version is for Prometheus
+            else:
+                self._send("application/json", json.dumps(data).encode())
 
-        def _send(self, content_type: str, text: str) -> None:
-            body = text.encode(errors="replace")
+        def _send(self, content_type: str, body: bytes) -> None:
             self.send_response(200)
             self.send_header("Content-Type", f"{content_type}; charset=utf-8")
             self.send_header("Content-Length", str(len(body)))
@@ -79,7 +73,7 @@ def _handler_class(
 
 @contextmanager
 def serving(pages: Mapping[str, str], routes: Routes, host: str, port: int) -> Iterator[str]:
-    """Serve HTML `pages` and JSON `routes` in a thread, and yield the URL.
+    """Serve HTML `pages` and the data of `routes` in a thread, and yield the URL.
 
     Port 0 selects a free port.
     """
@@ -89,16 +83,15 @@ def serving(pages: Mapping[str, str], routes: Routes, host: str, port: int) -> I
         request_queue_size = 64
         allow_reuse_address = os.name != "nt"  # on Windows it lets two runs bind one port
 
-    local_only = (address := _ip_address(host)) is not None and address.is_loopback
     try:
-        server = Server((host, port), _handler_class(pages, routes, local_only))
-    except (OSError, OverflowError) as error:
+        server = Server((host, port), _handler_class(pages, routes, is_loopback(host)))
+    except (OSError, OverflowError, TypeError) as error:
         raise InputError(
             f"cannot serve on {host} port {port} ({error}). Choose another --serve port or --host."
         ) from None
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:
-            yield f"http://{f'[{host}]' if ':' in host else host}:{server.server_port}/"
+            yield f"http://{host_and_port(host, server.server_port)}/"
         finally:
             server.shutdown()

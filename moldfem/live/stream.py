@@ -71,7 +71,7 @@ class FrameStream:
             self._queue.put(error)
 
     def __iter__(self) -> Iterator[Frames | None]:
-        """Yield frames as they arrive, and None whenever the source is idle."""
+        """Yield frames as they arrive, and None whenever the source is idle or may give none."""
         threading.Thread(target=self._fill_queue, daemon=True).start()
         while not self._stop.is_set():
             try:
@@ -94,3 +94,5 @@ class FrameStream:
                     yield from self._log.finish() if item is None else self._log.feed(item)
             if item is None:
                 return
+            if not isinstance(item, Frames):
+                yield None

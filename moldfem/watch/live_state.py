@@ -1,29 +1,26 @@
-"""The sinks behind the live pages. The server's threads only read what these have prepared."""
+"""The data of the live pages. The server's threads only read what has been prepared here."""
 
 import time
 from collections import deque
-from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from moldfem.arrays import Floats
-from moldfem.casting.casting_state import UNKNOWN
 from moldfem.events.event import Event
 from moldfem.history.history import History
 from moldfem.model.chart import make_chart
 from moldfem.model.describe import describe
+from moldfem.outputs.latest_frame import SHORTEST_TIMEOUT, Arrival, LatestFrame
 from moldfem.pipeline.mold_results import MoldResults
 from moldfem.pipeline.pipeline import Plate
 from moldfem.report.page import casting_data, page_data, plain, render_page
 from moldfem.run.report_files import mold_page, plate_page
 from moldfem.run.run import Run
-from moldfem.sinks.columns import POINT_COLUMNS, SUMMARY_COLUMNS, present
 from moldfem.sinks.snapshots import Candidate
 from moldfem.sinks.trend import Trend, series_table
 
 _REDRAW = 0.5  # s between updates of the page
-_SHORTEST_TIMEOUT = 5.0  # s without a frame, before the page calls its values stale
 _TREND_FRAMES, _HEATS, _METRES = 3000, 20, 200  # the latest ones, which the page shows
 _MINUTE, _MINUTE_FRAMES = 60.0, 600  # s, and the most frames in that time
 
@@ -49,17 +46,11 @@ class RecentFrames:
         return minute[-1] - np.nansum(minute, axis=0) / np.maximum(np.isfinite(minute).sum(0), 1)
 
 
-class _Arrival(NamedTuple):
-    results: MoldResults
-    time: float  # s, by the monotonic clock
-    timeout: float  # s after which the results are stale
-
-
 class LiveState:
-    """The sink that holds the latest results. `pages` and `routes` are for the server."""
+    """`pages` and `routes` are for the server, and `recent` is a sink."""
 
-    def __init__(self, run: Run) -> None:
-        self._run, self.recent = run, RecentFrames(run.pipeline.plates)
+    def __init__(self, run: Run, latest: LatestFrame) -> None:
+        self._run, self._latest, self.recent = run, latest, RecentFrames(run.pipeline.plates)
         self._production: tuple[int, dict[str, Any]] = (-1, {})  # by the history's version
         self._charts = {plate: make_chart(plate.model) for plate in run.pipeline.plates}
         self._descriptions = {plate: describe(plate.model) for plate in run.pipeline.plates}
@@ -68,24 +59,16 @@ class LiveState:
             "/details": render_page(run.model.name, None),
         }
         self.routes = {
-            "/latest.json": self.latest,
+            "/latest.json": latest.as_json,
             "/state.json": self.state,
             "/page.json": lambda: self._page[1],
         }
-        self._arrival_times: deque[float] = deque(maxlen=11)
-        self._latest: _Arrival | None = None
-        self._drawn: tuple[_Arrival | None, float] = (None, 0.0)  # what, and when
+        self._drawn: tuple[Arrival | None, float] = (None, 0.0)  # what, and when
         self._page: tuple[float | None, dict[str, Any] | None] = (None, None)  # version and data
-
-    def write(self, results: MoldResults) -> None:
-        times = self._arrival_times
-        times.append(time.monotonic())
-        interval = float(median(np.diff(times))) if len(times) > 2 else 0.0
-        self._latest = _Arrival(results, times[-1], max(_SHORTEST_TIMEOUT, 3 * interval))
 
     def redraw(self, history: History) -> None:
         """Update the page's data, if that is due. Browsers cannot make this happen more often."""
-        run, latest, (drawn, drawn_at) = self._run, self._latest, self._drawn
+        run, latest, (drawn, drawn_at) = self._run, self._latest.arrival, self._drawn
         if not latest or latest is drawn or time.monotonic() < drawn_at + _REDRAW:
             return
         last_events = {(event.kind, event.plate): event for event in run.events.latest}
@@ -95,19 +78,8 @@ class LiveState:
         if self._production[0] != history.version:
             self._production = history.version, history.page_data(_HEATS, _METRES)
         page = mold_page(run, pages, self._production[1])
-        self._page = (time.time(), page | self._casting(latest.results))
+        self._page = (time.time(), page | latest.casting)
         self._drawn = (latest, time.monotonic())
-
-    def _casting(self, results: MoldResults) -> dict[str, Any]:
-        """Return the last frame's entries that concern the whole mold."""
-        label = self._run.naming.label
-        return {
-            "state": results.strand.state[-1],
-            "cast_length": plain(results.strand.cast_length[-1], 7),
-            "alarms": [
-                vars(alarm) | {"plate": label(alarm.plate)} for alarm in results.alarms.active
-            ],
-        }
 
     def _plate_page(
         self, plate: Plate, results: MoldResults, active: list[Event]
@@ -131,42 +103,12 @@ class LiveState:
 
     def state(self) -> dict[str, Any]:
         """Return /state.json, which the pages poll."""
-        latest = self._latest
-        age = round(time.monotonic() - latest.time, 3) if latest else None
-        timeout = latest.timeout if latest else _SHORTEST_TIMEOUT
+        latest = self._latest.arrival
         return {
-            "age": age,
-            "stale": age is None or age > timeout,
-            "stale_after": timeout,
+            "age": latest and latest.age,
+            "stale": not latest or latest.is_stale,
+            "stale_after": latest.timeout if latest else SHORTEST_TIMEOUT,
             "status": latest and latest.results.status[-1],
             "time": latest and latest.results.labels[-1],
             "version": self._page[0],
         }
-
-    def latest(self) -> dict[str, Any]:
-        """Return /latest.json: the last frame's row of every table."""
-        latest, state = self._latest, self.state()
-        freshness = {"age": state["age"], "stale": state["stale"]}
-        if latest is None:
-            waiting = {"status": "waiting for data", "state": UNKNOWN, "alarms": []}
-            return {"time": None, **waiting, **freshness}
-        results = latest.results
-        plates = {plate.name: _last_row(plate, results) for plate in self._run.pipeline.plates}
-        for name, ratios in results.flux_ratios.items() if self._run.naming.has_plates else ():
-            plates[name]["flux_ratio"] = plain(ratios[-1], 7)
-        total = plain(results.total_heat[-1], 7)
-        mold = {"total_heat": total, "status": results.status[-1], "plates": plates}
-        row = mold if self._run.naming.has_plates else plates[self._run.model.name]
-        return {"time": results.labels[-1], **freshness, **row, **self._casting(results)}
-
-
-def _last_row(plate: Plate, results: MoldResults) -> dict[str, Any]:
-    row = {}
-    for column in present(SUMMARY_COLUMNS, plate.outputs):
-        value = np.asarray(column.values(results, plate.name)[-1]).tolist()
-        row[column.name] = plain(value, 7) if isinstance(value, float) else value
-    row |= dict.fromkeys(column.name for column in POINT_COLUMNS)
-    for column in present(POINT_COLUMNS, plate.outputs):
-        values = plain(column.values(results, plate.name)[-1], 7)
-        row[column.name] = dict(zip(plate.points.names, values))
-    return row

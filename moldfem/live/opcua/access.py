@@ -1,8 +1,10 @@
 """Sets up an OPC UA client: the server's address, the login and the security policy."""
 
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -13,11 +15,7 @@ PASSWORD_VARIABLE = "MOLDFEM_OPC_PASSWORD"
 KEY_PASSWORD_VARIABLE = "MOLDFEM_OPC_KEY_PASSWORD"
 _DEFAULT_PORT = 4840
 _TIMEOUT = 15.0  # s for a reply; a PLC answers only when its control program leaves time
-_POLICIES = (
-    "Basic256Sha256",
-    "Aes256Sha256RsaPss",
-    "Aes128Sha256RsaOaep",
-)  # in order of preference
+POLICIES = ("Basic256Sha256", "Aes256Sha256RsaPss", "Aes128Sha256RsaOaep")  # the preferred first
 
 
 class ConnectionRejected(Exception):
@@ -50,12 +48,14 @@ def with_port(url: str) -> str:
     raise InputError(f"{quoted(url)} is not an OPC UA address. Write it as opc.tcp://HOST:PORT.")
 
 
-def check_access(access: OpcOptions) -> None:
-    """Raise `InputError` if the options are incomplete or invalid."""
-    if access.user and PASSWORD_VARIABLE not in os.environ:
+def require_asyncua() -> None:
+    if not find_spec("asyncua"):
         raise InputError(
-            f"--opc-user needs a password. Set it in the environment variable {PASSWORD_VARIABLE}."
+            'OPC UA needs asyncua. In moldfem\'s source folder, run: pip install ".[opcua]"'
         )
+
+
+def check_files(access: OpcOptions) -> None:
     files = (access.certificate, access.key, access.server_certificate)
     if any(files) and not (access.certificate and access.key):
         raise InputError(
@@ -64,30 +64,50 @@ def check_access(access: OpcOptions) -> None:
     for path in filter(None, files):
         if not path.is_file():
             raise InputError(f"{path}: there is no such file. Check the path.")
+
+
+def check_access(access: OpcOptions) -> None:
+    """Raise `InputError` if the options are incomplete or invalid."""
+    if access.user and PASSWORD_VARIABLE not in os.environ:
+        raise InputError(
+            f"--opc-user needs a password. Set it in the environment variable {PASSWORD_VARIABLE}."
+        )
+    check_files(access)
     if not 0.01 <= access.interval <= 3600:
         raise InputError("--interval must be from 0.01 to 3600 seconds. Correct it.")
 
 
-async def _load_certificates(access: OpcOptions) -> tuple[Any, bytes | None]:
-    """Return the client's certificate, and the pinned server certificate (DER) if there is one.
-
-    The private key is loaded too, to check that it can be read.
-    """
+async def load_identity(certificate: Path | None, key: Path | None) -> tuple[Any, Any]:
+    """Return moldfem's certificate and its private key."""
     from asyncua.crypto import uacrypto
 
+    with _reading_certificates():
+        loaded = await uacrypto.load_certificate(certificate)
+        private = await uacrypto.load_private_key(key, os.environ.get(KEY_PASSWORD_VARIABLE))
+    if loaded.public_key() != private.public_key():
+        raise InputError("--opc-key does not belong to --opc-certificate. Give the matching key.")
+    return loaded, private
+
+
+@contextmanager
+def _reading_certificates() -> Iterator[None]:
     try:
-        client_certificate = await uacrypto.load_certificate(access.certificate)
-        await uacrypto.load_private_key(access.key, os.environ.get(KEY_PASSWORD_VARIABLE))
-        return client_certificate, (
-            uacrypto.der_from_x509(await uacrypto.load_certificate(access.server_certificate))
-            if access.server_certificate
-            else None
-        )
+        yield
     except (ValueError, TypeError, OSError):
         raise InputError(
             "a certificate or the key cannot be read. Give .pem or .der files, and for an "
             f"encrypted key set {KEY_PASSWORD_VARIABLE}."
         ) from None
+
+
+def application_uri(certificate: Any) -> str | None:
+    """Return the URI in a certificate. The other side requires its owner to use the same one."""
+    from cryptography import x509
+
+    with suppress(x509.ExtensionNotFound, IndexError):
+        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        return names.get_values_for_type(x509.UniformResourceIdentifier)[0]
+    return None
 
 
 def _choose_policy(endpoints: list[Any], pinned: bytes | None) -> Any:
@@ -99,7 +119,7 @@ def _choose_policy(endpoints: list[Any], pinned: bytes | None) -> Any:
         for endpoint in endpoints
         if endpoint.SecurityMode.name == "SignAndEncrypt"
     }
-    for name in _POLICIES:
+    for name in POLICIES:
         policy = getattr(security_policies, f"SecurityPolicy{name}")
         if endpoint := offered.get(policy.URI):
             if pinned and not endpoint.ServerCertificate.startswith(pinned):  # it may be a chain
@@ -108,20 +128,21 @@ def _choose_policy(endpoints: list[Any], pinned: bytes | None) -> Any:
     names = [uri.rpartition("#")[2] for uri in offered]
     raise ConnectionRejected(
         f"no common security policy: the server offers {listing(names) or 'none'}, and moldfem "
-        f"supports {listing(_POLICIES)}"
+        f"supports {listing(POLICIES)}"
     )
 
 
 async def _set_up_security(client: Any, access: OpcOptions) -> None:
     from asyncua import ua
+    from asyncua.crypto import uacrypto
     from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
-    from cryptography import x509
 
-    certificate, pinned = await _load_certificates(access)
-    # Servers require the client's application URI to match the one in its certificate.
-    with suppress(x509.ExtensionNotFound, IndexError):
-        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
-        client.application_uri = names.get_values_for_type(x509.UniformResourceIdentifier)[0]
+    (certificate, _), pinned = await load_identity(access.certificate, access.key), None
+    if access.server_certificate:
+        with _reading_certificates():
+            pinned = await uacrypto.load_certificate(access.server_certificate)
+            pinned = uacrypto.der_from_x509(pinned)
+    client.application_uri = application_uri(certificate) or client.application_uri
     policy = SecurityPolicyBasic256Sha256
     with suppress(ua.UaStatusCodeError):  # some servers list endpoints only when encrypted
         policy = _choose_policy(await client.connect_and_get_server_endpoints(), pinned)

@@ -19,6 +19,7 @@ from moldfem.live.opcua.access import (
     OpcOptions,
     check_access,
     make_client,
+    require_asyncua,
     with_port,
 )
 from moldfem.live.opcua.nodes import NodeReader
@@ -59,12 +60,8 @@ class OpcSource:
     ) -> None:
         self._url, self._access, self._sensor_count = with_port(url), access, len(signals.sensors)
         check_access(access)
-        try:
-            self._nodes = NodeReader(model, signals)
-        except ImportError:
-            raise InputError(
-                'OPC UA needs asyncua. In moldfem\'s source folder, run: pip install ".[opcua]"'
-            ) from None
+        require_asyncua()
+        self._nodes = NodeReader(model, signals)
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)
         self._stall_detector = StallDetector(self._sensor_count)
         self._warned, self._login_retries = False, 0

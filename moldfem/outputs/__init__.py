@@ -1,0 +1,1 @@
+"""Delivers the results of `watch` to other programs. None of them can delay a frame."""
