@@ -6,12 +6,14 @@ The source is read in a separate thread, so that the run can be stopped while a 
 import queue
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from moldfem.errors import InputError, located
 from moldfem.frames import Frames
 from moldfem.live.text_input import (
     STDIN,
+    Delivery,
     Gap,
     Notice,
     check_readable,
@@ -73,6 +75,7 @@ class FrameStream:
     def __iter__(self) -> Iterator[Frames | None]:
         """Yield frames as they arrive, and None whenever the source is idle or may give none."""
         threading.Thread(target=self._fill_queue, daemon=True).start()
+        can_repeat = True
         while not self._stop.is_set():
             try:
                 item = self._queue.get(timeout=_IDLE_TIMEOUT)
@@ -92,7 +95,13 @@ class FrameStream:
             elif not self._stop.is_set():  # after a stop, leave an incomplete frame to the next run
                 with naming_log_in_errors(self._name):
                     yield from self._log.finish() if item is None else self._log.feed(item)
+                if isinstance(item, Delivery):
+                    can_repeat = False
+                    item.is_processed.set()
             if item is None:
                 return
             if not isinstance(item, Frames):
                 yield None
+        if not can_repeat:  # so an incomplete frame cannot be left to the next run
+            with suppress(InputError):
+                yield from self._log.finish()

@@ -7,7 +7,7 @@ could not rotate it otherwise.
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,6 +33,14 @@ class Notice:
 
     text: str
     new_file: bool = False  # whether the next lines start a new log
+
+
+class Delivery(list[str]):
+    """Lines from a source that cannot repeat them, once it has heard that they are processed."""
+
+    def __init__(self, lines: Iterable[str]) -> None:
+        super().__init__(lines)
+        self.is_processed = threading.Event()
 
 
 class Gap(NamedTuple):

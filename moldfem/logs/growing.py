@@ -72,7 +72,10 @@ class GrowingLog:
             yield from self._emit(self._assembler.flush(self._parser.style))
         if table is None:
             if 0 < _NO_TABLE_NOTICE_LINES - self._lines_without_table <= len(lines):
-                self._say("no table of the model's sensors has been found yet")
+                self._say(
+                    "no table of the model's sensors has been found yet. If no frames follow, "
+                    "check that the source sends a header, or JSON with the sensors' names."
+                )
             self._lines_without_table += len(lines)
 
     def finish(self) -> Iterator[Frames]:

@@ -116,7 +116,7 @@ def _alarm_readings(arrival: Arrival, plates: list[str], prefix: str) -> dict[st
     active = {a.kind for a in arrival.results.alarms.active if a.plate in (None, *plates)}
     rows = [arrival.plate_rows[name] for name in plates]
     is_blind = any(row["total_heat"] is None or row["status"] == STALLED for row in rows)
-    doubtful = KINDS.keys() - _INSTRUMENT_ALARMS if is_blind else set()
+    doubtful = KINDS.keys() - _INSTRUMENT_ALARMS if is_blind or "signal_lost" in active else set()
     doubtful |= {STICKER} if "detector_off" in active else set()
     return {
         f"{prefix}alarm.{kind}": (kind in active, _DOUBTFUL if kind in doubtful - active else _GOOD)

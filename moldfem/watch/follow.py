@@ -45,7 +45,7 @@ def _open_source(
         if run.log_options.hold or run.log_options.read_as:
             raise InputError("--hold and --read-as only act on logs, not on OPC UA. Remove them.")
         return OpcSource(run.source, access, run.model, run.channels.signals).frames(stop)
-    if run.source.startswith(("mqtt://", "mqtts://")):
+    if run.source.lower().startswith(("mqtt:", "mqtts:")):
         return Subscription(run.source, run.folder, sensors, outputs.own_topics).lines(stop)
     if "://" in run.source:
         raise InputError(

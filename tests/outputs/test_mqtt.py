@@ -175,6 +175,65 @@ def test_the_source_loses_and_repeats_nothing_over_restarts(small_file, broker, 
     assert [row["time"] for row in watch.rows()] == [str(second) for second in range(16)]
 
 
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_stop_while_catching_up_loses_no_message(number, small_file, broker, tmp_path):
+    arguments = (small_file, broker.url("tc"), tmp_path / "live")
+    with Subscriber(broker, "unused") as logger:
+
+        def publish(second):
+            row = {"time": second, "TC1": 150 + second % 7, "TC2": 160 + second % 3, "TC3": 170}
+            if 5 < second < 899 and number == signal.SIGTERM:
+                del row["TC3"]  # so each frame waits for the next
+            logger.client.publish("tc", json.dumps(row), 1, not second).wait_for_publish()
+
+        publish(0)
+        with Watch(*arguments) as watch:
+            watch.wait_rows(1)
+            watch.stop()
+        for second in range(1, 900):
+            publish(second)
+    with Watch(*arguments) as watch:
+        watch.wait_rows(2)
+        watch.process.send_signal(number)
+        watch.process.wait(30)
+    with Watch(*arguments) as watch:
+        watch.wait(lambda: watch.rows()[-1]["time"] == "899")
+    assert [row["time"] for row in watch.rows()] == [str(second) for second in range(900)]
+
+
+@pytest.mark.parametrize(
+    "encode",
+    [
+        lambda row: "\ufeff" + json.dumps([row], indent=4).replace("\n", "\r\n"),
+        lambda row: f"{','.join(row)}\n{','.join(map(str, row.values()))}\n",
+    ],
+)
+def test_payloads_as_gateways_send_them(encode, small_file, broker, tmp_path):
+    with (
+        Subscriber(broker, "unused") as logger,
+        Watch(small_file, broker.url("tc"), tmp_path / "live") as watch,
+    ):
+        logger.client.publish("tc", "151.2", 1, True)
+        watch.wait_message("only a number")
+        for second in range(6):
+            row = {"time": second, "TC1": 150 + second, "TC2": 160, "TC3": 170}
+            logger.client.publish("tc", encode(row), 1)
+        watch.wait_rows(6)
+    assert {row["sensors_used"] for row in watch.rows()} == {"3"}
+
+
+def test_a_wildcard_over_two_molds_is_refused(small_file, broker, tmp_path):
+    with (
+        Subscriber(broker, "unused") as logger,
+        Watch(small_file, broker.url("+/tc"), tmp_path / "live") as watch,
+    ):
+        logger.client.publish("a/tc", '{"time":0,"TC1":150,"TC2":160,"TC3":170}', 1, True)
+        watch.wait_rows(1)
+        for mold in "ba":
+            logger.client.publish(f"{mold}/tc", '{"time":1,"TC1":15,"TC2":16,"TC3":17}', 1)
+        assert watch.process.wait(30) == 2 and "may be two molds" in watch.messages
+
+
 def test_a_topic_for_each_sensor(small_file, broker, tmp_path):
     with (
         Subscriber(broker, "unused") as logger,
@@ -208,6 +267,7 @@ def test_addresses(url, expected, monkeypatch):
         ("mqtt://anna:horse@localhost/a", "holds a password"),
         ("mqtt://anna:horse/@#@localhost/a", "holds a password"),
         ("mqtt://localhost/a?password=horse", "not valid"),
+        ("mqtt:/anna:horse@localhost/a", "holds a password"),
         ("mqtt://anna@localhost/a", "needs a password"),
         *((f"mqtt://localhost{end}", "not valid") for end in ("", "/", ":0/a", ":99999/a", ":x/a")),
         *(

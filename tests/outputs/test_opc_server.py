@@ -87,6 +87,18 @@ def test_values_and_their_status_through_a_cast(caster_file, sticker_lines, tmp_
         send(sticker_lines[152])
         assert read(client, "total_heat")[1] == "Good"
 
+        send(*(edited(line, sticker_lines[0], width="") for line in sticker_lines[153:]))
+        assert read(client, "alarm.water_loss") == (False, "Good")
+        send(
+            *(
+                edited(line.replace("T08:02", f"T08:0{minute}"), sticker_lines[0], width="")
+                for minute in (3, 4)
+                for line in sticker_lines[121:]
+            )
+        )
+        assert read(client, "alarm.signal_lost") == (True, "Good")
+        assert read(client, "alarm.water_loss") == (False, "Uncertain")
+
         for name, code in (("total_heat", 5723220), ("loose.exit_shell", 5067858)):  # W and m
             analog = node(client, name)
             assert analog.read_type_definition() == ua.NodeId(ua.ObjectIds.AnalogItemType)

@@ -27,6 +27,7 @@ _URL = re.compile(
 )
 _KEEPALIVE = 10  # s; either side gives up on the other after at most twice this long in silence
 _RETRY_INTERVAL = 1.0  # s
+_NO_REPLY = "the connection was closed before any reply; check the port, and mqtt or mqtts"
 _STEP = 0.005  # s for which one step waits for the network; this is the most that a message waits
 
 
@@ -41,7 +42,7 @@ class BrokerAddress:
     @classmethod
     def parse(cls, url: str) -> "BrokerAddress":
         """Check an address. No error repeats it, because it may hold a password by mistake."""
-        if re.match(r"\w+://[^/@]*:.*@", url) and not _URL.fullmatch(url):
+        if re.match(r"\w+:/*[^/@]*:.*@", url) and not _URL.fullmatch(url):
             raise InputError(
                 "the MQTT address holds a password. Write it as mqtt://USER@HOST:PORT/TOPIC, and "
                 f"set {PASSWORD_VARIABLE}."
@@ -57,6 +58,8 @@ class BrokerAddress:
                 "the user in the MQTT address needs a password. Set it in the environment "
                 f"variable {PASSWORD_VARIABLE}."
             )
+        if match["tls"] and not Path(os.environ.get("SSL_CERT_FILE", "")).exists():
+            raise InputError("the file in SSL_CERT_FILE does not exist. Check its path.")
         host, port = match["host"].strip("[]"), match["port"] or (8883 if match["tls"] else 1883)
         _check_host(host)
         user = match["user"] and unquote(match["user"])
@@ -68,7 +71,7 @@ class BrokerAddress:
 
     @property
     def name(self) -> str:
-        return f"the MQTT broker at {host_and_port(self.host, self.port)}"
+        return f"the MQTT broker at {host_and_port(self.host, self.port)}/{self.topic}"
 
 
 def _check_host(host: str) -> None:
@@ -127,6 +130,8 @@ class Connection:
                 f"has a certificate that is not trusted ({error.verify_message}). Check the host's "
                 "name, and set SSL_CERT_FILE to the certificate of your plant's authority"
             ) from None
+        except (ssl.SSLError, ConnectionResetError):
+            raise ConnectionError(_NO_REPLY) from None
         if isinstance(stream := client.socket(), socket.socket):
             stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
         while not stop.is_set():
@@ -137,8 +142,7 @@ class Connection:
                     f"{PASSWORD_VARIABLE}"
                 )
             if not is_open:
-                hint = "" if replies else " before any reply; check the port, and mqtt or mqtts"
-                raise ConnectionError(f"the connection was closed{hint}")
+                raise ConnectionError("the connection was closed" if replies else _NO_REPLY)
             if client.is_connected():
                 yield client
 

@@ -10,7 +10,7 @@ import orjson
 from moldfem.tables.text import CELL_SEPARATOR, join_cells
 
 # `mosquitto_sub -v` writes the topic before each message.
-_TOPIC = re.compile(r"\s{0,9}(?:([^\s{\[\"]{1,500})\s)?(?=\{|\[\s?\{)")
+_TOPIC = re.compile(r"\s{0,9}(?:([^\s{\[\"]{1,500})\s)?(?=\{|\[\s{0,9}\{)")
 _NAME, _VALUE = r'(?:\\.|[^\s,=\\"])++', r'"(?:\\.|[^"\\])*+"|(?:\\.|[^\s,\\"])++'
 _PAIR = re.compile(f"({_NAME})=({_VALUE})")
 _POINT = re.compile(  # measurement,tag=a field=1.5,other="text" time
