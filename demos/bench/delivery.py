@@ -19,9 +19,10 @@ _RUNS, _INTERVAL = 5, 0.2  # and the seconds between frames
 def _one_cast(model: Path, folder: Path, lines: list[str]) -> tuple[float, float, list[float]]:
     """Return the sticker's delay over MQTT and over OPC UA, and every frame's over MQTT, in s."""
     with watching(model, folder) as plant:
-        print(lines[0], file=plant.log)
+        print(*lines[:2], sep="\n", file=plant.log)
+        time.sleep(5)  # the first frame prepares the estimator
         sent = {}
-        for line in lines[1:]:
+        for line in lines[2:]:
             sent[line.partition(",")[0]] = time.perf_counter()
             print(line, file=plant.log)
             time.sleep(_INTERVAL / 2)
@@ -31,7 +32,9 @@ def _one_cast(model: Path, folder: Path, lines: list[str]) -> tuple[float, float
         event = json.loads(message.payload)
         assert event["kind"] == "sticker"
         frames = zip(plant.subscriber.on("latest"), plant.subscriber.data("latest"))
-        delays = [received.time - sent[row["time"]] for received, row in frames if row["time"]]
+        delays = [
+            received.time - sent[row["time"]] for received, row in frames if row["time"] in sent
+        ]
         started = sent[event["time"]]
         return arrived - started, plant.opc.raised_at["alarm.sticker"] - started, delays
 

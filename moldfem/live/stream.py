@@ -99,7 +99,7 @@ class FrameStream:
                     can_repeat = False
                     item.is_processed.set()
             if item is None:
-                return
+                break
             if not isinstance(item, Frames):
                 yield None
         if not can_repeat:  # so an incomplete frame cannot be left to the next run

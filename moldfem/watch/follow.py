@@ -113,7 +113,7 @@ def watch(
     with ExitStack() as stack:
         folder = ResultsFolder(run, stack)
         outputs.listen(access, stack)
-        sinks = [*folder.open(keep, outputs.replayed), WarmUp(run.pipeline.plates)]
+        files, *slower = folder.open(keep, outputs.replayed)
         is_in_order = not run.pipeline.casting.clock.has_stepped_back
         repeats = Repeats(folder.stored, run.statistics.last_label, is_in_order, run.log_warnings)
         if shortcut := find_shortcut(run, folder.stored):
@@ -125,7 +125,7 @@ def watch(
                 f"carrying on after the {count:,} frames in {run.folder}{change}; any that come "
                 "again are skipped"
             )
-        sinks += outputs.start(stack)
+        sinks = [files, *outputs.start(stack), *slower, WarmUp(run.pipeline.plates)]
         stream, printed = FrameStream(run.source, items, log, stop, say), set[str]()
         try:
             for messages in _follow(run, stream, repeats, folder, sinks, outputs.latest):

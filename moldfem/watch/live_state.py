@@ -1,5 +1,6 @@
 """The data of the live pages. The server's threads only read what has been prepared here."""
 
+import math
 import time
 from collections import deque
 from typing import Any
@@ -20,6 +21,7 @@ from moldfem.run.run import Run
 from moldfem.sinks.snapshots import Candidate
 from moldfem.sinks.trend import Trend, series_table
 
+_PAUSE = 0.05  # s after a frame, in which the outputs deliver it
 _REDRAW = 0.5  # s between updates of the page
 _TREND_FRAMES, _HEATS, _METRES = 3000, 20, 200  # the latest ones, which the page shows
 _MINUTE, _MINUTE_FRAMES = 60.0, 600  # s, and the most frames in that time
@@ -64,13 +66,19 @@ class LiveState:
             "/page.json": lambda: self._page[1],
         }
         self._drawn: tuple[Arrival | None, float] = (None, 0.0)  # what, and when
+        self._due_since = math.inf
         self._page: tuple[float | None, dict[str, Any] | None] = (None, None)  # version and data
 
     def redraw(self, history: History) -> None:
         """Update the page's data, if that is due. Browsers cannot make this happen more often."""
         run, latest, (drawn, drawn_at) = self._run, self._latest.arrival, self._drawn
-        if not latest or latest is drawn or time.monotonic() < drawn_at + _REDRAW:
+        if not latest or latest is drawn:
             return
+        # Drawing slows the outputs' threads, so it waits for a pause unless it is long overdue.
+        self._due_since = min(self._due_since, max(latest.time, drawn_at + _REDRAW))
+        if time.monotonic() < self._due_since + (0 if latest.age > _PAUSE else _REDRAW):
+            return
+        self._due_since = math.inf
         last_events = {(event.kind, event.plate): event for event in run.events.latest}
         pairs = [(alarm.kind, alarm.plate) for alarm in latest.results.alarms.active]
         active = [last_events[pair] for pair in pairs if pair in last_events]

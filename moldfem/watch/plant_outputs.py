@@ -67,7 +67,7 @@ class PlantOutputs:
             self._announcements.append(f"the OPC UA server is at {self._opc.url}")
 
     def start(self, stack: ExitStack) -> list[Sink]:
-        """Return the sinks. They must follow those that write the files.
+        """Return the sinks. They must follow the one that writes the tables.
 
         An event is then in events.csv before anyone receives it, so no restart repeats it.
         """

@@ -30,7 +30,7 @@ class ResultsFolder:
         self._locks = stack.enter_context(locked(run.folders))
 
     def open(self, keep: float | None, replayed: Sequence[Sink]) -> list[Sink]:
-        """Start the folder, or restore the run from it. Return the sinks that write into it."""
+        """Start the folder, or restore the run from it. Return its sinks, the tables first."""
         run, stack = self._run, self._stack
         with writing(run.folder):
             self._folders = Folders(run)

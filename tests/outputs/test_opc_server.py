@@ -13,6 +13,11 @@ from asyncua import ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from asyncua.sync import Client
 
+from moldfem.live.opcua.access import OpcOptions
+from moldfem.outputs.latest_frame import LatestFrame
+from moldfem.outputs.opc_output import OpcOutput
+from moldfem.plate_naming import PlateNaming
+
 from all_outputs import OpcValues
 from plc import make_identity
 from support import cli, read_table, refused, wait_for
@@ -149,6 +154,17 @@ def test_a_single_plate_is_read_only_and_outlives_its_server(small_file, tmp_pat
             return probe.connect_ex(("127.0.0.1", port))
 
     wait_for(is_closed)  # after `watch` was killed
+
+
+def test_a_server_that_is_open_to_the_network_needs_a_certificate(monkeypatch):
+    monkeypatch.setattr(OpcOutput, "_launch", lambda _: None)  # so that nothing listens there
+    said, latest = [], LatestFrame([], PlateNaming(False))
+    secure = OpcOptions(certificate=Path(__file__), key=Path(__file__))
+    for host, access in (("127.0.0.1", OpcOptions()), ("0.0.0.0", secure)):
+        OpcOutput("mold", (host, 4840), access, latest, said.append)
+    assert said == []
+    OpcOutput("mold", ("0.0.0.0", 4840), OpcOptions(), latest, said.append)
+    assert "without encryption" in said[0]
 
 
 def test_with_a_certificate_only_encrypted_sessions_are_served(small_file, tmp_path):
