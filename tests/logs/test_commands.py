@@ -51,7 +51,6 @@ def test_held_values_and_json_give_the_same_flux_as_a_clean_log(small_file, tmp_
             watch.send(f"plant/mold {json.dumps({'time': int(time), 'values': values})}\n")
         watch.process.stdin.close()
         assert watch.process.wait(60) == 0, watch.messages
-        watch.process.stdin = None
     np.testing.assert_allclose(read_numbers(tmp_path / "live/flux.csv"), expected, rtol=1e-6)
 
 
