@@ -30,7 +30,9 @@ def assert_same_rows(path, expected_path, earlier_path=None):
             if number < len(earlier) and name not in earlier[0]:
                 assert row[name] == ""
             elif row[name] != cell:
-                assert float(row[name]) == pytest.approx(float(cell), rel=1e-5), name
+                # An exact fit leaves only rounding errors, which depend on the processor.
+                floor = 1e-6 if name == "residual_rms" else 1e-12
+                assert float(row[name]) == pytest.approx(float(cell), 1e-5, floor), name
 
 
 @pytest.fixture(scope="module")
