@@ -25,10 +25,14 @@ test: install
 	@$(BIN)/python -m compileall -q moldfem  # or each of hundreds of processes may compile it
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
-lint: install
+node_modules/.package-lock.json: package.json package-lock.json
+	npm ci --silent
+
+lint: install node_modules/.package-lock.json
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	npm run --silent lint
 
 paper: install
 	@set -e; for study in demos/paper_*.py; do echo "$$study"; $(BIN)/python $$study; done

@@ -22,7 +22,7 @@ import numpy as np
 
 import moldfem
 
-from bench import delivery, long_runs, openfoam, slabs
+from bench import delivery, long_runs, openfoam, slabs, viewer
 from bench.long_form import write_long
 from bench.measure import MPIRUN, Cost, checkout, measure, print_result
 from bench.watch_latency import watch_log
@@ -255,6 +255,11 @@ def outputs() -> None:
     delivery.sticker_latency(scratch)
 
 
+def view() -> None:
+    """Browse a month. With --long it has a frame every second, and takes 20 GB."""
+    viewer.viewer(scratch, 1 if options.long else 10)
+
+
 def fibres() -> None:
     """Measure molds with thousands of sensors, as optical fibres provide."""
     slabs.dense(scratch)
@@ -293,6 +298,7 @@ PARTS = {
         mold,
         months,
         outputs,
+        view,
         fibres,
         ranks,
         million,

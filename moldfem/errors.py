@@ -24,8 +24,13 @@ class SolverError(RuntimeError):
 class Warnings(list[str]):
     """Warnings in the order in which they arose, each only once."""
 
+    def __init__(self) -> None:
+        self.recent: set[str] = set()  # those that were added again since someone cleared this
+
     def add(self, *messages: str | None) -> None:
-        self.extend(text for text in dict.fromkeys(messages) if text and text not in self)
+        texts = [text for text in dict.fromkeys(messages) if text]
+        self.extend(text for text in texts if text not in self)
+        self.recent.update(texts)
 
 
 def located(place: object, error: InputError) -> InputError:

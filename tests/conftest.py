@@ -12,7 +12,7 @@ from hypothesis import settings
 
 import moldfem
 
-from scripted_casts import WALLS, casting, simulated, write_cast_log
+from scripted_casts import WALLS, casting, simulated, write_cast_log, write_troubled_cast
 from support import COARSE, edit, shipped, with_settings, write_points
 from truth.plate import Plate, paper_flux
 from truth.slabs import SlabMold
@@ -23,14 +23,19 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def built(tmp_path_factory):
-    """Return a function that builds a named model only once, even with several xdist workers."""
+def common_folder(tmp_path_factory):
+    """A folder that all xdist workers share."""
     base = tmp_path_factory.getbasetemp()
-    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+
+@pytest.fixture(scope="session")
+def built(common_folder):
+    """Return a function that builds a named model only once, even with several xdist workers."""
 
     def build(name, write_case, transient=False):
-        path = base / f"model-{name}" / "model.npz"
-        with FileLock(base / f"{name}.lock"):
+        path = common_folder / f"model-{name}" / "model.npz"
+        with FileLock(common_folder / f"{name}.lock"):
             if not path.exists():
                 moldfem.build(moldfem.load_case(write_case(path.parent)), transient=transient).save(
                     path
@@ -127,9 +132,16 @@ def page():
         browser = playwright.chromium.launch(
             executable_path=browser_path, args=["--disable-gpu", "--disable-quic"]
         )
-        browser_page, errors = browser.new_page(viewport={"width": 1300, "height": 1000}), []
+        # No log of the tests is in this zone, so a page that used the browser's would be wrong.
+        options = {"viewport": {"width": 1300, "height": 1000}, "timezone_id": "Asia/Kolkata"}
+        browser_page, errors = browser.new_page(**options), []
         browser_page.on(
-            "console", lambda message: message.type == "error" and errors.append(message.text)
+            "console",
+            lambda message: (
+                message.type == "error"
+                and "net::ERR_" not in message.text  # a test has stopped the server
+                and errors.append(message.text)
+            ),
         )
         browser_page.on("pageerror", lambda error: errors.append(str(error)))
         yield browser_page
@@ -170,3 +182,18 @@ def calibrated_caster(caster_without_steel, tmp_path_factory):
     columns = simulated(caster_without_steel, script, seed=9)[1]
     log = write_cast_log(tmp_path_factory.mktemp("calibration"), columns)
     return moldfem.calibrate(caster_without_steel, log)
+
+
+@pytest.fixture(scope="session")
+def troubled_cast(caster_without_steel, common_folder):
+    """The results of a cast in which much goes wrong. Its times are 08:00:00+01:00 plus the row.
+
+    It has two heats, a sticker on the fixed plate at 240 s, an implausible frame at 300 s, no
+    frames from 330 to 390 s, and no readings of the left plate from 480 s. It ends idle.
+    """
+    folder = common_folder / "troubled"
+    with FileLock(common_folder / "troubled.lock"):
+        if not (folder / "report.html").exists():
+            folder.mkdir(exist_ok=True)
+            write_troubled_cast(caster_without_steel, folder)
+    return folder

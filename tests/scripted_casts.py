@@ -76,3 +76,29 @@ def column(rows, name):
 def events_of(table):
     """Return the kind and the plate of each event. `table` comes from `results_of`."""
     return [(row["kind"], row["plate"]) for row in table("events")]
+
+
+HOSTILE_GRADE = '=<img src=x onerror="window.ran=1">,%{y}'
+
+
+def dated(second):
+    return f"2026-03-01T08:{second // 60:02}:{second % 60:02}+01:00"
+
+
+def write_troubled_cast(model, folder):
+    """Write the log and the results of the fixture `troubled_cast`."""
+    script = casting(280, idle=20)
+    script.heats.append(Heat(2))
+    script.ramp("steady", 100).tail_out(SPEED, 80)
+    columns = add_pulse(simulated(model, script)[1], "fixed", [4], 30, 0.8, start=225)
+    seconds = np.arange(len(columns["speed"]))
+    for name in model.sensor_names:
+        columns[name][300] *= 8 if name.startswith("loose") else 1
+        columns[name][480:] *= np.nan if name.startswith("left") else 1
+    columns["grade"] = np.full(len(seconds), '"' + HOSTILE_GRADE.replace('"', '""') + '"')
+    kept = (seconds < 330) | (seconds >= 390)
+    log = write_cast_log(folder, {name: cells[kept] for name, cells in columns.items()})
+    header, *rows = log.read_text().splitlines(True)
+    rows = [f"{dated(time)},{row.partition(',')[2]}" for time, row in zip(seconds[kept], rows)]
+    log.write_text("".join([header, *rows]))
+    moldfem.estimate_log(model, log, folder)

@@ -19,7 +19,7 @@ def without_numbers(text):
     return " ".join(re.sub(r"[-+]?\d[\d.,]*", " ", text).split())
 
 
-def test_from_init_to_the_live_screen(tmp_path, page):
+def test_from_init_to_the_live_screen(tmp_path):
     text = (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8")
     init, *commands, watch = re.findall(r"^    (\S.*)", text, re.MULTILINE)
     (tmp_path / "demos").symlink_to(ROOT / "demos")
@@ -40,15 +40,12 @@ def test_from_init_to_the_live_screen(tmp_path, page):
     offsets = Caster(mold / "mold.toml", is_worn=True).offsets
     assert calibrated.plates["loose"].sensors.offset == pytest.approx(offsets[:33], abs=0.15)
     assert calibrated.fingerprint != nominal.fingerprint
-    page.goto((mold / "monday/report.html").as_uri())
-    page.wait_for_selector("#plates tr")
-    before, after = (
-        [float(miss) for miss in re.findall(pattern, text)]
-        for pattern, text in [
-            (r"misses by [+-]([\d.]+)%", printed.partition("Estimated")[0]),
-            (r"[+-]([\d.]+) %", page.text_content("#plates")),
-        ]
-    )
+    before = [
+        float(miss)
+        for miss in re.findall(r"misses by [+-]([\d.]+)%", printed.partition("Estimated")[0])
+    ]
+    records = [json.loads(path.read_text()) for path in mold.glob("monday/*/run.json")]
+    after = [100 * abs(record["heat_balance"]["ratio"] - 1) for record in records]
     assert len(before) == len(after) == 4 and sum(after) < sum(before) / 2
     (event,) = read_table(mold / "monday/events.csv")
     assert event["kind"] == "sensor_fault" and event["detail"].startswith("FIB3 is missing")

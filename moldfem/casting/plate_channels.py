@@ -140,5 +140,5 @@ class PlateChannels:
         low, high = tuning.SPEED_IN_WRONG_UNIT
         for speed in metres_per_minute.tolist() if self._slow_frames >= 0 else ():
             self._slow_frames += -np.inf if speed > high else speed > low
-            if self._slow_frames == tuning.FRAMES_IN_WRONG_UNIT:
+            if self._slow_frames >= tuning.FRAMES_IN_WRONG_UNIT:
                 self._warnings.add(_WRONG_UNIT)

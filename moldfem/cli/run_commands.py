@@ -1,4 +1,4 @@
-"""The commands `estimate` and `watch`. They need no FEniCSx."""
+"""The commands `estimate`, `watch` and `view`. They need no FEniCSx."""
 
 import gc
 import os
@@ -170,4 +170,27 @@ def watch(
     _say_outcome(run)
 
 
-COMMANDS = (estimate, watch)
+def view(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A results folder of estimate or watch.")],
+    serve: Annotated[
+        int, Option(metavar="PORT", help="The port on this computer; 0 takes a free one.")
+    ] = 0,
+) -> None:
+    """Browse any moment of a run in a web browser, also while watch is writing it."""
+    stop = _stop_on_signals()
+    from moldfem.live.server import serving
+    from moldfem.view.routes import FolderRoutes
+    from moldfem.view.stored_folder import StoredFolder
+
+    require_one_copy("view")
+    stored = StoredFolder(folder)
+    stored.check()
+    routes = FolderRoutes(stored, is_watch=False)
+    with serving(routes, "127.0.0.1", serve) as url:
+        say(f"The results are at {url}\nPress Ctrl-C to stop.")
+        routes("/overview.json")  # reads the history while the user opens a browser
+        while not stop.wait(0.5):  # Windows delivers no Ctrl-C during an endless wait
+            pass
+
+
+COMMANDS = (estimate, watch, view)

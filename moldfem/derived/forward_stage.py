@@ -37,6 +37,7 @@ class FaceValues:
     flux_std: Floats
     surface_temperature: Floats
     lane_flux: Floats  # (frames, rows, lanes): the flux where the shell is computed
+    pixel_flux: Floats  # (frames, pixels): the flux for the pages, in single precision
     band_heats: Floats  # as `FaceBands.heats` gives them
 
     def blank_peaks(self, rows: Flags) -> None:
@@ -82,14 +83,17 @@ class ForwardStage:
     model: Model
     points: FacePoints
     sample_lanes: Callable[[Floats], Floats]  # (frames, nodes) to (frames, rows, lanes)
+    sample_pixels: Callable[[Floats], Floats]  # (frames, nodes) to (frames, pixels)
     bands: FaceBands
 
     def process(self, frames: Observations, fits: list[Fit]) -> FaceValues:
-        lanes = self.sample_lanes(np.empty((0, len(self.model.weights))))
+        no_flux = np.empty((0, len(self.model.weights)))
+        lanes, pixels = self.sample_lanes(no_flux), self.sample_pixels(no_flux)
         values = FaceValues(
             *np.full((7, len(frames)), np.nan),
             *np.full((3, len(frames), len(self.points.nodes)), np.nan),
             lane_flux=np.zeros((len(frames), *lanes.shape[1:])),
+            pixel_flux=np.full((len(frames), pixels.shape[1]), np.nan, "f4"),
             band_heats=np.full((len(frames), HEAT_COLUMNS), np.nan),
         )  # type: ignore[misc]
         for fit in fits:
@@ -116,6 +120,7 @@ class ForwardStage:
             values.flux[rows] = fit.floored(self.points(flux), self.points)
             flux = np.asfortranarray(flux)  # or each sparse product would make such a copy
             values.lane_flux[rows] = self.sample_lanes(flux)
+            values.pixel_flux[rows] = self.sample_pixels(flux)
             values.band_heats[rows] = self.bands.heats(flux)
             values.surface_temperature[rows] = temperatures.at_points
             values.peak_surface_temperature[rows] = temperatures.peak

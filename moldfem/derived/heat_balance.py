@@ -61,15 +61,17 @@ class HeatBalance:
         self._min_heat = tuning.MIN_CASTING_FLUX * area
         self._open_window: list[Observations] = []
         self._windows: deque[Window] = deque(maxlen=tuning.WINDOW_COUNT_RANGE[1])
-        self._warned: set[bool] = set()  # True for too much estimated heat, False for too little
-        self._sums = np.zeros(2)  # of the estimated and the measured heat, while casting
+        self._texts: dict[bool, str] = {}  # of the warnings, by whether the estimate is too high
+        self._sums = np.zeros(3)  # of the estimated heat, the measured heat and 1, while casting
 
-    def run_balance(self) -> dict[str, float | bool] | None:
-        """Return the whole run's balance. "miss" is the estimated / measured heat, minus 1."""
-        estimated, measured = self._sums.tolist()
-        return (
-            {"miss": estimated / measured - 1, "warned": bool(self._warned)} if measured else None
-        )
+    def run_balance(self) -> dict[str, float] | None:
+        """Return the two mean heats while casting, in W, and their ratio."""
+        estimated, measured, windows = self._sums.tolist()
+        heats = {
+            "from_thermocouples": estimated / (windows or 1),
+            "from_water": measured / (windows or 1),
+        }
+        return heats | {"ratio": estimated / measured} if windows else None
 
     def process(self, frames: Observations) -> None:
         usable = np.isfinite(frames.measured_heat) & frames.valid.any(axis=1) & ~frames.stalled
@@ -89,7 +91,7 @@ class HeatBalance:
             for window in self._average([joined[start:end] for start, end in pairwise([0, *ends])]):
                 self._windows.append(window)
                 if min(window.estimated, window.measured) > self._min_heat:
-                    self._sums += window.estimated, window.measured
+                    self._sums += window.estimated, window.measured, 1
                 if len(self._windows) >= tuning.WINDOW_COUNT_RANGE[0]:
                     self._check_windows()
 
@@ -126,7 +128,7 @@ class HeatBalance:
             self._warnings.add(_GROSS_WARNING)
 
     def _check_windows(self) -> None:
-        """Warn of a persistent imbalance, once for each sign."""
+        """Warn of a persistent imbalance, with one text for each sign."""
         starts, frames, measured, noise, estimated, std = np.array(self._windows).T
         excess, heat = estimated - measured, max(abs(measured.mean()), abs(estimated.mean()))
         bias = min(noise.mean(), tuning.MAX_METER_BIAS * heat)
@@ -138,12 +140,11 @@ class HeatBalance:
             abs(excess.mean()) > tuning.BALANCE_SIGMAS * sigma + stored
             and ((excess > 0) == too_high).mean() >= tuning.SAME_SIGN_FRACTION
             and heat > self._min_heat
-            and too_high not in self._warned
         ):
-            self._warned.add(too_high)
             imbalance = float(excess.mean() / max(measured.mean(), 1e-9))
-            self._warnings.add(
+            text = (
                 _imbalance_warning(imbalance, span + tuning.BALANCE_WINDOW)
                 if abs(imbalance) < tuning.MAX_EXPLAINED_IMBALANCE
                 else _GROSS_WARNING
             )
+            self._warnings.add(self._texts.setdefault(too_high, text))

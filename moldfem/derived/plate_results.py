@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from moldfem.arrays import Floats
+from moldfem.derived.face_images import FaceImages
 from moldfem.derived.fit_checks import FitQuality
 from moldfem.derived.forward_stage import FaceValues, face_fields
 from moldfem.derived.plant_figures import PlantFigures
@@ -42,6 +43,7 @@ class PlateResults:
     shell: ShellValues
     figures: PlantFigures
     fluctuation: Floats
+    images: FaceImages
 
     def chosen_parameter(self, name: str) -> list[Any]:
         """Return a parameter that the estimator chose in each frame, or None for no estimate."""

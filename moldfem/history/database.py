@@ -9,8 +9,9 @@ from pathlib import Path
 from moldfem.errors import InputError
 from moldfem.files import replacing
 from moldfem.history.totals import Row
+from moldfem.result_files import HISTORY
 
-HISTORY, VERSION = "history.sqlite", 1
+VERSION = 1
 _SCHEMA = Path(__file__).with_name("schema.sql")
 _OPEN_TIMEOUT = 5.0  # s for which another program may hold the file at the start
 _MAX_LOG_SIZE = 8_000_000  # bytes to which the write-ahead log shrinks after a long read

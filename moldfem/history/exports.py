@@ -6,9 +6,10 @@ from pathlib import Path
 
 from moldfem.history.database import Database, plate_column
 from moldfem.lines import last_lines
+from moldfem.result_files import HEATS, STRAND
 from moldfem.tables.write import header_row, text_cell
 
-EXPORTS = {"heats": "heats.csv", "strand": "strand.csv"}
+EXPORTS = {"heats": HEATS, "strand": STRAND}
 _REVISED_ROWS = 8  # at the end of a file: more than can have been unfinished when it was written
 _ROWS_AT_ONCE = 2000
 

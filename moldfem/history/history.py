@@ -79,7 +79,6 @@ class History:
         self._faults: dict[tuple[object, ...], Row] = {}
         self._settings: Row | None = None
         self._reported: dict[tuple[object, ...], Event] = {}  # before a restart
-        self.version = 0  # counts the writes
 
     def rewind(self, frames: int) -> None:
         """Allow for tables that have fewer frames than the history, as a power cut leaves them."""
@@ -179,7 +178,7 @@ class History:
         try:
             self.database.write(rows, self._first_open)
             self._rows, self._faults = defaultdict(list), {}
-            self._first_open, self.version = self._open_ids(), self.version + 1
+            self._first_open = self._open_ids()
             self._export(self.database.path.parent)
         except InputError as error:
             if self._warnings is None:
@@ -190,13 +189,3 @@ class History:
         for table, name in EXPORTS.items():
             with writing(folder / name):
                 export(self.database, table, folder / name, self._mold.plates)
-
-    def page_data(self, heats: int, metres: int) -> dict[str, Any]:
-        """Return the latest heats and metres for a page, and how many there are in all."""
-        data: dict[str, Any] = {"labels": self._mold.plates}
-        for table, count in (("heats", heats), ("strand", metres)):
-            total = self.database.last_id(table)
-            rows = self.database.wide_rows(table, total - count, count)
-            columns = {name: [row.get(name) for row in rows] for name in (rows or [{}])[-1]}
-            data[table] = {"total": total, "count": len(rows), "columns": columns}
-        return data

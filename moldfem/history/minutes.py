@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from moldfem.history.casts import Places
-from moldfem.history.summary_rows import SummaryRows
+from moldfem.history.summary_rows import OF_MOLD, SummaryRows
 from moldfem.history.totals import (
     HIGHEST,
     LOWEST,
@@ -23,7 +23,6 @@ from moldfem.history.totals import (
 )
 
 MINUTE = 60.0  # s
-_OF_MOLD = ("cast_length", "speed", "level", "width")
 FIGURES = {
     **dict.fromkeys(("total_heat", "steel_flux", "meniscus_flux", "asymmetry"), MEAN),
     **dict.fromkeys(("heat_balance", "fouling", "fluctuation"), MEAN),
@@ -47,7 +46,7 @@ class OpenMinute:
     def add(self, rows: SummaryRows, places: Places, plates: Sequence[str]) -> Iterator[Row]:
         """Add frames, and yield the minutes that they complete."""
         starts = rows.seconds // MINUTE * MINUTE
-        of_mold, figures = np.transpose([*map(rows.of_mold, _OF_MOLD)]), rows.of_plates(*FIGURES)
+        of_mold, figures = np.transpose([*map(rows.of_mold, OF_MOLD)]), rows.of_plates(*FIGURES)
         for part in runs(starts):
             if (start := starts[part.start]) != self.seconds:
                 yield from self.open_rows(plates)
@@ -60,6 +59,8 @@ class OpenMinute:
     def open_rows(self, plates: Sequence[str]) -> Iterator[Row]:
         """Yield the row of this minute as it is so far, if there is one."""
         if self.id:
+            counts = np.asarray(self.figures)[0, :, list(FIGURES).index("total_heat")].tolist()
+            rows = zip(plate_rows(self.figures, FIGURES, plates), counts)
             yield {
                 "id": self.id,
                 "time": self.time,
@@ -68,6 +69,6 @@ class OpenMinute:
                 "frames": sum(self.states.values()),
                 "steady_frames": self.states.get("steady", 0),
                 "state": max(self.states, key=self.states.__getitem__),
-                **dict(zip(_OF_MOLD, map(figure, statistic(self.of_mold, MEAN)))),
-                "plates": plate_rows(self.figures, FIGURES, plates),
+                **dict(zip(OF_MOLD, map(figure, statistic(self.of_mold, MEAN)))),
+                "plates": [row | {"valid_frames": int(count)} for row, count in rows],
             }

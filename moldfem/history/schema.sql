@@ -26,7 +26,7 @@ CREATE TABLE minutes_plates (
     id INTEGER REFERENCES minutes, plate TEXT,
     total_heat REAL, steel_flux REAL, meniscus_flux REAL, asymmetry REAL, heat_balance REAL,
     fouling REAL, fluctuation REAL, peak_flux REAL, peak_surface_temperature REAL,
-    exit_shell REAL, boiling_margin REAL,
+    exit_shell REAL, boiling_margin REAL, valid_frames INTEGER,
     PRIMARY KEY (id, plate)
 ) WITHOUT ROWID;
 CREATE TABLE events (

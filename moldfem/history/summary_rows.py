@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from moldfem.arrays import Floats, Texts, first_known
+from moldfem.derived.status import STATUS_WARNINGS
 from moldfem.frames import TEXT_CHANNELS, PerFrame
 from moldfem.pipeline.mold_results import MoldResults
 from moldfem.sinks.columns import COLUMNS
@@ -18,8 +19,9 @@ from moldfem.tables.write import DIGITS, significant
 from moldfem.text_codes import code_of, text_of
 
 TEXTS = ("state", *TEXT_CHANNELS)
+OF_MOLD = ("cast_length", "speed", "level", "width")
 NUMBERS = (
-    *("cast_length", "speed", "level", "width", "total_heat", "steel_flux", "meniscus_flux"),
+    *(*OF_MOLD, "total_heat", "steel_flux", "meniscus_flux"),
     *("asymmetry", "heat_balance", "fouling", "fluctuation", "peak_flux"),
     *("peak_surface_temperature", "exit_shell", "boiling_margin"),
 )
@@ -31,6 +33,13 @@ def as_number(cell: str | None) -> float:
         return float(cell) if cell else math.nan
     except ValueError:
         return math.nan
+
+
+def _trusted(numbers: Floats, statuses: Sequence[Sequence[str | None]]) -> Floats:
+    """Empty the estimates of stalled and implausible frames. `statuses` is (plates, frames)."""
+    is_untrusted = [[status in STATUS_WARNINGS for status in plate] for plate in statuses]
+    numbers[np.transpose(is_untrusted), len(OF_MOLD) :] = np.nan
+    return numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +55,12 @@ class SummaryRows(PerFrame):
     def of_results(cls, results: MoldResults) -> Self:
         first = next(iter(results.plates))
         numbers = [[COLUMNS[n].values(results, plate) for n in NUMBERS] for plate in results.plates]
+        statuses = [plate.quality.status for plate in results.plates.values()]
         return cls(
             results.labels,
             results.plates[first].frames.seconds,
             np.array([COLUMNS[name].values(results, first) for name in TEXTS], object).T,
-            significant(np.transpose(numbers, (2, 0, 1)), DIGITS),
+            _trusted(significant(np.transpose(numbers, (2, 0, 1)), DIGITS), statuses),
         )
 
     @classmethod
@@ -59,9 +69,9 @@ class SummaryRows(PerFrame):
         numbers = [[[as_number(row.get(n)) for n in NUMBERS] for row in rows] for rows in plates]
         texts = [[text_of(code_of(row.get(name))) for name in TEXTS] for row in plates[0]]
         labels = [row.get("time", "") for row in plates[0]]
-        return cls(
-            labels, seconds, np.array(texts, object), np.array(numbers, float).swapaxes(0, 1)
-        )
+        statuses = [[row.get("status") for row in rows] for rows in plates]
+        trusted = _trusted(np.array(numbers, float).swapaxes(0, 1), statuses)
+        return cls(labels, seconds, np.array(texts, object), trusted)
 
     def text(self, name: str) -> Texts:
         return self.texts[:, TEXTS.index(name)]

@@ -1,20 +1,34 @@
-"""The HTTP server for the live page. Its threads only read results and never delay a frame."""
+"""The HTTP server for the pages. It only answers questions, and changes nothing."""
 
-import json
 import os
 import socket
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
+
+import orjson
 
 from moldfem.errors import InputError
 from moldfem.live.addresses import as_ip_address, host_and_port, is_loopback
 
-Routes = Mapping[str, Callable[[], Any]]  # each function returns JSON data, or plain text as bytes
 _FORWARDING_HEADERS = ("forwarded", "x-forwarded-", "x-real-ip")
+
+
+class Reply(NamedTuple):
+    content_type: str
+    body: bytes | Iterable[bytes]
+    status: int = 200
+    length: int | None = None  # of a body that comes in pieces, if it is known
+
+
+Routes = Callable[[str], Reply | None]  # takes the path and the query; None means not found
+
+
+def json_reply(data: object) -> Reply:
+    return Reply("application/json", orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY))
 
 
 def _through_a_proxy(request: BaseHTTPRequestHandler) -> bool:
@@ -32,38 +46,41 @@ def _through_a_proxy(request: BaseHTTPRequestHandler) -> bool:
     )
 
 
-def _handler_class(
-    pages: Mapping[str, str], routes: Routes, local_only: bool
-) -> type[BaseHTTPRequestHandler]:
+def _handler_class(routes: Routes, local_only: bool) -> type[BaseHTTPRequestHandler]:
     class Handler(BaseHTTPRequestHandler):
         timeout = 10  # s; a silent client must not hold its thread forever
+        wbufsize = 1 << 16
 
         def do_GET(self) -> None:
-            path = self.path.partition("?")[0]
             # DNS rebinding: another site could resolve its name to loopback and read this page.
             host = urlsplit("//" + self.headers.get("Host", "localhost")).hostname
             if local_only and not (as_ip_address(host) or _through_a_proxy(self)):
                 self.send_error(403, "Open this page as localhost, or have the proxy add Via")
-            elif path in pages:
-                self._send("text/html", pages[path].encode(errors="replace"))
-            elif path not in routes:
-                self.send_error(404, "Try / or /latest.json")
-            elif isinstance(data := routes[path](), bytes):
-                self._send("text/plain; version=0.0.4", data)  # the version is for Prometheus
+            elif reply := routes(self.path):
+                self._send(reply)
             else:
-                self._send("application/json", json.dumps(data).encode())
+                self.send_error(404, "There is no such page. Try /")
 
-        def _send(self, content_type: str, body: bytes) -> None:
-            self.send_response(200)
-            self.send_header("Content-Type", f"{content_type}; charset=utf-8")
-            self.send_header("Content-Length", str(len(body)))
+        def _send(self, reply: Reply) -> None:
+            body, length = reply.body, reply.length
+            if isinstance(body, bytes):
+                body, length = [body], len(body)
+            self.send_response(reply.status)
+            self.send_header("Content-Type", f"{reply.content_type}; charset=utf-8")
+            if length is not None:
+                self.send_header("Content-Length", str(length))
             self.send_header("Cache-Control", "no-store")
+            self.send_header("X-Content-Type-Options", "nosniff")
             self.end_headers()
-            self.wfile.write(body)
+            self.wfile.writelines(body)
 
         def handle(self) -> None:
             with suppress(OSError, ValueError):  # a closed connection or a malformed request
                 super().handle()
+
+        def finish(self) -> None:
+            with suppress(OSError):
+                super().finish()
 
         def log_message(self, format: str, *arguments: Any) -> None:
             """Log nothing, to keep the terminal free for messages about the caster."""
@@ -72,8 +89,8 @@ def _handler_class(
 
 
 @contextmanager
-def serving(pages: Mapping[str, str], routes: Routes, host: str, port: int) -> Iterator[str]:
-    """Serve HTML `pages` and the data of `routes` in a thread, and yield the URL.
+def serving(routes: Routes, host: str, port: int) -> Iterator[str]:
+    """Serve the `routes` in a thread, and yield the URL.
 
     Port 0 selects a free port.
     """
@@ -84,10 +101,11 @@ def serving(pages: Mapping[str, str], routes: Routes, host: str, port: int) -> I
         allow_reuse_address = os.name != "nt"  # on Windows it lets two runs bind one port
 
     try:
-        server = Server((host, port), _handler_class(pages, routes, is_loopback(host)))
+        server = Server((host, port), _handler_class(routes, is_loopback(host)))
     except (OSError, OverflowError, TypeError) as error:
         raise InputError(
-            f"cannot serve on {host} port {port} ({error}). Choose another --serve port or --host."
+            f"cannot serve on {host} port {port} ({error}). Choose another --serve port"
+            f"{'' if is_loopback(host) else ' or --host'}."
         ) from None
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()

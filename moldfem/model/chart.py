@@ -140,8 +140,11 @@ def _sampling_matrix(
     )
 
 
-def make_chart(model: Model, pixels: int = 20_000) -> Chart:
-    """Return the chart of a model's hot face, with about this many pixels."""
+def make_chart(model: Model, pixels: int = 20_000, rows: int | None = None) -> Chart:
+    """Return the chart of a model's hot face, with about this many pixels.
+
+    If the number of `rows` is given, a narrow face gets fewer pixels.
+    """
     (flat, axes, perimeter), triangles = _flatten_face(model), model.surface.triangles
     low, high, corners = flat.min(axis=0), flat.max(axis=0), flat[triangles]
     if perimeter:  # A tube: triangles that cross the seam are drawn at both ends.
@@ -153,6 +156,8 @@ def make_chart(model: Model, pixels: int = 20_000) -> Chart:
     # The flux changes faster down the mold than across it, so rows are finer than columns.
     aspect = np.clip(1.5 * (high - low)[1] / (high - low)[0], 0.3, 4)
     size = (round(np.sqrt(pixels * aspect)), round(np.sqrt(pixels / aspect)))
+    if rows:
+        size = (rows, int(np.clip(rows / aspect / 2.5, 4, pixels // rows)))
     in_pixels = (corners - low) / (high - low) * size[::-1] - 0.5
     metres = model.units.metres
     across, along = (

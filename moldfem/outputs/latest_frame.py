@@ -13,10 +13,10 @@ from moldfem.casting.casting_state import UNKNOWN
 from moldfem.pipeline.mold_results import MoldResults
 from moldfem.pipeline.pipeline import Plate
 from moldfem.plate_naming import PlateNaming
-from moldfem.report.page import plain
 from moldfem.sinks.columns import POINT_COLUMNS, SUMMARY_COLUMNS, present
+from moldfem.tables.write import plain
+from moldfem.view.freshness import timeout_for
 
-SHORTEST_TIMEOUT = 5.0  # s without a frame, after which the values are stale
 Row = dict[str, Any]
 
 
@@ -104,7 +104,7 @@ class LatestFrame:
         times = self._arrival_times
         times.append(time.monotonic())
         interval = float(median(np.diff(times))) if len(times) > 2 else 0.0
-        timeout = max(SHORTEST_TIMEOUT, 3 * interval)
+        timeout = timeout_for(interval)
         self.arrival = Arrival(results, self.plates, self.naming, times[-1], timeout)
 
     def add_work(self, frames: int, seconds: float) -> None:

@@ -14,7 +14,8 @@ from moldfem.files import replacing
 from moldfem.live.mqtt.broker import BrokerAddress, Connection
 from moldfem.live.text_input import Notice
 from moldfem.outputs.event_queue import EventQueue
-from moldfem.outputs.latest_frame import SHORTEST_TIMEOUT, WAITING, Arrival, LatestFrame
+from moldfem.outputs.latest_frame import WAITING, Arrival, LatestFrame
+from moldfem.view.freshness import SHORTEST_TIMEOUT
 
 UNSENT = ".unsent.jsonl"  # in the results folder: the events that the broker has not confirmed
 _SAVE_AFTER = 1.0  # s for which an event may wait before that file is written

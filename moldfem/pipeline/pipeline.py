@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from moldfem.casting.casting_stage import CastingStage
+from moldfem.derived.face_images import FaceImageStage
 from moldfem.derived.fit_checks import FitChecks
 from moldfem.derived.fluctuation import Fluctuation
 from moldfem.derived.forward_stage import ForwardStage
@@ -61,7 +62,9 @@ class Plate:
         self.estimator = method.create(inputs, **{o: getattr(settings, o) for o in method.options})
         self.shell = ShellStage(model, points.face_points, self.warnings)
         self.bands = FaceBands(model)
-        self.forward = ForwardStage(model, points.face_points, self.shell.sample_lanes, self.bands)
+        self.images = FaceImageStage(model)
+        samplers = self.shell.sample_lanes, self.images.sample
+        self.forward = ForwardStage(model, points.face_points, *samplers, self.bands)
         self.fluctuation = Fluctuation(model)
         self.checks = FitChecks(self.reference, self.warnings)
         self.heat_balance = HeatBalance(
@@ -81,7 +84,10 @@ class Plate:
         face = replace(face, lane_flux=np.empty(0))  # it is large, and sinks keep some results
         figures = plant_figures(self.bands, frames, fits, face, is_ok)
         fluctuation = self.fluctuation.process(frames)
-        return PlateResults(self.model, frames, fits, face, quality, shell, figures, fluctuation)
+        images = self.images.process(frames, face.pixel_flux, shell)
+        return PlateResults(
+            self.model, frames, fits, face, quality, shell, figures, fluctuation, images
+        )
 
 
 def _shortened(blocks: Iterable[list[Frames]]) -> Iterator[list[Frames]]:

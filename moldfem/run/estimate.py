@@ -56,4 +56,4 @@ def estimate(run: Run, progress: Callable[[int, int], None] | None = None) -> No
         run.notes = log.notes()
         run.log_warnings.add(*log.warnings)
         history.flush()
-        write_report_files(scratch, run, history)
+        write_report_files(scratch, run, scratch)

@@ -15,14 +15,12 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from moldfem.errors import InputError
 from moldfem.files import replace_file, writing
-from moldfem.history.database import HISTORY
 from moldfem.history.exports import EXPORTS
 from moldfem.interrupts import STOP_SIGNALS
+from moldfem.result_files import HISTORY, RECORD, SENSOR_HEALTH
 from moldfem.sinks.journal import JOURNAL
 from moldfem.sinks.tables import TABLE_NAMES
-from moldfem.sinks.work_list import SENSOR_HEALTH
 
-RECORD, REPORT = "run.json", "report.html"
 GROWING_FILES = (*TABLE_NAMES, JOURNAL)
 HISTORY_FILES = (HISTORY, *EXPORTS.values())
 _PARAVIEW_FILE = re.compile(r"hot_face\.(\d+\.vtu|pvd)")

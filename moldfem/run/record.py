@@ -91,6 +91,7 @@ def record(run: Run, plate: Plate | None, outcome: dict[str, Any]) -> str:
     entries: dict[str, Any] = (
         _plate_entries(plate.model) if plate else {"mold": run.model.name, "plates": names}
     )
+    entries |= {"heat_balance": plate.heat_balance.run_balance()} if plate else {}
     entries |= {"source": run.source, **outcome}
     if not plate or run.naming.folder(run.folder, plate.name) == run.folder:
         entries["events"] = dict(run.events.counts)  # events.csv is in the top folder

@@ -24,7 +24,6 @@ class Column:
     unit: str = ""
     compute: Callable[[PlateResults], Any] | None = None  # the default is the field of `FaceValues`
     optional: bool = False  # whether it is present only if the plate lists it among its `outputs`
-    trend: bool = False  # whether the pages show it over the whole run
 
     def values(self, results: MoldResults, plate: str) -> Any:
         """Return an array or a list with an entry for each frame. A tuple in a list holds names."""
@@ -54,10 +53,10 @@ def _texts(channel: str, plate: PlateResults) -> list[str]:
 
 # Users' programs and resumed watch folders rely on this order. Add new columns at the end.
 SUMMARY_COLUMNS = (
-    Column("total_heat", "Total heat", "W", trend=True),
+    Column("total_heat", "Total heat", "W"),
     Column("mean_flux", "Mean flux", "W/m²", lambda r: r.face.total_heat / r.model.area),
-    Column("peak_flux", "Peak flux", "W/m²", trend=True),
-    Column("peak_surface_temperature", "Peak hot-face temperature", TEMPERATURE, trend=True),
+    Column("peak_flux", "Peak flux", "W/m²"),
+    Column("peak_surface_temperature", "Peak hot-face temperature", TEMPERATURE),
     Column("residual_rms", "Residual", "K", lambda r: r.quality.residual_rms),
     Column("sensors_used", "Sensors used", "", lambda r: r.quality.sensors_used),
     Column("excluded", "Excluded", "", lambda r: names_where(~r.frames.used, r.model.sensor_names)),
@@ -71,7 +70,6 @@ SUMMARY_COLUMNS = (
         "Heat from the water",
         "W",
         lambda r: r.frames.water_side.logged_heat,
-        trend=True,
     ),
     _LimitColumn("alarm", "Limits exceeded"),
     Column("eta", "Shape parameter", "1/m", lambda r: r.chosen_parameter("eta"), optional=True),
@@ -88,19 +86,14 @@ SUMMARY_COLUMNS = (
         "Level",
         LENGTH,
         lambda r: r.frames.casting.level / r.model.units.metres,
-        trend=True,
     ),
     Column("width", "Width", LENGTH, lambda r: r.frames.casting.width / r.model.units.metres),
-    Column(
-        "speed", "Casting speed", "m/min", lambda r: r.frames.casting.logged_speed * 60, trend=True
-    ),
-    Column("boiling_margin", "Margin to boiling", "K", trend=True),
-    Column(
-        "exit_shell", "Thinnest shell at the exit", LENGTH, lambda r: r.shell.at_exit, trend=True
-    ),
+    Column("speed", "Casting speed", "m/min", lambda r: r.frames.casting.logged_speed * 60),
+    Column("boiling_margin", "Margin to boiling", "K"),
+    Column("exit_shell", "Thinnest shell at the exit", LENGTH, lambda r: r.shell.at_exit),
     Column("state", "Casting state", "", lambda r: r.frames.casting.strand.state),
     Column("cast_length", "Cast length", "m", lambda r: r.frames.casting.strand.cast_length),
-    Column("steel_flux", "Flux from the steel", "W/m²", lambda r: r.figures.steel_flux, trend=True),
+    Column("steel_flux", "Flux from the steel", "W/m²", lambda r: r.figures.steel_flux),
     Column("meniscus_flux", "Meniscus flux", "W/m²", lambda r: r.figures.meniscus_flux),
     Column("asymmetry", "Asymmetry", "", lambda r: r.figures.asymmetry),
     Column("heat_balance", "Heat balance", "", lambda r: r.figures.heat_balance),

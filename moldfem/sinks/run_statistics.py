@@ -1,7 +1,7 @@
-"""The sink that summarizes a run of any length for the report and the live pages."""
+"""The sink that summarizes a run of any length for run.json and the report."""
 
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,44 +12,34 @@ from moldfem.events.event import Event
 from moldfem.model.model import Model
 from moldfem.pipeline.mold_results import MoldResults
 from moldfem.sinks.snapshots import SnapshotSelection
-from moldfem.sinks.trend import SERIES, Trend, series_table
 
-_LATEST_EVENTS = 200  # the most that the pages list
+_LATEST_EVENTS = 200  # more than a restart can detect again
 
 
 class PlateStatistics:
-    """The trends, the counts, the sensors' residuals and some whole frames of one plate."""
+    """The counts, the sensors' residuals and some whole frames of one plate."""
 
-    TRACKED = (
-        "trend",
-        "frames",
-        "estimated",
-        "first_label",
-        "last_label",
-        "over_limit",
-        "untrusted",
-    )
+    TRACKED = ("frames", "estimated", "last_label", "over_limit", "untrusted")
 
     def __init__(self, name: str, model: Model, limits: Mapping[str, float]) -> None:
         self._name, self._limits = name, limits
-        self.trend, self.snapshots = Trend(), SnapshotSelection(name)
+        self.snapshots = SnapshotSelection(name)
         self.frames = self.estimated = self.validated = 0
-        self.first_label = self.last_label = ""
+        self.last_label = ""
         self.over_limit: Counter[str] = Counter()  # frames, by result column
         self.untrusted: Counter[str] = Counter()  # frames, by their status
         sums = np.zeros((4, len(model.sensor_names)))  # over the validated frames
         self.used, self.suspected, self.residual_sum, self.residual_squares = sums
 
-    def add_summary(self, labels: list[str], table: Floats, statuses: list[str]) -> None:
-        """Count frames of which only the `series_table` and the status are known."""
+    def add_summary(
+        self, labels: list[str], column: Callable[[str], Floats], statuses: list[str]
+    ) -> None:
+        """Count frames of which only the summary is known. `column` gives one of its columns."""
         self.untrusted.update(status for status in statuses if status in STATUS_WARNINGS)
-        self.trend.add(table)
-        self.first_label, self.last_label = self.first_label or labels[0], labels[-1]
-        series = dict(zip(SERIES, table.T[1:]))
-        self.frames += len(table)
-        self.estimated += int(np.isfinite(series["total_heat"]).sum())
+        self.last_label, self.frames = labels[-1], self.frames + len(labels)
+        self.estimated += int(np.isfinite(column("total_heat")).sum())
         for name, limit in self._limits.items():
-            self.over_limit[name] += int((series[name] > limit).sum())
+            self.over_limit[name] += int((column(name) > limit).sum())
 
     def add_details(self, results: MoldResults) -> None:
         """Add what the summary does not have, for frames that `add_summary` has just counted."""
@@ -78,7 +68,6 @@ class RunStatistics:
 
     def __init__(self, plates: Mapping[str, Model], limits: Mapping[str, float]) -> None:
         self.plates = {name: PlateStatistics(name, model, limits) for name, model in plates.items()}
-        self.detects_stickers = False
 
     @property
     def frames(self) -> int:
@@ -90,12 +79,11 @@ class RunStatistics:
 
     def write(self, results: MoldResults) -> None:
         for name, plate in self.plates.items():
-            status = results.plates[name].quality.status
-            plate.add_summary(results.labels, series_table(results, name), status)
+            face, status = results.plates[name].face, results.plates[name].quality.status
+            plate.add_summary(results.labels, vars(face).__getitem__, status)
         self.add_details(results)
 
     def add_details(self, results: MoldResults) -> None:
-        self.detects_stickers |= not np.isnan(results.strand.speed).all()
         for plate in self.plates.values():
             plate.add_details(results)
 

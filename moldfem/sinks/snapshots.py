@@ -1,4 +1,4 @@
-"""The few whole frames of a run that the report and the ParaView files show."""
+"""The few frames of a run that keep all their fields, for the ParaView files and the report."""
 
 from collections import deque
 from dataclasses import dataclass, replace
@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from moldfem.arrays import Flags, Floats
+from moldfem.arrays import Floats
+from moldfem.casting.casting_state import IDLE, TAIL_OUT
 from moldfem.derived.plate_results import FaceMaps
+from moldfem.derived.status import OK
 from moldfem.events.propagation import STICKER
-from moldfem.observations import Observations
 from moldfem.pipeline.mold_results import MoldResults
-from moldfem.sinks.columns import COLUMNS, SUMMARY_COLUMNS, present
+from moldfem.sinks.columns import COLUMNS
 
 _EVENLY_SPREAD = 20  # frames; the last one, the extremes and those around events are added
 _EXTREMES = {"peak_flux": 1, "peak_surface_temperature": 1, "exit_shell": -1, "boiling_margin": -1}
@@ -27,11 +28,9 @@ class Snapshot:
     """One frame of one plate. It holds no reference to the rest of its block."""
 
     number: int  # within the run, from 0
-    frame: Observations  # of length 1
-    summary: dict[str, Any]  # by result column
+    label: str
+    seconds: float
     maps: FaceMaps
-    residuals: Floats  # (sensors,), K
-    suspect: Flags  # (sensors,)
 
 
 class Candidate(NamedTuple):
@@ -54,17 +53,8 @@ class Candidate(NamedTuple):
 
     def snapshot(self) -> Snapshot:
         plate, row = self.results.plates[self.plate], self.row
-        columns = present(SUMMARY_COLUMNS, ())
-        return Snapshot(
-            number=self.number,
-            frame=plate.frames[np.array([row])],
-            summary={
-                column.name: column.values(self.results, self.plate)[row] for column in columns
-            },
-            maps=plate.maps(row).in_single_precision(),
-            residuals=plate.quality.residuals[row].copy(),
-            suspect=plate.quality.suspect[row].copy(),
-        )
+        maps = plate.maps(row).in_single_precision()
+        return Snapshot(self.number, plate.frames.labels[row], plate.frames.seconds[row], maps)
 
 
 def _computed(frame: Snapshot | Candidate) -> Snapshot:
@@ -99,10 +89,12 @@ class SnapshotSelection:
             return Candidate(results, self._plate, int(row), start + int(row))
 
         self._add_events(results, candidate(0))
+        is_valid = np.array([plate.quality.status for plate in results.plates.values()]) == OK
+        is_valid &= [state not in (IDLE, TAIL_OUT) for state in results.strand.state]
         # The extremes are those of the whole mold, so that all plates keep the same frames.
         for name, sign in _EXTREMES.items():
             values = [sign * COLUMNS[name].values(results, plate) for plate in results.plates]
-            highest = np.fmax.reduce(values, initial=-np.inf)
+            highest = np.fmax.reduce(np.where(is_valid, values, np.nan), initial=-np.inf)
             if highest.max() > self._extreme_values[name]:
                 self._extreme_values[name] = highest.max()
                 self._named[name] = candidate(highest.argmax()).alone()

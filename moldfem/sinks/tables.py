@@ -12,14 +12,15 @@ from moldfem.files import writing
 from moldfem.pipeline.mold_results import MoldResults
 from moldfem.pipeline.pipeline import Plate
 from moldfem.plate_naming import PlateNaming
+from moldfem.result_files import ALARMS, EVENTS, FACES, SUMMARY
 from moldfem.sinks.columns import POINT_COLUMNS, SUMMARY_COLUMNS, Column, present
+from moldfem.sinks.face_rows import face_headings, face_rows
 from moldfem.sinks.growing_file import GrowingFile
 from moldfem.tables.write import header_row, number_rows, table_rows, text_cell
 
-SUMMARY, EVENTS, ALARMS = "summary.csv", "events.csv", "alarms.csv"
 EVENT_HEADINGS = ("time", "kind", "plate", "x", "y", "z", "detail")
 ALARM_HEADINGS = ("time", "kind", "plate", "change", "priority", "detail")
-TABLE_NAMES = (*(f"{column.name}.csv" for column in POINT_COLUMNS), SUMMARY, EVENTS, ALARMS)
+TABLE_NAMES = (*(f"{column.name}.csv" for column in POINT_COLUMNS), FACES, SUMMARY, EVENTS, ALARMS)
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,7 @@ def result_tables(plates: list[Plate], naming: PlateNaming) -> dict[Path, Table]
         for column in present(POINT_COLUMNS, plate.outputs):
             rows = partial(_point_rows, column, plate.name)
             tables[folder / f"{column.name}.csv"] = Table(("time", *plate.points.names), rows)
+        tables[folder / FACES] = Table(face_headings(plate.model), partial(face_rows, plate.name))
         columns = present(SUMMARY_COLUMNS, plate.outputs)
         headings = ("time", *(column.name for column in columns))
         tables[folder / SUMMARY] = Table(headings, partial(_summary_rows, columns, plate.name))

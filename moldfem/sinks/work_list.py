@@ -10,9 +10,9 @@ from moldfem.instruments import PlateHealth
 from moldfem.model.model import Model
 from moldfem.pipeline.mold_results import MoldResults
 from moldfem.plate_naming import PlateNaming
+from moldfem.result_files import SENSOR_HEALTH
 from moldfem.tables.write import header_row, text_cell
 
-SENSOR_HEALTH = "sensor_health.csv"
 _HEADINGS = ("name", "plate", "fault", "since", "action", "sticker_coverage", "detail")
 
 

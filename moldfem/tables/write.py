@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import orjson
@@ -58,3 +59,14 @@ def write_table(path: Path, seconds: Floats, columns: Mapping[str, Floats]) -> N
         for start in range(0, len(values), 1000):
             labels = [f"{time:.12g}" for time in seconds[start : start + 1000]]
             stream.write(table_rows(labels, values[start : start + 1000], digits=14))
+
+
+def plain(values: Floats | float, digits: int = DIGITS) -> Any:
+    """Return numbers in a form for JSON: rounded, and with None for NaN or infinity."""
+    rounded = significant(np.asarray(values, float), digits).reshape(np.shape(values))
+    return np.where(np.isfinite(rounded), rounded.astype(object), np.array(None)).tolist()
+
+
+def cell_text(cell: str) -> str:
+    """Undo the apostrophe of `text_cell`."""
+    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell

@@ -14,11 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from moldfem.errors import InputError
+from moldfem.result_files import DAYS, SUMMARY
 from moldfem.run.run import Run
 from moldfem.sinks.journal import JOURNAL, Journal, write_journal
-from moldfem.sinks.tables import SUMMARY
 
-DAYS = "past.days"  # no plate can have this name
 _MOVING, _SCRATCH = ".moving", ".scratch"
 SECONDS_A_DAY = 86_400.0
 

@@ -27,6 +27,7 @@ from moldfem.watch.repeats import Repeats
 from moldfem.watch.results_folder import ResultsFolder
 
 _PAUSE = 2.0  # s without a frame, after which the history is written without waiting for a minute
+_LAYOUT_INTERVAL = 60.0  # s after which the pages get the latest findings about the run
 _BACKWARD = (
     "time runs backward in this source, and rows are taken as they come. For a finished log that "
     "is not in the order of time, use `moldfem estimate`."
@@ -113,7 +114,7 @@ def watch(
     with ExitStack() as stack:
         folder = ResultsFolder(run, stack)
         outputs.listen(access, stack)
-        files, *slower = folder.open(keep, outputs.replayed)
+        files, *slower = folder.open(keep)
         is_in_order = not run.pipeline.casting.clock.has_stepped_back
         repeats = Repeats(folder.stored, run.statistics.last_label, is_in_order, run.log_warnings)
         if shortcut := find_shortcut(run, folder.stored):
@@ -127,13 +128,17 @@ def watch(
             )
         sinks = [files, *outputs.start(stack), *slower, WarmUp(run.pipeline.plates)]
         stream, printed = FrameStream(run.source, items, log, stop, say), set[str]()
+        described_at = time.monotonic()
         try:
             for messages in _follow(run, stream, repeats, folder, sinks, outputs.latest):
                 new_warnings = [text for text in run.warnings if text not in printed]
                 printed.update(new_warnings)
                 for message in (*messages, *(f"warning: {text}" for text in new_warnings)):
                     say(message)
-                outputs.tick(folder.history)
+                if new_warnings or time.monotonic() > described_at + _LAYOUT_INTERVAL:
+                    folder.layout.refresh()
+                    described_at = time.monotonic()
+                outputs.tick()
         finally:
             systemd.notify("STOPPING=1")
             if run.statistics.frames or stop.is_set():

@@ -14,10 +14,11 @@ from moldfem.errors import InputError, listing
 from moldfem.files import replacing, writing
 from moldfem.frames import Frames
 from moldfem.pipeline.mold_results import MoldResults
+from moldfem.result_files import ALARMS, EVENTS
 from moldfem.run.run import Run
 from moldfem.sinks.growing_file import GrowingFile, Mark, lines_in
 from moldfem.sinks.journal import JOURNAL, Journal, entries_of
-from moldfem.sinks.tables import ALARMS, EVENTS, ResultWriter
+from moldfem.sinks.tables import ResultWriter
 from moldfem.watch import days
 from moldfem.watch.checkpoints import Checkpoints
 from moldfem.watch.stored_frames import StoredFrames

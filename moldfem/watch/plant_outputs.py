@@ -1,13 +1,13 @@
 """Opens the pages and the outputs that the options of `watch` ask for."""
 
+import json
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from moldfem.history.history import History
 from moldfem.live.opcua.access import OpcOptions
-from moldfem.live.server import serving
+from moldfem.live.server import Reply, Routes, json_reply, serving
 from moldfem.outputs import systemd
 from moldfem.outputs.event_command import EventCommand
 from moldfem.outputs.latest_frame import LatestFrame
@@ -16,6 +16,7 @@ from moldfem.outputs.opc_output import OpcOutput
 from moldfem.outputs.publisher import Publisher
 from moldfem.pipeline.mold_results import Sink
 from moldfem.run.run import Run
+from moldfem.view.reader_process import ReaderProcess
 from moldfem.watch.live_state import LiveState
 
 _WATCHDOG_INTERVAL = 0.25  # s between the messages to systemd
@@ -51,14 +52,24 @@ class PlantOutputs:
         self._opc: OpcOutput | None = None
         self._announcements: list[str] = []
         self._started = self._notified = time.monotonic()
-        # These sinks also need the frames that are estimated again after a restart.
-        self.replayed: list[Sink] = [self._pages.recent] if self._pages else []
+
+    def _routes(self, live: LiveState, reader: ReaderProcess) -> Routes:
+        metrics = Metrics(self.latest)
+        own = {
+            "/latest.json": lambda: Reply(
+                "application/json", json.dumps(self.latest.as_json()).encode()
+            ),
+            "/state.json": lambda: json_reply(live.state()),
+            "/metrics": lambda: Reply("text/plain; version=0.0.4", metrics.text()),
+        }
+        return lambda target: own.get(target.partition("?")[0], lambda: reader(target))()
 
     def listen(self, access: OpcOptions, stack: ExitStack) -> None:
         host, port, opc_port = self._options.host, self._options.serve, self._options.opc_serve
         if self._pages and port is not None:
-            routes = {**self._pages.routes, "/metrics": Metrics(self.latest).text}
-            url = stack.enter_context(serving(self._pages.pages, routes, host, port))
+            reader = ReaderProcess(self._run.folder)
+            stack.callback(reader.close)
+            url = stack.enter_context(serving(self._routes(self._pages, reader), host, port))
             self._announcements.append(f"the live page is at {url}")
         if opc_port is not None:
             name = self._run.model.name
@@ -79,9 +90,10 @@ class PlantOutputs:
         if self._opc:
             self._opc.start()
         systemd.notify("READY=1")
-        return [*self.replayed, self.latest, *(sender.events for sender in self._senders)]
+        pages = [self._pages] if self._pages else []
+        return [self.latest, *(sender.events for sender in self._senders), *pages]
 
-    def tick(self, history: History) -> None:
+    def tick(self) -> None:
         """Show that the estimating thread is alive. It calls this after each block or pause."""
         now = time.monotonic()
         if now > self._notified + _WATCHDOG_INTERVAL:
@@ -89,5 +101,3 @@ class PlantOutputs:
             systemd.notify("WATCHDOG=1")
         if self._opc:
             self._opc.heartbeat = int(now - self._started) + 1
-        if self._pages:
-            self._pages.redraw(history)

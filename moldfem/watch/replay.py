@@ -1,16 +1,16 @@
 """Restores the stages and the history after a restart of `watch`, from the last stored frames."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from moldfem.arrays import Floats
 from moldfem.events.event import Event
 from moldfem.frames import Frames
 from moldfem.history.history import History
 from moldfem.history.summary_rows import SummaryRows, as_number
-from moldfem.pipeline.mold_results import Sink
 from moldfem.run.run import Run
-from moldfem.sinks.trend import SERIES
 from moldfem.watch.checkpoints import REPLAYED_FRAMES, REPLAYED_SECONDS, Checkpoints
 from moldfem.watch.stored_frames import StoredFrames, Summary
 
@@ -23,24 +23,26 @@ def _first_to_replay(stored: StoredFrames) -> int:
     return max(stored.end - max(int(recent), REPLAYED_FRAMES[0]), stored.first)
 
 
-def _count(run: Run, block: list[Frames], summaries: list[Summary]) -> list[np.ndarray]:
-    """Add frames to the statistics as they were written. Return each plate's `series_table`."""
-    tables = []
+def _column(rows: Summary, name: str) -> Floats:
+    return np.array([as_number(row.get(name)) for row in rows])
+
+
+def _count(run: Run, block: list[Frames], summaries: list[Summary]) -> None:
+    """Add frames to the statistics as they were written."""
     for statistics, frames, rows in zip(run.statistics.plates.values(), block, summaries):
-        series = [[as_number(row.get(name)) for name in SERIES] for row in rows]
-        tables.append(np.column_stack([frames.seconds, series]))
-        statistics.add_summary(frames.labels, tables[-1], [row.get("status", "") for row in rows])
-    return tables
+        statuses = [row.get("status", "") for row in rows]
+        statistics.add_summary(frames.labels, partial(_column, rows), statuses)
 
 
 def _follow_cast(run: Run, block: list[Frames], summaries: list[Summary]) -> None:
     """Give frames only to what remembers a whole cast."""
-    fluxes = [table[:, 1 + SERIES.index("steel_flux")] for table in _count(run, block, summaries)]
+    _count(run, block, summaries)
+    fluxes = [_column(rows, "steel_flux") for rows in summaries]
     strand = run.pipeline.casting.process(block)[0].strand
     run.pipeline.alarms.heat_removal.falls(strand, np.transpose(fluxes))
 
 
-def replay(run: Run, stored: StoredFrames, checkpoints: Checkpoints, sinks: Sequence[Sink]) -> None:
+def replay(run: Run, stored: StoredFrames, checkpoints: Checkpoints) -> None:
     """Restore a checkpoint, and estimate the frames after it again."""
     first = _first_to_replay(stored)
     restored = checkpoints.restore(range(stored.first, stored.end + 1), first)
@@ -59,7 +61,7 @@ def replay(run: Run, stored: StoredFrames, checkpoints: Checkpoints, sinks: Sequ
         checkpoints.save(is_first=True)
     for _, block, summaries in stored.blocks(first):
         _count(run, block, summaries)
-        run.statistics.add_details(run.pipeline.process(block, sinks))
+        run.statistics.add_details(run.pipeline.process(block, [run.work_list]))
 
 
 def catch_up(history: History, stored: StoredFrames, events: Sequence[Event]) -> None:

@@ -1,16 +1,17 @@
 """The results folder of a running `watch`: its start or restart, and all that writes into it."""
 
-from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 from moldfem.files import writing
-from moldfem.history.database import HISTORY, Database
+from moldfem.history.database import Database
 from moldfem.history.exports import EXPORTS
 from moldfem.history.history import History
 from moldfem.model.mold_model import plate_models
 from moldfem.pipeline.mold_results import Sink
-from moldfem.run.folder import GROWING_FILES, HISTORY_FILES, RECORD, locked, staged
+from moldfem.result_files import HISTORY, LAYOUT, RECORD
+from moldfem.run.folder import GROWING_FILES, HISTORY_FILES, locked, staged
+from moldfem.run.layout import Layout
 from moldfem.run.record import records, settings_row
 from moldfem.run.report_files import write_report_files
 from moldfem.run.run import Run
@@ -29,7 +30,7 @@ class ResultsFolder:
         self._run, self._stack = run, stack
         self._locks = stack.enter_context(locked(run.folders))
 
-    def open(self, keep: float | None, replayed: Sequence[Sink]) -> list[Sink]:
+    def open(self, keep: float | None) -> list[Sink]:
         """Start the folder, or restore the run from it. Return its sinks, the tables first."""
         run, stack = self._run, self._stack
         with writing(run.folder):
@@ -58,7 +59,7 @@ class ResultsFolder:
 
             run.events.add(events)
             run.pipeline.alarms.skip(run.events.latest)
-            replay(run, self.stored, self._checkpoints, [run.work_list, *replayed])
+            replay(run, self.stored, self._checkpoints)
             if self._folders.is_torn:
                 drop_later_alarms(run, run.statistics.last_label)
                 alarms = earlier_alarms(run)
@@ -72,6 +73,8 @@ class ResultsFolder:
                 self.stored.locate()
             self.files = FrameFiles(run, self.stored, self._checkpoints, keep)
             stack.callback(self.files.close)
+            self.layout = Layout(run)
+            self.layout.save(run.folder)
         return [
             self.files,
             run.events,
@@ -88,7 +91,7 @@ class ResultsFolder:
         """
         if error and not (self._folders.frames or self._run.statistics.frames):
             for folder in self._run.folders:
-                for name in (*GROWING_FILES, RECORD, MARKS):
+                for name in (*GROWING_FILES, RECORD, LAYOUT, MARKS):
                     (folder / name).unlink(missing_ok=True)
             for name in HISTORY_FILES if hasattr(self, "history") and self._database.is_new else ():
                 (self._run.folder / name).unlink(missing_ok=True)
@@ -113,6 +116,7 @@ class ResultsFolder:
                     self._folders.write_records()
                     self._checkpoints.save(is_first=True)
                     run.work_list.save(run.folder)
+                    self.layout.save(run.folder)
         if was_deleted:
             return [
                 f"the folder {run.folder} was deleted. Its tables and its history were restored."
@@ -123,4 +127,4 @@ class ResultsFolder:
     def write_report(self) -> None:
         self.history.flush()
         with staged(self._run.folders, keep_tables=True) as scratch:
-            write_report_files(scratch, self._run, self.history)
+            write_report_files(scratch, self._run, self._run.folder)

@@ -25,13 +25,14 @@ from moldfem.files import replacing
 from moldfem.frames import CHANNEL_NAMES
 from moldfem.lines import last_lines
 from moldfem.pipeline.pipeline import Plate
-from moldfem.run.folder import GROWING_FILES, RECORD
+from moldfem.result_files import ALARMS, EVENTS, RECORD, SUMMARY
+from moldfem.run.folder import GROWING_FILES
 from moldfem.run.record import record
 from moldfem.run.run import Run
 from moldfem.sinks.growing_file import Mark, lines_in
 from moldfem.sinks.journal import JOURNAL, VERSION, Journal, Start, write_journal
-from moldfem.sinks.tables import ALARM_HEADINGS, ALARMS, EVENT_HEADINGS, EVENTS, SUMMARY
-from moldfem.tables.write import header_row
+from moldfem.sinks.tables import ALARM_HEADINGS, EVENT_HEADINGS
+from moldfem.tables.write import cell_text, header_row
 from moldfem.watch import days
 from moldfem.watch.frame_files import MAX_FRAMES_AT_ONCE, read_marks
 
@@ -182,7 +183,7 @@ def earlier_events(run: Run) -> list[Event]:
     for time, kind, plate, *place, detail in _earlier_rows(run.folder / EVENTS, EVENT_HEADINGS):
         with suppress(ValueError):
             xyz = np.array(place, float) if place[0] else None
-            events.append(Event.at(time, kind, _plate_named(run, plate), xyz, _as_written(detail)))
+            events.append(Event.at(time, kind, _plate_named(run, plate), xyz, cell_text(detail)))
     return events
 
 
@@ -193,7 +194,7 @@ def earlier_alarms(run: Run) -> list[AlarmChange]:
             time,
             change,
             ActiveAlarm(
-                kind, _plate_named(run, plate), time, KINDS[kind].priority, _as_written(text)
+                kind, _plate_named(run, plate), time, KINDS[kind].priority, cell_text(text)
             ),
         )
         for time, kind, plate, change, _, text in rows
@@ -217,11 +218,6 @@ def drop_later_alarms(run: Run, last_label: str) -> None:
         lines.pop()
     if lines:
         os.truncate(run.folder / ALARMS, sum(map(len, lines)))
-
-
-def _as_written(cell: str) -> str:
-    """Undo the apostrophe of `text_cell`."""
-    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
 
 
 class Folders:

@@ -15,9 +15,9 @@ from moldfem.arrays import Floats
 from moldfem.derived.status import STALLED
 from moldfem.frames import TEXT_CHANNELS, Frames
 from moldfem.lines import last_lines
+from moldfem.result_files import SUMMARY
 from moldfem.run.run import Run
 from moldfem.sinks.journal import JOURNAL, Journal
-from moldfem.sinks.tables import SUMMARY
 from moldfem.text_codes import code_of
 from moldfem.watch.days import list_days, subfolders
 

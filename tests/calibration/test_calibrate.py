@@ -213,8 +213,8 @@ def test_the_report_names_the_largest_uncertainty(
     ):
         summary_of(plate_model, readings, tmp_path)
         page.goto((tmp_path / "report.html").as_uri())
-        page.wait_for_selector("#health tr")
-        assert text in page.text_content("#budget")
+        page.wait_for_selector("#about dd")
+        assert text in page.text_content("#about")
 
 
 @pytest.mark.parametrize("is_calibrated", [False, True])

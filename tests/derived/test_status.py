@@ -106,7 +106,7 @@ def test_the_command_and_the_report_count_the_stalled_frames(
     assert 20 < count < 50
     assert f"{count} of 80 frames are marked stalled" in result.stderr
     page.goto((tmp_path / "out/report.html").as_uri())
-    page.get_by_text(f"{count} of 80 frames are marked stalled").wait_for()
+    page.get_by_text(f"{count} frames marked stalled").wait_for()
 
 
 def test_the_live_page_shows_a_stall_and_a_restart_remembers_it(small_file, tmp_path, page):
@@ -120,10 +120,10 @@ def test_the_live_page_shows_a_stall_and_a_restart_remembers_it(small_file, tmp_
     with Watch(small_file, "-", tmp_path / "live", "--serve", 0) as watch:
         page.goto(watch.url())
         watch.send("time,TC1,TC2,TC3\n" + "".join(lines[80:90]))
-        page.locator("#age.stale", has_text="stalled: ").wait_for()
+        page.locator(".face.stalled").wait_for()
         assert json.load(DIRECT.open(watch.url() + "latest.json"))["status"] == "stalled"
         watch.send("".join(lines[90:]))
-        page.locator("#age:not(.stale)", has_text="live: ").wait_for()
+        page.locator(".face.valid").wait_for()
         page.goto("about:blank")
         watch.stop()
     assert {row["status"] for row in watch.rows()[70:90]} == {"stalled"}

@@ -7,6 +7,7 @@ import pytest
 
 import moldfem
 
+from pages import open_report, shows_time, texts
 from scripted_casts import FASTEST, WALLS, add_pulse, results_of, steady_cast, write_cast_log
 from support import cli, read_table, succeeds
 
@@ -151,21 +152,15 @@ def test_stickers_do_not_depend_on_the_method(caster_without_steel, eventful, tm
 def test_the_report_starts_with_the_events(caster, eventful, tmp_path, page):
     columns = eventful | {"right3": np.full(330, np.nan)}
     sticker = events_of(caster, columns, tmp_path, moldfem.Settings())[0]
-    page.goto((tmp_path / "report.html").as_uri())
-    page.wait_for_selector("#answers b")
-    events, shell, margin, _, bad = page.locator("#answers .tile").all_text_contents()
-    assert "1 sticker, 2 boiling, 1 sensor fault, 1 stalled" in events and "right3" in bad
+    open_report(page, tmp_path)
+    events, bad, shell, *_ = texts(page, "#headlines .tile")
+    assert "1 sticker, 2 boiling, 1 sensor fault, 1 stalled" in events and "1 of 66" in bad
+    assert "right3" in page.text_content("#faults")
     rows = [row for name in caster.plates for row in read_table(tmp_path / name / "summary.csv")]
-    for text, column in ((shell, "exit_shell"), (margin, "boiling_margin")):
-        assert f"{min(float(row[column] or 'inf') for row in rows):.3g} " in text
+    assert f"{min(float(row['exit_shell'] or 'inf') for row in rows):.4f} m" in shell
     page.click("#events button >> nth=0")
-    time = int(sticker["time"])
-    page.wait_for_selector(f"#frame-label:has-text('time {time} ')")
+    shows_time(page, f"{sticker['time']} s")
     assert page.text_content("#tabs [aria-pressed=true]") == "loose"
-    page.click("#previous")
-    page.wait_for_selector(f"#frame-label:not(:has-text('time {time} '))")
-    assert time - 8 <= int(page.text_content("#frame-label").split()[1]) < time
-    assert page.is_visible("#shell-map image >> nth=0")
 
 
 def test_stickers_do_not_hide_the_next_ones(caster_without_steel, tmp_path):

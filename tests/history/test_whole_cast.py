@@ -8,6 +8,7 @@ import pytest
 
 import moldfem
 
+from pages import open_report
 from scripted_casts import casting, column, simulated, write_cast_log
 from support import cli, read_table, succeeds
 from truth.sequences import Heat
@@ -56,11 +57,11 @@ def test_the_strand_marks_the_true_places(run):
 
 
 def test_the_report_has_the_heats_and_the_strand(page, run):
-    page.goto((run[1] / "whole/report.html").as_uri())
-    page.wait_for_selector("#strand-shell path")
+    open_report(page, run[1] / "whole", with_charts=True)
     assert "<b>peritectic, P2" in page.text_content("#heats tbody tr:last-child")
     marked = [row for row in read_table(run[1] / "whole/strand.csv") if row["inspect"]]
-    assert page.locator("#strand-flux .inspect").count() == len(marked)
+    shading = page.evaluate("document.getElementById('strand').layout.shapes[0].path")
+    assert shading.count("Z") == len(marked)
     assert "m: sticker" in page.text_content("#inspections")
 
 

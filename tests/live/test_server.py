@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from moldfem.live.server import serving
+from moldfem.live.server import Reply, json_reply, serving
 
 from support import wait_for
 from watching import DIRECT
@@ -18,9 +18,8 @@ from watching import DIRECT
 
 @pytest.fixture
 def port():
-    with serving(
-        {"/": "<p>mold</p>"}, {"/latest.json": lambda: {"flux": 1}}, "127.0.0.1", 0
-    ) as url:
+    routes = {"/": Reply("text/html", b"<p>mold</p>"), "/latest.json": json_reply({"flux": 1})}
+    with serving(routes.get, "127.0.0.1", 0) as url:
         yield urlsplit(url).port
 
 

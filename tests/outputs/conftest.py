@@ -3,7 +3,7 @@
 import pytest
 
 from mosquitto import Broker
-from scripted_casts import add_pulse, steady_cast, write_cast_log
+from scripted_casts import add_pulse, dated, steady_cast, write_cast_log
 
 
 @pytest.fixture
@@ -18,7 +18,7 @@ def sticker_lines(caster, tmp_path_factory):
     columns = add_pulse(steady_cast(caster, 160), "loose", [2, 3], 30, 0.7)
     log = write_cast_log(tmp_path_factory.mktemp("sticker"), columns)
     header, *rows = log.read_text().splitlines(keepends=True)
-    times = (f"2026-03-01T08:{second // 60:02}:{second % 60:02}+01:00" for second in range(160))
+    times = map(dated, range(160))
     return [header, *(f"{time},{row.partition(',')[2]}" for time, row in zip(times, rows))]
 
 

@@ -110,6 +110,8 @@ def test_another_method_leaves_no_stale_file(plate, log, tmp_path):
         "report.html",
         "run.json",
         "notes.txt",
+        ".faces",
+        ".layout.json",
         "events.csv",
         "alarms.csv",
         "sensor_health.csv",

@@ -9,6 +9,7 @@ import pytest
 import moldfem
 from moldfem.tables.write import write_table
 
+from pages import open_report, shows_time, texts
 from plc import Plc, free_url
 from support import cli, edit, read_numbers, read_table, refused, shipped, succeeds, write_points
 from watching import DIRECT, Watch
@@ -169,16 +170,14 @@ def test_the_report(mold, tmp_path, page):
     for number in range(6):
         columns[f"fixed{number}"][31] += 40
     moldfem.estimate_log(mold, logged(tmp_path, columns), tmp_path)
-    page.goto((tmp_path / "report.html").as_uri())
-    page.wait_for_selector("#ratios b")
-    assert page.locator("#faces .name").all_text_contents() == list(PLATES)
-    assert page.locator("#ratios b").all_text_contents() == ["1.25", "1.10", "0.78"]
-    assert page.text_content("#plates tr").startswith("looseok1.6")
-    page.click("#tabs button:has-text('fixed')")
-    page.click("#peak")
-    page.wait_for_selector("#frame-label:has-text('frame 32 of')")
-    assert page.locator("#faces .face image").count() == 4
-    assert page.text_content("#health tr").startswith("fixed")
+    open_report(page, tmp_path)
+    assert texts(page, "#faces .name") == list(PLATES)
+    ratio = float(read_table(tmp_path / "summary.csv")[-1]["loose.flux_ratio"])
+    assert ratio == pytest.approx(2 * 1.25 / 2.25, rel=0.01)
+    assert f"{ratio:.2f} of the wide plates' mean" in page.text_content("#figures")
+    page.click(".tile:has-text('Highest flux') button")
+    shows_time(page, "31 s")
+    assert page.text_content("#sensors tbody tr").startswith("fixed")
 
 
 def test_the_report_shows_a_heat_balance_error_that_the_estimate_has_absorbed(mold, tmp_path, page):
@@ -187,8 +186,8 @@ def test_the_report_shows_a_heat_balance_error_that_the_estimate_has_absorbed(mo
     moldfem.estimate_log(mold, logged(tmp_path, columns), tmp_path)
     page.goto((tmp_path / "report.html").as_uri())
     page.wait_for_selector("#plates tr")
-    misses = page.locator("#plates td:last-child:has-text('%')").all_text_contents()
-    assert [float(miss.rstrip("%")) for miss in misses] == pytest.approx([0, 0, 10, 0], abs=1)
+    ratios = page.locator("#plates td:last-child").all_text_contents()
+    assert list(map(float, ratios)) == pytest.approx([1, 1, 1.1, 1], abs=0.01)
 
 
 def test_watch_carries_on_after_a_kill_between_two_plates(mold, mold_file, tmp_path, page):
@@ -205,7 +204,7 @@ def test_watch_carries_on_after_a_kill_between_two_plates(mold, mold_file, tmp_p
         watch.send(header + "".join(lines))
         watch.wait_rows(6)
         page.goto(watch.url() + "details")
-        page.wait_for_selector("#ratios b")
+        page.wait_for_selector(".face.valid")
         page.close()
         latest = json.load(DIRECT.open(watch.url() + "latest.json"))
         watch.stop()

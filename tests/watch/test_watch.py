@@ -147,18 +147,18 @@ def test_the_page_updates_flags_limits_and_goes_stale(page, small_file, tmp_path
         url = watch.url()
         assert url.startswith("http://127.0.0.1:")
         page.goto(url + "details")
-        page.wait_for_selector("#age:has-text('waiting')")
+        page.wait_for_selector("#age:has-text('Waiting')")
         watch.send(HEADER + line(0))
-        page.wait_for_selector("#age:has-text('live')")
-        page.wait_for_selector("#flux-map image")
-        assert page.locator(".tile.alarm").count() == 0
+        page.wait_for_selector("#age.live")
+        page.wait_for_selector(".face.valid")
+        assert page.text_content("#frame-alarms") == ""
 
         with socket.create_connection(("127.0.0.1", int(url.split(":")[2][:-1]))) as stuck:
-            stuck.sendall(b"GET /page.json HTTP/1.1\r\n")
+            stuck.sendall(b"GET /frame.json HTTP/1.1\r\n")
             watch.send("1,250,,270\n")
             watch.wait_rows(2)
-        page.wait_for_selector(".tile.alarm")
-        assert page.text_content("#health tr").startswith("TC2excluded")
+        page.wait_for_selector("#frame-alarms .p2:has-text('limit')")
+        assert page.text_content("#sensors tbody tr").startswith("TC2dead")
         latest = json.load(DIRECT.open(url + "latest.json"))
         assert (latest["time"], latest["alarm"], latest["excluded"]) == (
             "1",
@@ -170,8 +170,8 @@ def test_the_page_updates_flags_limits_and_goes_stale(page, small_file, tmp_path
         with pytest.raises(urllib.error.HTTPError, match="403"):
             DIRECT.open(urllib.request.Request(url, headers={"Host": "elsewhere.example"}))
 
-        page.wait_for_selector("#age.stale:has-text('stale: last frame')")
+        page.wait_for_selector("#age:has-text('Stale')")
         watch.send(line(2))
-        page.wait_for_selector("#age:has-text('live')")
+        page.wait_for_selector("#age.live")
         page.goto("about:blank")
         watch.stop()
