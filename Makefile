@@ -1,7 +1,7 @@
 BIN := .venv/bin
 STAMP := .venv/.installed
 
-.PHONY: install demo live outputs test lint paper bench
+.PHONY: install demo live outputs test test-demos lint paper bench
 
 install: $(STAMP)
 
@@ -23,7 +23,10 @@ outputs: install
 
 test: install
 	@$(BIN)/python -m compileall -q moldfem  # or each of hundreds of processes may compile it
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --ignore tests/test_demos.py
+
+test-demos: install
+	$(BIN)/python -m pytest --numprocesses 2 tests/test_demos.py
 
 node_modules/.package-lock.json: package.json package-lock.json
 	npm ci --silent

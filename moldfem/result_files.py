@@ -1,4 +1,4 @@
-"""The names of the files in a results folder. docs/files.md says what they hold."""
+"""What the writers and the readers of a results folder agree on. See docs/files.md."""
 
 SUMMARY, EVENTS, ALARMS = "summary.csv", "events.csv", "alarms.csv"
 SENSOR_HEALTH, HISTORY = "sensor_health.csv", "history.sqlite"
@@ -6,3 +6,5 @@ HEATS, STRAND = "heats.csv", "strand.csv"
 RECORD, REPORT = "run.json", "report.html"
 FACES, LAYOUT = ".faces", ".layout.json"  # what only the pages need
 DAYS = "past.days"  # no plate can have this name
+
+TRUSTED_STATUSES = ("ok", "partly filled")  # the frames whose estimates count in any figure

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from moldfem.arrays import Floats, nanmedian
+from moldfem.arrays import Flags, Floats, nanmedian
 from moldfem.casting.casting_state import STEADY, UNKNOWN
 from moldfem.derived import tuning
 from moldfem.intervals import IntervalMeans
@@ -22,13 +22,13 @@ class Fluctuation:
         self._positions, self._latest = model.projections.positions, np.nan
         self._minutes = IntervalMeans(tuning.FLUCTUATION_INTERVAL, 2, len(self._positions))
 
-    def process(self, frames: Observations) -> Floats:
+    def process(self, frames: Observations, trusted: Flags) -> Floats:
         """Return the fluctuation of the last whole minute, (frames,), or NaN if not steady."""
         strand, values = frames.casting.strand, np.empty(len(frames))
         is_steady = np.array([state in (STEADY, UNKNOWN) for state in strand.state])
         regions = frames.contact_region - [tuning.FLUCTUATION_DEPTH, 0, 0]
         is_counted = frames.used & (distance_from_steel(self._positions, regions) == 0)
-        rises = np.where(is_counted & (is_steady & ~frames.stalled)[:, None], frames.rises, np.nan)
+        rises = np.where(is_counted & (is_steady & trusted)[:, None], frames.rises, np.nan)
         counts = self._minutes.state.counts
         for rows, means in self._minutes.split(strand.clock):
             if means is not None:

@@ -17,6 +17,8 @@ from moldfem.observations import HELD_CHANNELS, Observations
 _VALUES_AT_ONCE = 400_000  # frames × nodes: this many fit in the processor's cache
 _LOWEST_FILM_CHANGE = -0.9  # δ = -1 would be an infinite heat transfer coefficient
 
+Sampler = Callable[[Floats], Floats]
+
 
 @dataclass(frozen=True, eq=False)
 class FaceValues:
@@ -82,22 +84,27 @@ class ForwardStage:
 
     model: Model
     points: FacePoints
-    sample_lanes: Callable[[Floats], Floats]  # (frames, nodes) to (frames, rows, lanes)
-    sample_pixels: Callable[[Floats], Floats]  # (frames, nodes) to (frames, pixels)
+    sample_lanes: Sampler  # (frames, nodes) to (frames, rows, lanes)
     bands: FaceBands
 
-    def process(self, frames: Observations, fits: list[Fit]) -> FaceValues:
+    def process(
+        self, frames: Observations, fits: list[Fit], sample_pixels: Sampler | None = None
+    ) -> FaceValues:
+        """`sample_pixels` turns (frames, nodes) into (frames, pixels)."""
         no_flux = np.empty((0, len(self.model.weights)))
-        lanes, pixels = self.sample_lanes(no_flux), self.sample_pixels(no_flux)
+        lanes, pixels = (
+            self.sample_lanes(no_flux),
+            sample_pixels(no_flux).shape[1] if sample_pixels else 0,
+        )
         values = FaceValues(
             *np.full((7, len(frames)), np.nan),
             *np.full((3, len(frames), len(self.points.nodes)), np.nan),
             lane_flux=np.zeros((len(frames), *lanes.shape[1:])),
-            pixel_flux=np.full((len(frames), pixels.shape[1]), np.nan, "f4"),
+            pixel_flux=np.full((len(frames), pixels), np.nan, "f4"),
             band_heats=np.full((len(frames), HEAT_COLUMNS), np.nan),
         )  # type: ignore[misc]
         for fit in fits:
-            self._fill(values, frames, fit)
+            self._fill(values, frames, fit, sample_pixels)
         # A flow that is too low for h to follow would leave the margin far too wide.
         is_replaced = (frames.casting.held | frames.casting.lost)[
             :, HELD_CHANNELS.index("water_flow")
@@ -105,7 +112,9 @@ class ForwardStage:
         values.boiling_margin[frames.casting.flow_collapsed & is_replaced] = np.nan
         return values
 
-    def _fill(self, values: FaceValues, frames: Observations, fit: Fit) -> None:
+    def _fill(
+        self, values: FaceValues, frames: Observations, fit: Fit, sample_pixels: Sampler | None
+    ) -> None:
         count, step = len(fit.rows), max(32, _VALUES_AT_ONCE // len(self.model.weights))
         candidates = fit.extent.peak_candidates.nodes[:, 0] if fit.extent else np.zeros(0, int)
         peak_nodes, at_candidates = np.empty(count, int), np.empty((count, len(candidates)))
@@ -120,7 +129,8 @@ class ForwardStage:
             values.flux[rows] = fit.floored(self.points(flux), self.points)
             flux = np.asfortranarray(flux)  # or each sparse product would make such a copy
             values.lane_flux[rows] = self.sample_lanes(flux)
-            values.pixel_flux[rows] = self.sample_pixels(flux)
+            if sample_pixels:
+                values.pixel_flux[rows] = sample_pixels(flux)
             values.band_heats[rows] = self.bands.heats(flux)
             values.surface_temperature[rows] = temperatures.at_points
             values.peak_surface_temperature[rows] = temperatures.peak

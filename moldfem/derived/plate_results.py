@@ -43,7 +43,7 @@ class PlateResults:
     shell: ShellValues
     figures: PlantFigures
     fluctuation: Floats
-    images: FaceImages
+    images: FaceImages | None
 
     def chosen_parameter(self, name: str) -> list[Any]:
         """Return a parameter that the estimator chose in each frame, or None for no estimate."""

@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 
 from moldfem.arrays import Floats, Texts, first_known
-from moldfem.derived.status import STATUS_WARNINGS
 from moldfem.frames import TEXT_CHANNELS, PerFrame
 from moldfem.pipeline.mold_results import MoldResults
+from moldfem.result_files import TRUSTED_STATUSES
 from moldfem.sinks.columns import COLUMNS
 from moldfem.tables.write import DIGITS, significant
 from moldfem.text_codes import code_of, text_of
@@ -36,8 +36,8 @@ def as_number(cell: str | None) -> float:
 
 
 def _trusted(numbers: Floats, statuses: Sequence[Sequence[str | None]]) -> Floats:
-    """Empty the estimates of stalled and implausible frames. `statuses` is (plates, frames)."""
-    is_untrusted = [[status in STATUS_WARNINGS for status in plate] for plate in statuses]
+    """Empty the estimates that cannot be trusted. `statuses` is (plates, frames)."""
+    is_untrusted = [[status not in TRUSTED_STATUSES for status in plate] for plate in statuses]
     numbers[np.transpose(is_untrusted), len(OF_MOLD) :] = np.nan
     return numbers
 

@@ -11,6 +11,7 @@ The stages remember earlier frames, so frames must come in the order of time.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -62,9 +63,7 @@ class Plate:
         self.estimator = method.create(inputs, **{o: getattr(settings, o) for o in method.options})
         self.shell = ShellStage(model, points.face_points, self.warnings)
         self.bands = FaceBands(model)
-        self.images = FaceImageStage(model)
-        samplers = self.shell.sample_lanes, self.images.sample
-        self.forward = ForwardStage(model, points.face_points, *samplers, self.bands)
+        self.forward = ForwardStage(model, points.face_points, self.shell.sample_lanes, self.bands)
         self.fluctuation = Fluctuation(model)
         self.checks = FitChecks(self.reference, self.warnings)
         self.heat_balance = HeatBalance(
@@ -74,17 +73,21 @@ class Plate:
     def reference(self) -> BayesEstimator:
         return self.inputs.reference
 
-    def derive(self, frames: Observations, fits: list[Fit]) -> PlateResults:
+    @cached_property
+    def images(self) -> FaceImageStage:
+        return FaceImageStage(self.model)
+
+    def derive(self, frames: Observations, fits: list[Fit], has_images: bool) -> PlateResults:
         """Run the stages that follow the flux estimator."""
-        face = self.forward.process(frames, fits)
+        face = self.forward.process(frames, fits, self.images.sample if has_images else None)
         quality = self.checks.process(frames, fits, face)
         face.blank_peaks(np.array(quality.status) == PARTLY_FILLED)
         is_ok = np.array(quality.status) == OK
         shell = self.shell.process(frames, face.lane_flux, is_ok)
         face = replace(face, lane_flux=np.empty(0))  # it is large, and sinks keep some results
         figures = plant_figures(self.bands, frames, fits, face, is_ok)
-        fluctuation = self.fluctuation.process(frames)
-        images = self.images.process(frames, face.pixel_flux, shell)
+        fluctuation = self.fluctuation.process(frames, is_ok)
+        images = self.images.process(frames, face.pixel_flux, shell) if has_images else None
         return PlateResults(
             self.model, frames, fits, face, quality, shell, figures, fluctuation, images
         )
@@ -112,7 +115,10 @@ class Pipeline:
         settings: Settings,
         at: Path | None,
         limits: dict[str, float],
+        has_images: bool = False,
     ) -> None:
+        """Only the pages need the images of the faces."""
+        self._has_images = has_images
         models = plate_models(model)
         cache = Cache(min_entries=2 + len(models))
         self.plates = [
@@ -158,7 +164,10 @@ class Pipeline:
     def _finish(
         self, fitted: Sequence[tuple[Observations, list[Fit]]], sinks: Sequence[Sink]
     ) -> MoldResults:
-        plates = {plate.name: plate.derive(*pair) for plate, pair in zip(self.plates, fitted)}
+        plates = {
+            plate.name: plate.derive(*pair, self._has_images)
+            for plate, pair in zip(self.plates, fitted)
+        }
         results = MoldResults(
             plates, flux_ratios(plates, self._wide_plates), self.alarms.process(plates)
         )

@@ -51,8 +51,8 @@ class Run:
         plate_folders = [self.naming.folder(folder, name) for name in plate_models(model)]
         self.folders = list(dict.fromkeys([*plate_folders, folder]))
         refuse_overwriting(self.folders, [*map(Path, logs), at])
-        self.pipeline = Pipeline(model, settings, at, limits)
-        self.statistics, self.events = RunStatistics(plate_models(model), limits), EventHistory()
+        self.pipeline = Pipeline(model, settings, at, limits, has_images=True)
+        self.statistics, self.events = RunStatistics(plate_models(model)), EventHistory()
         self.work_list = WorkList(plate_models(model), self.naming)
         self.notes: list[str] = []  # how the log was read
         self.log_warnings = Warnings()

@@ -52,6 +52,7 @@ def _conditions(plate: PlateResults) -> Floats:
 def face_rows(name: str, results: MoldResults) -> str:
     plate = results.plates[name]
     images, frames = plate.images, plate.frames
+    assert images
     steps = {id(image): image for image in images.shell if image is not None}
     shells = dict(zip(steps, encoded_images(np.array([*steps.values()])))) if steps else {}
     numbers = [

@@ -1,12 +1,12 @@
 """The sink that summarizes a run of any length for run.json and the report."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from moldfem.arrays import Floats
+from moldfem.arrays import Flags, Floats
 from moldfem.derived.status import STATUS_WARNINGS
 from moldfem.events.event import Event
 from moldfem.model.model import Model
@@ -21,8 +21,8 @@ class PlateStatistics:
 
     TRACKED = ("frames", "estimated", "last_label", "over_limit", "untrusted")
 
-    def __init__(self, name: str, model: Model, limits: Mapping[str, float]) -> None:
-        self._name, self._limits = name, limits
+    def __init__(self, name: str, model: Model) -> None:
+        self._name = name
         self.snapshots = SnapshotSelection(name)
         self.frames = self.estimated = self.validated = 0
         self.last_label = ""
@@ -32,14 +32,13 @@ class PlateStatistics:
         self.used, self.suspected, self.residual_sum, self.residual_squares = sums
 
     def add_summary(
-        self, labels: list[str], column: Callable[[str], Floats], statuses: list[str]
+        self, labels: list[str], heats: Floats, statuses: list[str], over: Mapping[str, Flags]
     ) -> None:
-        """Count frames of which only the summary is known. `column` gives one of its columns."""
+        """Count frames of which only the summary is known. `over` has those over each limit."""
         self.untrusted.update(status for status in statuses if status in STATUS_WARNINGS)
         self.last_label, self.frames = labels[-1], self.frames + len(labels)
-        self.estimated += int(np.isfinite(column("total_heat")).sum())
-        for name, limit in self._limits.items():
-            self.over_limit[name] += int((column(name) > limit).sum())
+        self.estimated += int(np.isfinite(heats).sum())
+        self.over_limit.update({name: int(flags.sum()) for name, flags in over.items()})
 
     def add_details(self, results: MoldResults) -> None:
         """Add what the summary does not have, for frames that `add_summary` has just counted."""
@@ -66,8 +65,8 @@ class PlateStatistics:
 class RunStatistics:
     """The statistics of all plates."""
 
-    def __init__(self, plates: Mapping[str, Model], limits: Mapping[str, float]) -> None:
-        self.plates = {name: PlateStatistics(name, model, limits) for name, model in plates.items()}
+    def __init__(self, plates: Mapping[str, Model]) -> None:
+        self.plates = {name: PlateStatistics(name, model) for name, model in plates.items()}
 
     @property
     def frames(self) -> int:
@@ -80,7 +79,9 @@ class RunStatistics:
     def write(self, results: MoldResults) -> None:
         for name, plate in self.plates.items():
             face, status = results.plates[name].face, results.plates[name].quality.status
-            plate.add_summary(results.labels, vars(face).__getitem__, status)
+            plate.add_summary(
+                results.labels, face.total_heat, status, results.alarms.over_limit[name]
+            )
         self.add_details(results)
 
     def add_details(self, results: MoldResults) -> None:

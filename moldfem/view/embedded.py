@@ -17,6 +17,7 @@ from moldfem.view.timed_table import seconds_of
 from moldfem.view.trend_data import trend_data
 
 _FRAMES_IN_ONE_PASS = 40_000  # a longer run is read by minute, and its frames are looked up singly
+_ONE_PASS_BYTES = 400e6  # the frames are also looked up singly if there are thousands of sensors
 _POINTS, _METRES, _LISTED = 10_000, 5000, 500  # the most of a trend, the strand and a list
 _SPREAD_FRAMES, _LOOKED_UP_FRAMES = 2000, 100  # that are spread evenly over the run
 _FRAME_BYTES = 18e6  # for those, before compression
@@ -34,7 +35,7 @@ def _frames(
     """Return those at the `named` times, those around the `events`, and some at the `times`."""
     size = len(orjson.dumps(frame_near(folder, min(named, default=0.0))))
     most = max(min(_SPREAD_FRAMES, int(_FRAME_BYTES / size)), 1)
-    is_short = folder.count(-math.inf, math.inf) <= _FRAMES_IN_ONE_PASS
+    is_short = folder.count(-math.inf, math.inf) <= min(_FRAMES_IN_ONE_PASS, _ONE_PASS_BYTES / size)
     spread = _evenly(times.tolist(), most if is_short else min(most, _LOOKED_UP_FRAMES))
     periods = [(time - _AROUND_EVENT, time + _AROUND_EVENT) for time in events]
     periods = periods[: most // _AROUND_EVENT]

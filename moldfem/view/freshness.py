@@ -24,7 +24,7 @@ def _lag(label: str, is_flowing: bool) -> float:
     lag = (datetime.now().astimezone() if moment.tzinfo else datetime.now()) - moment
     seconds = lag.total_seconds()
     off_zone = (seconds + _ZONE_STEP / 2) % _ZONE_STEP - _ZONE_STEP / 2
-    may_be_local = is_flowing and not moment.tzinfo and seconds < _MOST_ZONES
+    may_be_local = is_flowing and not moment.tzinfo and abs(seconds) < _MOST_ZONES
     return off_zone if may_be_local and abs(off_zone) < _CLOCK_TOLERANCE else seconds
 
 
@@ -41,4 +41,5 @@ def freshness(label: str, waited: float | None, timeout: float, is_flowing: bool
     lag = _lag(label, is_flowing)
     is_old = lag > (waited or 0) + timeout + _CLOCK_TOLERANCE
     trust = "waiting" if not label else "stale" if is_stale else "old" if is_old else "live"
-    return {"trust": trust, "age": lag if is_old or (waited is None and lag > 0) else waited}
+    age = lag if is_old or (waited is None and lag > 0) else waited
+    return {"trust": trust, "age": age, "isAhead": lag < -_CLOCK_TOLERANCE}

@@ -7,13 +7,14 @@ from collections import Counter
 import numpy as np
 
 from moldfem.arrays import Flags
-from moldfem.result_files import HEATS, SENSOR_HEALTH, SUMMARY
+from moldfem.result_files import ALARMS, EVENTS, HEATS, SENSOR_HEALTH, SUMMARY
 from moldfem.tables.write import plain
 from moldfem.view.alarm_history import AlarmHistory
 from moldfem.view.series import HIGHEST, LOWEST, OF_MOLD, Series, folder_start, of_frames
 from moldfem.view.stored_folder import Data, StoredFolder
 from moldfem.view.timed_table import headings_of, label_of, seconds_of
 
+_GAPS = 3  # that are named
 _CANDIDATES = 5  # minutes in which the frame of an extreme is looked for
 _SCALE_PERCENTILE = 98  # a sticker's peak would leave all other frames in one colour
 
@@ -93,6 +94,19 @@ def _opening_time(series: Series) -> float | None:
     return None
 
 
+def _gaps(series: Series) -> list[Data]:
+    """Return the times without frames that begin or end during a cast."""
+    rows, is_casting = np.flatnonzero(series.follows_gap()), series.is_casting
+    rows = rows[
+        (is_casting[rows - 1] | is_casting[rows])
+        & (series.seconds[rows] > series.seconds[rows - 1])
+    ]
+    return [
+        {"time": series.labels[n - 1], "seconds": series.seconds[n - 1], "until": series.labels[n]}
+        for n in rows
+    ]
+
+
 def _window(entries: list[Data], near: float, most: int) -> Data:
     """Return the entries around a time, and how many there are in all."""
     middle = bisect_left(entries, near, key=lambda entry: entry["seconds"])
@@ -128,6 +142,9 @@ def overview(folder: StoredFolder, series: Series, most: int, near: float = math
         if has_frames
         else None,
         "opening": _opening_time(series),
+        "gaps": _window(_gaps(series), near, _GAPS),
+        "isInOrder": bool((np.diff(series.seconds) >= 0).all()),
+        "missingFiles": [name for name in (EVENTS, ALARMS) if not (folder.path / name).exists()],
         "hasSpeed": bool(has_length.any()),
         "isCast": bool(series.is_casting.any()),
         "scales": colour_scales(series),

@@ -6,10 +6,11 @@ from operator import itemgetter
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from moldfem.arrays import Flags, Floats, Texts, first_known, zero_if_nan
 from moldfem.frames import PerFrame
-from moldfem.result_files import HISTORY, SUMMARY
+from moldfem.result_files import HISTORY, SUMMARY, TRUSTED_STATUSES
 from moldfem.view.stored_folder import StoredFolder
 from moldfem.view.timed_table import cells_of, headings_of, seconds_of
 
@@ -17,7 +18,6 @@ OF_MOLD = ("speed", "level", "width", "cast_length")
 MEANS = ("total_heat", "steel_flux")
 HIGHEST, LOWEST = ("peak_flux", "peak_surface_temperature"), ("exit_shell", "boiling_margin")
 OF_PLATES = (*MEANS, *HIGHEST, *LOWEST)
-_UNTRUSTED = ("stalled", "implausible")
 _MINUTE = 60.0  # s
 _GAP = 4.5  # usual intervals without a frame; a logger may well skip two or three
 
@@ -50,13 +50,20 @@ class Series(PerFrame):
     def interval(self) -> float:
         """The usual time between two rows, in s."""
         steps = np.diff(self.seconds)
-        return float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+        return (
+            float(np.quantile(steps[steps > 0], 0.5, method="lower")) if (steps > 0).any() else 1.0
+        )
 
     def follows_gap(self) -> Flags:
         """Return which rows come after a time without frames, or after a step back."""
-        steps = np.diff(self.seconds, prepend=self.seconds[:1])
-        factor = _GAP if self.is_by_frame or self.interval > _MINUTE else 1.5
-        return (steps > factor * self.interval) | (steps < 0)
+        if len(self.seconds) < 2:
+            return np.zeros(len(self.seconds), bool)
+        steps = np.diff(self.seconds)
+        # A logger may change its rate, so a step may be as long as those before it or after it.
+        rates = np.sort(sliding_window_view(np.pad(steps / self.frames[:-1], 4), 4))[:, 1]
+        least = self.interval if self.is_by_frame else _MINUTE / 3
+        usual = np.maximum(np.maximum(rates[:-5], rates[5:]), least)
+        return np.append(False, (steps > _GAP * usual) | (steps < 0))
 
     def merged(self, most: int, follows_gap: Flags) -> tuple[Self, Flags]:
         """Return about `most` rows, and which of them follow a gap. No extreme is lost."""
@@ -111,7 +118,7 @@ def of_frames(folder: StoredFolder, start: float, end: float) -> Series:
         signals, figures = np.hsplit(numbers.reshape(-1, cells.shape[1] - 4), [len(OF_MOLD)])
         for row in np.flatnonzero(cells[:, 3] != "").tolist():
             signals[row, [name in cells[row, 3] for name in OF_MOLD]] = np.nan
-        figures[np.isin(cells[:, 2], _UNTRUSTED)] = np.nan
+        figures[~np.isin(cells[:, 2], TRUSTED_STATUSES)] = np.nan
         of_mold.append(signals)
         of_plates.append(figures)
     seconds, figures = np.array([*map(seconds_of, labels)]), np.stack(of_plates, axis=1)

@@ -68,6 +68,11 @@ class StoredFolder:
         if not self.path.is_dir():
             cause = "this is a file" if self.path.exists() else "there is no such folder"
             raise InputError(f"{self.path}: {cause}. {fix}")
+        path, plates = self.path.resolve(), []
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            plates = json.loads((path.parent / RECORD).read_bytes())["plates"]
+        if path.name in plates:
+            raise InputError(f"{self.path}: this is only one plate's folder. Give {path.parent}.")
         try:
             if missing := [name for name in (RECORD, SUMMARY) if not (self.path / name).is_file()]:
                 raise InputError(

@@ -1,7 +1,6 @@
 """Restores the stages and the history after a restart of `watch`, from the last stored frames."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -31,7 +30,9 @@ def _count(run: Run, block: list[Frames], summaries: list[Summary]) -> None:
     """Add frames to the statistics as they were written."""
     for statistics, frames, rows in zip(run.statistics.plates.values(), block, summaries):
         statuses = [row.get("status", "") for row in rows]
-        statistics.add_summary(frames.labels, partial(_column, rows), statuses)
+        names = [name for name, limit in run.limits.items() if limit is not None]
+        over = {name: np.array([name in row.get("alarm", "") for row in rows]) for name in names}
+        statistics.add_summary(frames.labels, _column(rows, "total_heat"), statuses, over)
 
 
 def _follow_cast(run: Run, block: list[Frames], summaries: list[Summary]) -> None:

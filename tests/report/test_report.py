@@ -46,6 +46,7 @@ def test_it_tells_the_story_of_a_cast(page, troubled_cast):
     assert 0.5 < 1e6 * top / float(peak) < 1.3
     heats = read_table(troubled_cast / "heats.csv")
     assert min(float(heat["loose.boiling_margin"] or "inf") for heat in heats) > 0
+    assert float(heats[0]["loose.fluctuation"]) < 0.05
 
     assert texts(page, "#heats button") == ["1", "2"]
     assert HOSTILE_GRADE in page.text_content("#heats") and page.evaluate("window.ran") is None
@@ -53,6 +54,7 @@ def test_it_tells_the_story_of_a_cast(page, troubled_cast):
     notices = page.text_content("#notices")
     assert "left: There is no valid estimate after 2026-03-01 08:07:59" in notices
     assert "Stickers could have been missed on left" in notices
+    assert "no frames between 2026-03-01 08:05:29 and 2026-03-01 08:06:30" in notices
     assert texts(page, "#plates .troubled td:first-child") == ["left"]
 
     balance = json.loads((troubled_cast / "fixed/run.json").read_text())["heat_balance"]
@@ -135,6 +137,13 @@ def test_trends_events_and_other_sizes(page, troubled_cast, tmp_path):
     go_to(page, "time", "08:10:40")
     page.wait_for_selector(".face.empty")
     assert gauge(page, "level") == ("–", "empty")
+
+    summer = """async () => {
+        const { clock, timeAxis } = await import("moldfem/format.js");
+        const text = clock("2025-10-26T02:59:07+02:00");
+        return [text, timeAxis("2025-10-26T02:10:00+01:00").toSeconds(text)];
+    }"""
+    assert page.evaluate(summer) == ["2025-10-26 02:59:07 UTC+02:00", 1761440347]
 
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     page.emulate_media(media="print")

@@ -66,7 +66,7 @@ def test_alarms_and_failing_instruments(caster, caster_file, tmp_path, page):
             page.locator(f".face:has-text('{name}') .ring.p1").count()
             for name in ("loose", "fixed")
         ]
-        assert rings == [1, 2]
+        assert rings == [1, 2] and page.locator(".suspect").count() == 0
         priorities = [text.split()[1] for text in texts(page, "#alarms b")]
         assert priorities[:3] == ["P1", "P1", "P2"] and priorities == sorted(priorities)
         for view, title in (("flux", "Heat flux (MW/m²)"), ("shell", "Shell thickness (m)")):
@@ -134,7 +134,7 @@ def test_old_data_a_gap_and_a_quiet_restart(small_file, tmp_path, page):
 
 def test_a_log_without_dates_is_as_old_as_its_file(small_file, tmp_path, page):
     (log := tmp_path / "log.csv").write_text(
-        "time,TC1,TC2,TC3,speed\n0,150,160,170,1\n1,151,161,171,1\n"
+        "time,TC1,TC2,TC3,water_in\n0,150,160,170,30\n1,151,161,171,30\n"
     )
     os.utime(log, (time.time() - 10_000,) * 2)
     with Watch(small_file, log, tmp_path / "live", "--serve", 0) as watch:
@@ -143,22 +143,23 @@ def test_a_log_without_dates_is_as_old_as_its_file(small_file, tmp_path, page):
         assert page.text_content("#state b") == "Not known"
 
         # A warning is shown while its cause lasts, and does not hide the next.
-        def append(seconds, rise=0, speed=1):
+        def append(seconds, rise=0, water=30):
             with log.open("a") as stream:
                 stream.writelines(
-                    f"{n},{150 + rise + n % 7},{160 + rise},{170 + rise - n % 3},{speed}\n"
+                    f"{n},{150 + rise + n % 7},{160 + rise},{170 + rise - n % 3},{water}\n"
                     for n in seconds
                 )
-            page.wait_for_selector(f"#age span:text-is('{seconds[-1]} s')")
-            return page.text_content("#warnings")
 
-        assert "implausible" in append([2], rise=800)
-        assert "values of speed" in (both := append([3], speed=99)) and "implausible" in both
-        assert (
-            "values of speed" in (one := append(range(4, 40), speed=99))
-            and "implausible" not in one
+        append([2], rise=800)
+        page.wait_for_selector("#warnings:has-text('implausible')")
+        append([3], water=140)
+        page.wait_for_selector("#warnings:has-text('implausible'):has-text('water temperatures')")
+        append(range(4, 40), water=140)
+        page.wait_for_selector(
+            "#warnings:has-text('water temperatures'):not(:has-text('implausible'))"
         )
-        assert append(range(40, 80)) == ""
+        append(range(40, 80))
+        page.wait_for_selector("#warnings:empty", state="attached")
 
 
 def test_fed_over_opc_ua_and_no_click_is_lost(small_file, tmp_path, page):

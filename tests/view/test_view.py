@@ -139,6 +139,7 @@ def test_a_folder_that_is_no_result(small_file, tmp_path):
     refused(cli("view", small_file), "this is a file")
     refused(cli("view", tmp_path), "run.json is missing", "moldfem estimate")
     folder = shutil.copytree(ROOT / "tests/released/6f04bbf/watch", tmp_path / "copy")
+    refused(cli("view", folder / "side"), "one plate's folder")
     (folder / "side/summary.csv").write_text("time;total_heat\n")
     refused(cli("view", folder), "summary.csv", "edited")
     (folder / "run.json").write_text("[]")

@@ -30,7 +30,7 @@ const NOTICES = {
  */
 function scaleOf(view, { plates: [{ plate }] }, scales) {
   if (view === "sensors") {
-    const title = `Readings (${plate.degrees}), coloured by their change in a minute (K)`;
+    const title = `Readings (${plate.degrees}), coloured by their change from the minute's mean (K)`;
     return { ramp: "change", low: -CHANGE_LIMIT, high: CHANGE_LIMIT, title, digits: (value) => fixed(value, 0) };
   }
   const [flux, water] = [scales.peak_flux ?? 3e6, plate.degrees === "K" ? 273 : 0];
@@ -89,11 +89,11 @@ function sensorSpots({ sensors, state }, view) {
   const shown = state === "dead" ? [] : sensors.filter(({ condition }) => view === "sensors" || condition !== "good");
   return shown.map(({ name, place, reading, change, condition }) => {
     const hasValue = view === "sensors" && condition !== "dead";
-    const trend = Math.abs(change) >= STANDS_OUT && condition === "good" ? (change > 0 ? "↑" : "↓") : "";
+    const trend = Math.abs(change) >= STANDS_OUT ? (change > 0 ? "↑" : "↓") : "";
     return {
       place,
       text: hasValue ? fixed(reading, 0) : SENSOR_MARKS[condition],
-      mark: hasValue ? trend || SENSOR_MARKS[condition] : "",
+      mark: hasValue ? trend + SENSOR_MARKS[condition] : "",
       style: `reading.${condition}`,
       value: hasValue && state !== "stalled" ? change : Number.NaN,
       urgency: trend ? Math.abs(change) : Number(condition !== "good"),
@@ -156,6 +156,7 @@ function printed(surface, plate, spots, scale) {
 /** @type {(face: PlateFrame, view: View, scales: Scales) => import("./dom.js").Child[]} */
 function caption({ plate, summary, state }, view, scales) {
   if (state !== "valid") return [state === "not valid" && summary.status];
+  if (view === "std" || view === "temperature") return [];
   const column = view === "shell" ? "exit_shell" : summary.steel_flux ? "steel_flux" : "total_heat";
   const { digits, unit } = quantity(column, plate, scales);
   return [digits(summary[column]), element("small", [` ${unit}`])];

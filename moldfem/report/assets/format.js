@@ -66,7 +66,7 @@ export function quantity(column, { lengthUnit, degrees, low, high }, scales) {
 export const words = (name) => name.replaceAll("_", " ").replaceAll("|", ", ");
 
 /** @param {Entry} entry */
-export const alarmName = ({ kind, plate }) => `${words(kind)}${plate && `, ${plate}`}`;
+export const alarmName = ({ kind, plate }) => `${words(kind)}${plate && ` on ${plate}`}`;
 
 /** @param {number} priority */
 export const priorityMark = (priority) => `${["▲", "◆", "●"][priority - 1]} P${priority}`;
@@ -85,14 +85,23 @@ export function zoneOf(label) {
   return match ? (match[3] ? `UTC${match[3].replace("+00:00", "")}` : "local time of the log") : "";
 }
 
-/** Returns a time without its zone. @param {Label | null} label */
-export function clock(label) {
-  const match = label?.match(TIMESTAMP);
-  return match ? `${match[1]} ${match[2]}` : label ? `${label} s` : "–";
+let usualZone = "";
+
+/** Names the zone that `clock` leaves out. @param {Label | null} label */
+export function useZoneOf(label) {
+  usualZone = zoneOf(label ?? "");
 }
 
 /** Returns a time with its zone, if the log has one. @param {Label | null} label */
-export const fullTime = (label) => (label?.match(TIMESTAMP)?.[3] ? `${clock(label)} ${zoneOf(label)}` : clock(label));
+export function fullTime(label) {
+  const match = label?.match(TIMESTAMP);
+  if (!label || !match) return label ? `${label} s` : "–";
+  return `${match[1]} ${match[2]}${match[3] ? ` ${zoneOf(label)}` : ""}`;
+}
+
+/** Returns a time with its zone only if that is another, as before a clock change. @param {Label | null} label */
+export const clock = (label) =>
+  label && zoneOf(label) === usualZone ? fullTime(label).replace(/ UTC.*/, "") : fullTime(label);
 
 /** @param {number} seconds */
 export function duration(seconds) {
@@ -122,9 +131,10 @@ export function timeAxis(label) {
     /** Returns NaN for a text that is no time. @param {string | number} value */
     toSeconds(value) {
       if (!match) return number(value);
-      const parts = String(value).match(
-        /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?)?)?\s*(Z|[+-]\d\d:\d\d)?$/,
-      );
+      const parts = String(value)
+        .replace(/UTC$/, "Z")
+        .replace("UTC", "")
+        .match(/^(\d{4}-\d\d-\d\d)(?:[ T](\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?)?)?\s*(Z|[+-]\d\d:\d\d)?$/);
       if (!parts) return Number.NaN;
       const [, date, hours = "0", rest = ":00", zone] = parts;
       return Date.parse(`${date}T${hours.padStart(2, "0")}${rest}${zone ?? "Z"}`) / 1000 - (zone ? 0 : offset);

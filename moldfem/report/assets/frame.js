@@ -96,7 +96,14 @@ async function readPlate(lines, plate) {
  */
 export async function readFrame(stored, description) {
   const plates = stored.plates.map((lines, index) => readPlate(lines, description.plates[index]));
-  return { ...stored, mold: cellsOf(stored.mold, description.headings), plates: await Promise.all(plates) };
+  const frame = { ...stored, mold: cellsOf(stored.mold, description.headings), plates: await Promise.all(plates) };
+  // The sensors that see a sticker disagree with their neighbours, but must not cast doubt on its alarm.
+  if (stored.alarms.some(({ kind }) => kind === "sticker")) {
+    for (const sensor of frame.plates.flatMap(({ sensors }) => sensors)) {
+      if (sensor.condition === "suspect") sensor.condition = "good";
+    }
+  }
+  return frame;
 }
 
 /** Returns a cell that all plates share, such as the grade. @type {(frame: Frame, column: string) => string} */

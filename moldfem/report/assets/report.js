@@ -157,11 +157,12 @@ async function play() {
       const now = performance.now();
       [time, before] = [Math.min(time + (Number(inputById("speed").value) * (now - before)) / 1000, end), now];
       if (!shown.isPlaying) break;
+      const previous = shown.frame.seconds;
       await showFrame(time);
       fill("message", []);
-      // A gap is skipped, instead of being waited out.
-      if (time - shown.frame.seconds > 60) await showFrame(time, 1);
-      if (shown.frame.seconds - time > 60) time = shown.frame.seconds;
+      // A gap is skipped if waiting it out would take more than a few seconds.
+      const next = shown.frame.seconds === previous && time > previous && (await source.frame(previous, 1));
+      if (next && next.seconds - time > 3 * Number(inputById("speed").value)) time = Math.min(next.seconds, end);
     }
   } finally {
     shown.isPlaying = false;
@@ -241,7 +242,7 @@ byId("faces").addEventListener("pointermove", (event) => {
 });
 addEventListener("resize", redraw);
 addEventListener("beforeprint", () => {
-  for (const chart of document.querySelectorAll(".chart")) {
+  for (const chart of document.querySelectorAll(".chart, #faces")) {
     if (chart instanceof HTMLElement)
       chart.style.setProperty("--print-zoom", String(Math.min(PRINTED_WIDTH / (chart.clientWidth || 1), 1)));
   }

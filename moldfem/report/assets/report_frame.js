@@ -19,7 +19,7 @@ function listFigures({ plate, summary, state }, frame, { scales, plates }, index
   /** @type {(column: string, note?: import("./dom.js").Child) => HTMLElement} */
   const figure = (column, note) => {
     const { title, text, digits } = quantity(column, plate, scales);
-    const std = summary[`${column}_std`] && `± ${digits(summary[`${column}_std`])}`;
+    const std = summary[`${column}_std`] && `± ${digits(summary[`${column}_std`])} (one standard deviation)`;
     return tile(title, isValid ? text(summary[column]) : "–", element("span", [hidden || std, " ", note]));
   };
   const [highest, ratio] = [plates[index].extremes.peak_flux, frame.mold[`${plate.label}.flux_ratio`]];
@@ -47,14 +47,21 @@ function listSensors({ plate, sensors, atPoints, state }, scales) {
   const rows = order.slice(0, LISTED_SENSORS).map((index) => {
     const { name, condition, reading, change, residual } = sensors[index];
     const value = state === "valid" ? atPoints.flux?.[pointOf.get(name) ?? -1] : null;
-    const now = [name, condition, fixed(reading, 1), fixed(change, 1), flux.digits(value), fixed(residual, 2)];
+    const now = [
+      name,
+      state === "stalled" ? state : condition,
+      fixed(reading, 1),
+      fixed(change, 1),
+      flux.digits(value),
+      fixed(residual, 2),
+    ];
     const ofRun = [
       fixed(run?.mean[index], 2),
       fixed(run?.rms[index], 2),
       fixed(run?.excluded[index], 0),
       fixed(run?.suspect[index], 0),
     ];
-    return { cells: [...now, ...ofRun], style: condition === "good" ? "" : "troubled" };
+    return { cells: [...now, ...ofRun], style: condition === "good" && state !== "stalled" ? "" : "troubled" };
   });
   const now = [
     "Sensor",
@@ -68,7 +75,7 @@ function listSensors({ plate, sensors, atPoints, state }, scales) {
   const cut = sensors.length > LISTED_SENSORS ? ` These are ${LISTED_SENSORS} of ${sensors.length}.` : "";
   const note = `Those with problems come first. The last four columns cover ${counted(run?.frames ?? 0, "frame")}.${cut}`;
   fill("sensor-note", [
-    sensors.length ? note : "An earlier release wrote this frame, and stored no readings for the pages.",
+    sensors.length ? note : "The folder has no readings for this frame. moldfem 1.0 and 1.1 stored none.",
   ]);
 }
 

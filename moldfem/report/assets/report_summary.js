@@ -1,7 +1,19 @@
 // The top of the report: the headlines, the heats, the alarms and the health of the instruments.
 
 import { byId, element, fill, fillTable } from "./dom.js";
-import { clock, counted, fixed, fullTime, grouped, number, priorityMark, quantity, words, zoneOf } from "./format.js";
+import {
+  clock,
+  counted,
+  fixed,
+  fullTime,
+  grouped,
+  number,
+  priorityMark,
+  quantity,
+  useZoneOf,
+  words,
+  zoneOf,
+} from "./format.js";
 
 /** @type {(list: List<unknown>, file: string) => string} */
 export const shortened = ({ total, entries }, file) =>
@@ -26,7 +38,10 @@ function extremeTile({ plates }, overview, column, title, sign) {
     .flatMap(({ extremes: { [column]: extreme } }, index) => (extreme ? [{ ...extreme, index }] : []))
     .sort((a, b) => sign * (b.value - a.value));
   /** @type {Record<string, string>} */
-  const needs = { exit_shell: "needs [steel] and a speed", boiling_margin: "needs the water's pressure" };
+  const needs = {
+    exit_shell: plates[0].hasShell ? "no steel could be followed to the exit" : "needs [steel] in the case",
+    boiling_margin: "needs the water's pressure",
+  };
   const hasAny = overview.plates.some(({ extremes }) => extremes.peak_flux);
   if (!best) return tile(title, "–", hasAny ? needs[column] : "no valid frame of casting");
   const { label } = plates[best.index];
@@ -42,7 +57,12 @@ function listHeadlines(description, overview) {
   const total = overview.events.total;
   const ends = overview.plates.filter(({ endsValid }) => !endsValid).length;
   fill("headlines", [
-    tile("Events", total ? String(total) : "none", counts.join(", "), total ? `p${urgency}-edge` : ""),
+    tile(
+      "Events",
+      total ? String(total) : overview.missingFiles.includes("events.csv") ? "not known" : "none",
+      counts.join(", "),
+      total ? `p${urgency}-edge` : "",
+    ),
     sensors > 0 &&
       tile(
         "Faulty sensors",
@@ -61,8 +81,13 @@ function listHeadlines(description, overview) {
 function listNotices({ plates, warnings }, overview) {
   const severe = plates.flatMap(({ label, untrusted = {}, overLimit = {} }, index) => {
     const { validFrames, endsValid, lastValid } = overview.plates[index];
+    const marked = Object.values(untrusted).reduce((sum, count) => sum + count, 0);
     const texts = [
       overview.frames > 0 && !validFrames && "There is no estimate that can be trusted.",
+      validFrames > 0 &&
+        endsValid &&
+        validFrames + marked < overview.frames &&
+        `There is no valid estimate in ${counted(overview.frames - validFrames, "frame")}.`,
       validFrames > 0 && !endsValid && `There is no valid estimate after ${clock(lastValid)}.`,
       ...Object.entries(untrusted).map(
         ([status, count]) =>
@@ -87,6 +112,15 @@ function listNotices({ plates, warnings }, overview) {
   if (blind.length > 5) severe.push(`The alarms list ${counted(blind.length - 5, "earlier period")} like these.`);
   if (overview.isCast && !overview.hasSpeed && !blind.length)
     severe.push("Sticker detection could not run, because the casting speed is not known.");
+  const { gaps, isInOrder, missingFiles } = overview;
+  for (const { time, until } of gaps.entries) {
+    severe.push(
+      `The log has no frames between ${clock(time)} and ${clock(until)}. Stickers could have been missed there.`,
+    );
+  }
+  if (gaps.total > gaps.entries.length) severe.push(`The log has ${counted(gaps.total, "gap")} like these.`);
+  if (!isInOrder) severe.push("The log's time steps back, so the trends may overlap, or span a time that is wrong.");
+  for (const name of missingFiles) severe.push(`The folder has no ${name}, so this page cannot show what that holds.`);
   fill(
     "notices",
     severe.map((text) => element("p.notice", [text])),
@@ -94,7 +128,7 @@ function listNotices({ plates, warnings }, overview) {
   byId("warning-figure").hidden = !warnings.length;
   fill(
     "run-warnings",
-    warnings.map((text) => element("li", [text])),
+    warnings.map((text) => element("li", [text.replaceAll("`", "")])),
   );
 }
 
@@ -177,6 +211,7 @@ function listInstruments({ plates }, overview) {
 export function listSummary(description, overview) {
   const { first, last, frames } = overview;
   const zone = last && !fullTime(last).includes("UTC") && zoneOf(last);
+  useZoneOf(last);
   fill("title", [description.name]);
   document.title = `${description.name} · moldfem`;
   fill("period", [

@@ -3,7 +3,7 @@
 import { axis, axisOfTime, drawChart, lineStyle, lonePoints, plainText, scaled } from "./charts.js";
 import { byId, element, fill, onClick, press } from "./dom.js";
 import { drawFaces } from "./faces.js";
-import { alarmName, clock, priorityMark, quantity, timeAxis, zoneOf } from "./format.js";
+import { alarmName, clock, priorityMark, quantity, timeAxis, useZoneOf, zoneOf } from "./format.js";
 import { readFrame, sharedCell } from "./frame.js";
 import { castFacts, gauges, instrumentProblems } from "./gauges.js";
 import { showStatus } from "./screen_status.js";
@@ -38,6 +38,7 @@ function draw(frame) {
     const parts = [
       element("b", [`${priorityMark(alarm.priority)} ${alarmName(alarm)}`]),
       element("time", [clock(alarm.time)]),
+      element("small", [alarm.detail]),
     ];
     return element(`li.p${alarm.priority}`, parts, { title: alarm.detail });
   });
@@ -97,6 +98,7 @@ async function load(version) {
   fill("title", [shown.description.name]);
   document.title = `${shown.description.name} · moldfem`;
   const frame = stored && (await readFrame(stored, shown.description));
+  useZoneOf(frame?.time ?? null);
   if (frame && !shown.frame) await loadRecent(frame);
   if (frame) draw(frame);
   Object.assign(shown, { frame, version, wantedSince: 0 });
@@ -107,11 +109,11 @@ async function loadRecent(frame) {
   const { trend, scales, events } = /** @type {ScreenData} */ (await ask("screen", { time: frame.seconds }, 10));
   shown.scales = scales;
   fill("zone", [zoneOf(frame.time)]);
-  const entries = events
-    .toReversed()
-    .map((event) =>
-      element("li", [element("time", [clock(event.time)]), ` ${alarmName(event)}`], { title: event.detail }),
-    );
+  const entries = events.toReversed().map((event) =>
+    element("li", [element("time", [clock(event.time)]), ` ${alarmName(event)}`, element("small", [event.detail])], {
+      title: event.detail,
+    }),
+  );
   fill("events", entries.length ? entries : [element("li", ["None"])]);
   return trend;
 }

@@ -15,13 +15,14 @@ const TRUST_TITLES = {
 };
 
 /** Shows how old the frame is, in #age. @type {(state: Freshness, label: Label | undefined) => void} */
-export function showAge({ trust, age }, label) {
+export function showAge({ trust, age, isAhead }, label) {
   const ago = age === null || trust === "recorded" ? "" : `: ${duration(age)} ago`;
   const zone = label && fullTime(label).includes("UTC") ? "" : zoneOf(label ?? "");
   byId("age").className = trust === "live" ? "live" : "not-live";
   fill("age", [
     element("b", [TRUST_TITLES[trust] + (trust === "live" ? "" : ago)]),
     element("span", [label && `${fullTime(label)} ${zone}`.trim()]),
+    isAhead && element("span.doubt", ["That is ahead of this computer's clock"]),
   ]);
 }
 
@@ -35,7 +36,7 @@ function banner(frame, trust) {
   const isCurrent = trust === "live" || trust === "recorded";
   if (!frame) return ["unknown", "Not known", ""];
   const [[alarm, ...others], [problem]] = [frame.alarms, instrumentProblems(frame)];
-  if (alarm && (alarm.priority < 3 || !problem?.isSevere)) {
+  if (alarm && (alarm.priority < 3 || !isCurrent || !problem?.isSevere)) {
     const notes = [!isCurrent && "in the last data", others.length && `and ${counted(others.length, "more alarm")}`];
     return [
       `p${alarm.priority}`,
@@ -57,6 +58,6 @@ export function showStatus(state, frame) {
   document.body.classList.toggle("old", !["live", "recorded"].includes(state.trust));
   fill(
     "warnings",
-    state.warnings.map((text) => element("li.doubt", [`Warning: ${text}`], { title: text })),
+    state.warnings.map((text) => element("li.doubt", [`Warning: ${text.replaceAll("`", "")}`], { title: text })),
   );
 }

@@ -155,6 +155,9 @@ interface Overview {
   last: Label | null;
   period: Period | null;
   opening: number | null;
+  gaps: List<{ time: Label; until: Label }>;
+  isInOrder: boolean;
+  missingFiles: string[];
   hasSpeed: boolean;
   isCast: boolean;
   scales: Scales;
@@ -180,6 +183,7 @@ interface EventReadings {
 interface Freshness {
   trust: "waiting" | "live" | "old" | "stale" | "recorded" | "no connection";
   age: number | null;
+  isAhead?: boolean;
   version: string;
   warnings: string[];
 }
