@@ -10,9 +10,9 @@ from moldfem.result_files import SUMMARY
 from moldfem.view.alarm_history import AlarmHistory
 from moldfem.view.frame_data import POINT_TABLES, frame_near, read_frames
 from moldfem.view.overview import description, overview
-from moldfem.view.series import read_series
 from moldfem.view.stored_folder import Data, StoredFolder
 from moldfem.view.strand_data import metres_in
+from moldfem.view.summary_series import read_series
 from moldfem.view.timed_table import seconds_of
 from moldfem.view.trend_data import trend_data
 

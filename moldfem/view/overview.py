@@ -10,8 +10,8 @@ from moldfem.arrays import Flags
 from moldfem.result_files import ALARMS, EVENTS, HEATS, SENSOR_HEALTH, SUMMARY
 from moldfem.tables.write import plain
 from moldfem.view.alarm_history import AlarmHistory
-from moldfem.view.series import HIGHEST, LOWEST, OF_MOLD, Series, folder_start, of_frames
 from moldfem.view.stored_folder import Data, StoredFolder
+from moldfem.view.summary_series import HIGHEST, LOWEST, OF_MOLD, Series, folder_start, of_frames
 from moldfem.view.timed_table import headings_of, label_of, seconds_of
 
 _GAPS = 3  # that are named

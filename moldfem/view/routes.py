@@ -17,9 +17,9 @@ from moldfem.view.download import DOWNLOADS, csv_lines
 from moldfem.view.frame_data import frame_near
 from moldfem.view.freshness import freshness, timeout_for
 from moldfem.view.overview import colour_scales, description, heats_of, overview
-from moldfem.view.series import Series, of_frames, read_series
 from moldfem.view.stored_folder import Data, StoredFolder
 from moldfem.view.strand_data import find_metre, metres_in
+from moldfem.view.summary_series import Series, of_frames, read_series
 from moldfem.view.timed_table import label_of
 from moldfem.view.trend_data import trend_data
 

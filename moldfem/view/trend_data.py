@@ -6,8 +6,8 @@ import numpy as np
 
 from moldfem.arrays import Flags, Floats
 from moldfem.tables.write import plain
-from moldfem.view.series import OF_MOLD, OF_PLATES, Series
 from moldfem.view.stored_folder import Data
+from moldfem.view.summary_series import OF_MOLD, OF_PLATES, Series
 
 
 def _stretches(keys: np.ndarray, seconds: Floats, ends: Floats, follows_gap: Flags) -> list[list]:

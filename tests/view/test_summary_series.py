@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from moldfem.view.series import Series
+from moldfem.view.summary_series import Series
 
 
 @pytest.mark.parametrize(
