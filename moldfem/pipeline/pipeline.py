@@ -84,10 +84,11 @@ class Plate:
         face.blank_peaks(np.array(quality.status) == PARTLY_FILLED)
         is_ok = np.array(quality.status) == OK
         shell = self.shell.process(frames, face.lane_flux, is_ok)
-        face = replace(face, lane_flux=np.empty(0))  # it is large, and sinks keep some results
+        images = self.images.process(frames, face.pixel_flux, shell) if has_images else None
+        # These two are large, and sinks keep some results.
+        face = replace(face, lane_flux=np.empty(0), pixel_flux=np.empty(0))
         figures = plant_figures(self.bands, frames, fits, face, is_ok)
         fluctuation = self.fluctuation.process(frames, is_ok)
-        images = self.images.process(frames, face.pixel_flux, shell) if has_images else None
         return PlateResults(
             self.model, frames, fits, face, quality, shell, figures, fluctuation, images
         )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from moldfem.derived.face_images import encoded_images
 from moldfem.model.model import Model
 from moldfem.pipeline.pipeline import Plate
 from moldfem.report.page import render_page
@@ -12,7 +13,6 @@ from moldfem.result_files import RECORD, REPORT
 from moldfem.run.layout import Layout
 from moldfem.run.record import record
 from moldfem.run.run import Run
-from moldfem.sinks.face_rows import encoded_images
 from moldfem.sinks.snapshots import Snapshot
 from moldfem.view.embedded import report_data
 from moldfem.view.stored_folder import StoredFolder

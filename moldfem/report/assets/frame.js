@@ -3,7 +3,7 @@
 import { number } from "./format.js";
 import { unpack } from "./packed.js";
 
-const IMAGE_LEVELS = 254; // as in sinks/face_rows.py
+const IMAGE_LEVELS = 254; // as in derived/face_images.py
 /** @type {Condition[]} */
 export const CONDITIONS = ["good", "suspect", "faulty", "left out", "dead"];
 /** @type {[Field, string][]} */
@@ -27,7 +27,7 @@ function cellsOf(line, headings) {
 }
 
 /**
- * Reverses `encoded_images` of sinks/face_rows.py.
+ * Reverses `encoded_images` of derived/face_images.py.
  * @param {string} text
  * @returns {Promise<FaceImage>}
  */
