@@ -1,14 +1,12 @@
 """Reads the case's [alarms] table."""
 
-from pathlib import Path
-
 from moldfem.alarm_limits import AlarmLimits
 from moldfem.case import schema
 from moldfem.errors import InputError
 from moldfem.units import Units
 
 
-def read_alarm_limits(path: Path, case: schema.CaseFile, units: Units) -> AlarmLimits:
+def read_alarm_limits(source: str, case: schema.CaseFile, units: Units) -> AlarmLimits:
     # Wide enough for any caster, and narrow enough to catch per cent or another unit.
     ranges = {
         "low_heat_removal": (0.02, 0.9, "as a fraction"),
@@ -25,12 +23,12 @@ def read_alarm_limits(path: Path, case: schema.CaseFile, units: Units) -> AlarmL
             continue
         if value is not False and (value is True or not low <= value <= high):
             raise InputError(
-                f"{path}: [alarms] {name} cannot be {str(value).lower()}. Give it {unit}, from "
+                f"{source}: [alarms] {name} cannot be {str(value).lower()}. Give it {unit}, from "
                 f"{low:g} to {high:g}, or give false to turn the alarm off."
             )
         limits[name] = None if value is False else value
     if thickness := limits.get("thin_shell"):
         if case.steel is None:
-            raise InputError(f"{path}: [alarms] thin_shell needs the shell. Add a [steel] table.")
+            raise InputError(f"{source}: [alarms] thin_shell needs the shell. Add a [steel] table.")
         limits["thin_shell"] = thickness * units.metres
     return AlarmLimits(**limits)

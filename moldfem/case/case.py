@@ -91,8 +91,9 @@ class Case:
     internal, and may change between releases. They are in SI units and kelvin.
     """
 
-    path: Path
-    text: str
+    source: str  # its file, and its plate if the file has several: the start of each message
+    inputs: tuple[Path, ...]  # the files that it was read from
+    text: str  # all its tables as TOML, including those that it shares with other plates
     solved_inputs: dict[str, Any]  # the values that the solves depend on, by their keys
     name: str
     units: Units
@@ -137,8 +138,3 @@ class Case:
         """
         has_flow = [circuit.flow_law is not None for circuit in self.cooling]
         return has_flow if any(has_flow) else [True] * len(has_flow)
-
-    @property
-    def inputs(self) -> tuple[Path, ...]:
-        """The files that the case was read from."""
-        return (self.path, self.mesh_file, self.sensors.path)

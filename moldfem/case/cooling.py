@@ -1,7 +1,5 @@
 """Reads and checks the [[cooling]] tables."""
 
-from pathlib import Path
-
 import numpy as np
 
 from moldfem.arrays import Floats
@@ -67,7 +65,7 @@ def _coefficient(
 
 
 def read_cooling(
-    path: Path, tables: list[schema.CoolingTable], units: Units, sensors: Floats
+    source: str, tables: list[schema.CoolingTable], units: Units, sensors: Floats
 ) -> tuple[Cooling, ...]:
     """Return the cooling circuits of a case.
 
@@ -76,17 +74,17 @@ def read_cooling(
     """
     if not tables:
         raise InputError(
-            f"{path}: no boundary is cooled, so there is no steady temperature. Add a [[cooling]] "
-            "table."
+            f"{source}: no boundary is cooled, so there is no steady temperature. Add a "
+            "[[cooling]] table."
         )
     if len({table.flow for table in tables} - {None}) > 1:
         raise InputError(
-            f"{path}: the circuits differ in flow, but a log has only one water_flow. Give every "
+            f"{source}: the circuits differ in flow, but a log has only one water_flow. Give every "
             "circuit the flow that this meter reads, and the area of all channels that it feeds."
         )
     circuits, any_inlet = [], any(table.inlet for table in tables)
     for index, table in enumerate(tables):
-        place = f"{path}: {schema.key_at(('cooling', index))}"
+        place = f"{source}: {schema.key_at(('cooling', index))}"
         water = _water(place, table, units)
         if table.pressure and not _PRESSURE_RANGE[0] <= table.pressure <= _PRESSURE_RANGE[1]:
             raise InputError(

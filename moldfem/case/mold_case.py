@@ -1,4 +1,4 @@
-"""A mold file: several plates, each an ordinary case."""
+"""A mold file: several plates, each with the tables of a case."""
 
 import re
 from dataclasses import dataclass
@@ -25,6 +25,10 @@ class MoldCase:
     text: str
     name: str
     plates: dict[str, Case]
+
+    @property
+    def source(self) -> str:
+        return str(self.path)
 
     @property
     def units(self) -> Units:
@@ -62,7 +66,7 @@ def check_plates(path: Path, plates: dict[str, Case]) -> None:
             if (owner := owners.setdefault(normalized(sensor), name)) != name:
                 raise InputError(
                     f"{path}: the plates {quoted(owner)} and {quoted(name)} both have a sensor "
-                    f"{quoted(sensor)}, and they share one log. Give each its own sensor list."
+                    f"{quoted(sensor)}, and they share one log. Give each its own names."
                 )
         if (case.units.length, case.units.temperature) != (
             first_case.units.length,

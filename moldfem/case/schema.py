@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from moldfem.frames import CHANNELS
+from moldfem.tables.point_lists import MAX_POINTS
 
 Positive = Annotated[float, Field(gt=0)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
@@ -66,8 +67,32 @@ class KnownFluxTable(Table):
     flux: float | str
 
 
+class EvenSpacing(Table):
+    first: float
+    step: float
+    count: Annotated[int, Field(ge=1, le=MAX_POINTS)]
+
+
+def _as_list(entry: object) -> object:
+    """Return the coordinates that a number or a table of `EvenSpacing` stands for."""
+    if isinstance(entry, dict):
+        spacing = EvenSpacing.model_validate(entry)
+        # Rounding gives the very numbers that a user would have typed.
+        return [round(spacing.first + n * spacing.step, 12) for n in range(spacing.count)]
+    return entry if isinstance(entry, list) else [entry]
+
+
+Coordinates = Annotated[list[float], Field(min_length=1), BeforeValidator(_as_list)]
+GRID_KEYS = ("names", "x", "y", "z")
+
+
 class SensorsTable(Table):
-    file: str
+    file: str | None = None
+    names: str | None = None
+    x: Coordinates | None = None
+    y: Coordinates | None = None
+    z: Coordinates | None = None
+    node_id: str | None = None
     noise: Positive = 0.5
     total_heat_noise: Annotated[float, Field(gt=0, le=1)] = 0.02
 
@@ -141,11 +166,17 @@ class CaseFile(Table):
 
 
 class PlateTable(Table):
+    """It may also hold keys of a `CaseFile`, which are checked after they have been merged."""
+
+    model_config = ConfigDict(extra="allow")
     name: str
-    case: str
+    case: str | None = None
 
 
 class MoldFile(Table):
+    """It may also hold keys of a `CaseFile`, which all plates share."""
+
+    model_config = ConfigDict(extra="allow")
     name: str | None = None
     plate: Annotated[list[PlateTable], Field(min_length=1, max_length=32)]
 
@@ -155,11 +186,9 @@ def keys_at(table: type[Table], path: tuple[str | int, ...]) -> list[str]:
     for name in path:
         if name in table.model_fields and isinstance(name, str):  # and no index or grade's name
             annotation = table.model_fields[name].annotation
-            table = next(
-                option
-                for option in (annotation, *get_args(annotation))
-                if isinstance(option, type) and issubclass(option, Table)
-            )
+            options = (annotation, *get_args(annotation))
+            tables = (t for t in options if isinstance(t, type) and issubclass(t, Table))
+            table = next(tables, EvenSpacing)  # which no annotation shows
     return list(table.model_fields)
 
 

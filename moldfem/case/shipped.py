@@ -19,13 +19,17 @@ _PACKAGE = Path(__file__).parents[1]
 _MESHES = _PACKAGE / "meshes" if (_PACKAGE / "meshes").is_dir() else _PACKAGE.parent / "meshes"
 
 
-def write_shipped_case(name: str, folder: Path) -> Path:
+def write_shipped_case(name: str, folder: Path, one_file: bool = False) -> Path:
     """Copy an example's files into `folder`, and return the path of its case or mold file."""
     if name not in GEOMETRIES:
         raise InputError(
             f"there is no mold named {quoted(name)}. Choose one of {', '.join(GEOMETRIES)}."
         )
-    if (_TEMPLATES / name).is_dir():
+    if one_file and name != "slab":
+        raise InputError(f"only the slab mold comes as one file. For {name}, leave out --one-file.")
+    if one_file:
+        main_file, sources = "mold.toml", {"mold.toml": _TEMPLATES / "slab.toml"}
+    elif (_TEMPLATES / name).is_dir():
         main_file, sources = (
             "mold.toml",
             {file.name: file for file in (_TEMPLATES / name).iterdir()},

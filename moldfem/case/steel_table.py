@@ -1,7 +1,6 @@
 """Reads the case's [steel] table."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from moldfem.case import schema
 from moldfem.errors import InputError, quoted
@@ -46,19 +45,19 @@ def _grade(place: str, values: dict[str, float], units: Units) -> Grade:
     return replace(Grade(**values | freezing_points), speed=speed and speed / 60)
 
 
-def read_grade(path: Path, table: schema.SteelTable, units: Units) -> Grade:
+def read_grade(source: str, table: schema.SteelTable, units: Units) -> Grade:
     values = table.model_dump(exclude_none=True, exclude={"grades"})
-    return _grade(f"{path}: [steel]", values, units)
+    return _grade(f"{source}: [steel]", values, units)
 
 
-def read_named_grades(path: Path, table: schema.SteelTable, units: Units) -> dict[str, Grade]:
+def read_named_grades(source: str, table: schema.SteelTable, units: Units) -> dict[str, Grade]:
     """Return the grades of [steel.grades] by their normalized names. [steel] gives the defaults."""
     shared = table.model_dump(exclude_none=True, exclude={"grades"})
     default = Grade()
     shared = {key: getattr(default, key) - units.zero for key in ("liquidus", "solidus")} | shared
     grades = {}
     for name, grade in table.grades.items():
-        place = f"{path}: [steel.grades.{quoted(name)}]"
+        place = f"{source}: [steel.grades.{quoted(name)}]"
         if normalized(name) in grades:
             raise InputError(f"{place} differs from another only in case or spacing. Remove one.")
         grades[normalized(name)] = _grade(

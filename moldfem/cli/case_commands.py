@@ -25,12 +25,16 @@ def init(
         ),
     ],
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write into.")],
+    one_file: Annotated[
+        bool,
+        Option("--one-file", help="Describe the slab mold in one file, beside its geometry."),
+    ] = False,
 ) -> None:
     """Write an example case to start from, with its geometry and sensor list."""
     from moldfem.case.shipped import write_shipped_case
 
     require_one_copy("init")
-    say(f"Wrote {write_shipped_case(name, folder)}")
+    say(f"Wrote {write_shipped_case(name, folder, one_file)}")
 
 
 def simulate(

@@ -46,7 +46,7 @@ def start_job(
     for number, material in enumerate(case.materials, 1):
         if transient and material.heat_capacity is None:
             raise InputError(
-                f"{case.path}: [[material]] {number}: a transient run needs density (kg/m³) and "
+                f"{case.source}: [[material]] {number}: a transient run needs density (kg/m³) and "
                 "specific_heat (J/(kg K)). Add both."
             )
     with abort_on_error(comm):

@@ -184,7 +184,7 @@ class ConductionProblem:
             for circuit, T_water in zip(case.cooling, water):
                 if (T_water < 0).any():
                     raise InputError(
-                        f"{case.path}: {circuit.boundary.key}: its water is below absolute zero. "
+                        f"{case.source}: {circuit.boundary.key}: its water is below absolute zero. "
                         "Check the temperature and temperature_unit."
                     )
         return water, known

@@ -27,11 +27,11 @@ _HEADINGS = NameIndex(_COLUMNS)
 
 @dataclass(frozen=True)
 class PointList:
-    """The contents of a point list, with one entry for each point in every field but `path`."""
+    """The contents of a point list, with one entry for each point in all fields but the first."""
 
-    path: Path
+    source: str  # the file, or the table of a case, for the start of a message
     names: tuple[str, ...]
-    lines: tuple[int, ...]  # line numbers in the file
+    lines: tuple[int, ...]  # line numbers in the file; a grid has none
     positions: Floats  # (points, 3), m
     noise: Floats  # K; NaN where not given
     offset: Floats  # K
@@ -42,7 +42,8 @@ class PointList:
 
     def place(self, index: int) -> str:
         """Return the file, the line and the name of a point, for the start of a message."""
-        return f"{self.path}, line {self.lines[index]}: {quoted(self.names[index])}"
+        line = f", line {self.lines[index]}:" if self.lines else ""
+        return f"{self.source}{line} {quoted(self.names[index])}"
 
 
 def _find_header(path: Path, lines: list[str]) -> tuple[int, str, dict[str, tuple[int, str]]]:
@@ -88,8 +89,8 @@ def _refuse_misspelt(place: str, headings: list[str], columns: dict[str, tuple[i
             )
 
 
-def _check_name(place: str, name: str, earlier: dict[str, int]) -> None:
-    """Refuse a name that is invalid, reserved or repeated. `earlier` has the line of each name."""
+def check_name(place: str, name: str) -> None:
+    """Refuse a name that is invalid or reserved."""
     if (
         not name
         or len(name) > MAX_NAME_LENGTH
@@ -102,11 +103,6 @@ def _check_name(place: str, name: str, earlier: dict[str, int]) -> None:
         )
     if spelling.normalized(name) in ("time", *ALWAYS_READ):
         raise InputError(f"{place}: {quoted(name)} is the name of a log's own column. Rename it.")
-    if spelling.normalized(name) in earlier:
-        raise InputError(
-            f"{place}: the name {quoted(name)} is repeated from line "
-            f"{earlier[spelling.normalized(name)]}. Give each row its own name."
-        )
 
 
 def _is_units_row(cells: list[str]) -> bool:
@@ -198,7 +194,12 @@ def read_points(path: Path, units: Units) -> PointList:
                 f"{place}: more cells than headings. With decimal commas, separate cells by ';'."
             )
         name = " ".join(cell["name"].split())
-        _check_name(place, name, earlier)
+        check_name(place, name)
+        if spelling.normalized(name) in earlier:
+            raise InputError(
+                f"{place}: the name {quoted(name)} is repeated from line "
+                f"{earlier[spelling.normalized(name)]}. Give each row its own name."
+            )
         values = {column: spelling.number(cell[column]) for column in numeric}
         for column, value in values.items():
             if not math.isfinite(value) and (column in _AXES or cell[column]):
@@ -224,7 +225,7 @@ def read_points(path: Path, units: Units) -> PointList:
     table = dict(zip(numeric, (np.array(numbers) * scales).T))
     absent = np.full(len(names), np.nan)
     return PointList(
-        path=path,
+        source=str(path),
         names=tuple(names),
         lines=tuple(earlier.values()),
         positions=units.upright(np.column_stack([table[axis] for axis in _AXES])),

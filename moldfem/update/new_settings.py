@@ -42,12 +42,12 @@ def updated_model(
     if isinstance(model, Model) or isinstance(case, Case):
         wanted = "its case file" if isinstance(model, Model) else "its mold file"
         raise InputError(
-            f"{case.path}: one of the model and this file is a whole mold, and the other is a "
+            f"{case.source}: one of the model and this file is a whole mold, and the other is a "
             f"single plate. Give the model {wanted}."
         )
     if plates.keys() != case.plates.keys():
         before, after = listing(list(plates)), listing(list(case.plates))
-        raise rebuild_needed(case.path, f"the plates have changed from {before} to {after}")
+        raise rebuild_needed(case.source, f"the plates have changed from {before} to {after}")
     plates = {
         name: _updated_plate(plates[name], plate, warnings[name])
         for name, plate in case.plates.items()

@@ -1,12 +1,11 @@
 """Checks that a case still poses the problem that a model's arrays were solved for."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 from moldfem.case.case import Case
-from moldfem.case.load import parse_case_text
+from moldfem.case.parsing import parse_toml, validated
 from moldfem.case.schema import CaseFile
 from moldfem.case.solved_inputs import solved_inputs
 from moldfem.errors import InputError, quoted
@@ -15,9 +14,10 @@ from moldfem.model.model import Model
 _SAME_POSITION = 1e-9  # m: more than the round-off of a change of unit
 
 
-def rebuild_needed(path: Path, change: str) -> InputError:
+def rebuild_needed(source: str, change: str) -> InputError:
     return InputError(
-        f"{path}: {change}. That needs new solves: run `moldfem build` instead, or undo the change."
+        f"{source}: {change}. That needs new solves: run `moldfem build` instead, or undo the "
+        "change."
     )
 
 
@@ -31,8 +31,7 @@ def _shown(value: object) -> str:
 
 
 def _key_changes(model: Model, case: Case) -> Iterator[str]:
-    built = parse_case_text(case.path, model.settings.case_text)
-    assert isinstance(built, CaseFile)
+    built = validated(case.source, CaseFile, parse_toml(case.source, model.settings.case_text))
     before, after = solved_inputs(built), case.solved_inputs
     for key in before | after:
         if before.get(key) != after.get(key):
@@ -70,6 +69,6 @@ def _sensor_changes(model: Model, case: Case) -> Iterator[str]:
 def require_same_problem(model: Model, case: Case) -> None:
     """Raise an `InputError` that names the first change that needs a new build."""
     if change := next(_key_changes(model, case), None):
-        raise rebuild_needed(case.path, change)
+        raise rebuild_needed(case.source, change)
     if change := next(_sensor_changes(model, case), None):
-        raise rebuild_needed(case.sensors.path, change)
+        raise rebuild_needed(case.sensors.source, change)

@@ -20,7 +20,7 @@ def check_size(case: Case, cells: Cells) -> None:
     if not _SIZE_RANGE[0] <= longest <= _SIZE_RANGE[1]:
         other_unit = "mm" if case.units.length == "m" else "m"
         raise InputError(
-            f'{case.path}: with length_unit = "{case.units.length}", {case.mesh_file.name} is '
+            f'{case.source}: with length_unit = "{case.units.length}", {case.mesh_file.name} is '
             f"{longest:.4g} m long, which is implausible for a mold (5 mm to 8 m). A mesh file "
             f'carries no unit: set length_unit = "{other_unit}", or scale the mesh.'
         )

@@ -30,16 +30,16 @@ def _read(case: Case, notify: Callable[[str], None] | None) -> MeshFile:
     path, suffix = case.mesh_file, case.mesh_file.suffix.lower()
     if suffix in _CAD_SUFFIXES:
         raise InputError(
-            f"{case.path}: [mesh] file is a drawing, with no cells and no groups. Wrap it in a "
+            f"{case.source}: [mesh] file is a drawing, with no cells and no groups. Wrap it in a "
             ".geo, as docs/meshes.md shows for a STEP file."
         )
     if suffix not in (*GMSH_SUFFIXES, *_READERS):
         raise InputError(
-            f"{case.path}: [mesh] file must end in one of "
+            f"{case.source}: [mesh] file must end in one of "
             f"{', '.join((*GMSH_SUFFIXES, *_READERS))}. Export the mesh in one of these formats."
         )
     if case.mesh_parameters and suffix != ".geo":
-        raise InputError(f"{case.path}: [mesh] parameters only act on a .geo file. Remove them.")
+        raise InputError(f"{case.source}: [mesh] parameters only act on a .geo file. Remove them.")
     if suffix in GMSH_SUFFIXES:
         return read_with_gmsh(case, notify)
     name, reader = _READERS[suffix]

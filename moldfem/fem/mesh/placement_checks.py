@@ -29,7 +29,7 @@ def check_contact_region(case: Case, hot: Floats) -> None:
         given = [meniscus] if meniscus is not None else span or []
         if given and high - low < 1e-6:
             raise InputError(
-                f"{case.path}: [hot_face] {key} is measured along "
+                f"{case.source}: [hot_face] {key} is measured along "
                 f"{case.units.axis_name(axis)[-1]}, and this hot face has no extent that way. "
                 + (
                     'Name the axis that points up, as in [mesh] up = "y".'
@@ -42,7 +42,7 @@ def check_contact_region(case: Case, hot: Floats) -> None:
         )
         if far_away or contact(hot, ContactRegion.of(meniscus, span)).max() < 0.99:
             raise InputError(
-                f"{case.path}: [hot_face] {key} misses the hot face, whose "
+                f"{case.source}: [hot_face] {key} misses the hot face, whose "
                 f"{case.units.show_span(hot, axis)}. Give it as a coordinate of the mesh, in the "
                 "case's length unit."
             )
@@ -57,13 +57,14 @@ def check_water_ends(case: Case, hot: Floats, box: Floats) -> None:
         low, high = sorted(circuit.water.heights)
         if high - low < 0.005 * height or high - low > 50:
             raise InputError(
-                f"{case.path}: {circuit.boundary.key}: its inlet and outlet are {show(high - low)} "
-                f"apart, and the hot face is {show(height)} high. Give z in the case's length unit."
+                f"{case.source}: {circuit.boundary.key}: its inlet and outlet are "
+                f"{show(high - low)} apart, and the hot face is {show(height)} high. Give z in the "
+                "case's length unit."
             )
         overlap = min(high, top) - max(low, bottom)
         if overlap < (high - low) / 4 and np.ptp(circuit.water.temperatures) > 0:
             raise InputError(
-                f"{case.path}: {circuit.boundary.key}: between its inlet and outlet, "
+                f"{case.source}: {circuit.boundary.key}: between its inlet and outlet, "
                 f"{case.units.show_span(np.outer([low, high], [0, 0, 1]), 2)}, far outside the "
                 f"mesh, whose {case.units.show_span(box, 2)}. If another axis points up, name it, "
                 'as in [mesh] up = "y"; else give the inlet and outlet at the ends of the mesh.'
@@ -76,7 +77,7 @@ def check_sensor_unit(case: Case, box: Floats) -> None:
     inside = ((scaled > box[0] - 0.01 * size) & (scaled < box[1] + 0.01 * size)).all()
     if inside and np.abs(scaled).max() > 0.01 * size:
         raise InputError(
-            f"{case.sensors.path}: every sensor is within "
+            f"{case.sensors.source}: every sensor is within "
             f"{case.units.show_length(np.abs(scaled).max() / 1000)} of the origin, as if the list "
             "were in m and read in mm. Correct it, or head the columns x [m], y [m] and z [m]."
         )
@@ -91,14 +92,14 @@ def check_sensors_in_contact(case: Case, hot: Floats, projections: Floats) -> No
     is_low = case.meniscus is not None and case.meniscus < hot[:, 2].min() + np.ptp(hot[:, 2]) / 3
     if above.all() or (is_low and above.mean() >= 0.75):
         raise InputError(
-            f"{case.path}: [hot_face] meniscus leaves {above.sum()} of the {len(above)} sensors "
+            f"{case.source}: [hot_face] meniscus leaves {above.sum()} of the {len(above)} sensors "
             f"above the steel: their {case.units.show_span(projections, 2)}. Give the z of the "
             "level, not its depth under the top. If z points down in the drawing, give "
             '[mesh] up = "-z".'
         )
     if (contact(projections, ContactRegion.of(case.meniscus, case.cast_span)) < 0.5).all():
         raise InputError(
-            f"{case.path}: [hot_face] cast_span leaves every sensor without steel: their "
+            f"{case.source}: [hot_face] cast_span leaves every sensor without steel: their "
             f"{case.units.show_span(projections, 0)}. Give the x of the slab's two edges."
         )
 

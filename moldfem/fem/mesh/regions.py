@@ -22,7 +22,7 @@ def _groups(
     ):
         return matches
     raise InputError(
-        f"{case.path}: {selection.key}: {case.mesh_file.name} has no physical "
+        f"{case.source}: {selection.key}: {case.mesh_file.name} has no physical "
         f"{'volume' if dim == 3 else 'surface'} {quoted(str(key))}. "
         + (
             f"Choose among: {listing(groups, 40)}."
@@ -42,7 +42,7 @@ def _block_indices(case: Case, mesh: MeshFile, selection: Selection, dim: int) -
     for group, blocks in zip(groups, in_group):
         if not blocks.any():
             raise InputError(
-                f"{case.path}: {selection.key}: the group {group} has no elements. Fix it in "
+                f"{case.source}: {selection.key}: the group {group} has no elements. Fix it in "
                 f"{case.mesh_file.name}."
             )
     return np.flatnonzero(np.any(in_group, axis=0)).tolist()
@@ -90,7 +90,7 @@ def assign_materials(case: Case, mesh: MeshFile) -> tuple[Cells, Integers, Integ
         chosen = cell_of[np.isin(block_of, selected)]
         if (earlier := material[chosen].max()) >= 0:
             raise InputError(
-                f"{case.path}: {entry.region.key} and {case.materials[earlier].region.key} share "
+                f"{case.source}: {entry.region.key} and {case.materials[earlier].region.key} share "
                 "cells. Give each volume one material."
             )
         material[chosen] = index
@@ -99,7 +99,7 @@ def assign_materials(case: Case, mesh: MeshFile) -> tuple[Cells, Integers, Integ
         unassigned = entity[material.argmin()]
         names = [group for group in mesh.groups if group.dim == 3 and unassigned in group.entities]
         raise InputError(
-            f"{case.path}: volume {listing(names) or unassigned} of {case.mesh_file.name} has no "
+            f"{case.source}: volume {listing(names) or unassigned} of {case.mesh_file.name} has no "
             "material. "
             + (
                 "Add a [[material]] for it."
@@ -144,12 +144,12 @@ def assign_boundaries(case: Case, mesh: MeshFile, cells: Cells) -> tuple[list[In
             raise _detached_error(case, selection)
         if interior := (cell_count[selected] == 2).sum():
             raise InputError(
-                f"{case.path}: {selection.key}: {interior} of its facets are interior, with metal "
-                "on both sides. Choose an outer surface; cut a channel out of the volume."
+                f"{case.source}: {selection.key}: {interior} of its facets are interior, with "
+                "metal on both sides. Choose an outer surface; cut a channel out of the volume."
             )
         if (earlier := boundary_of[selected].max()) >= 0:
             raise InputError(
-                f"{case.path}: {case.boundaries[earlier].key} and {selection.key} overlap on "
+                f"{case.source}: {case.boundaries[earlier].key} and {selection.key} overlap on "
                 f"{(boundary_of[selected] == earlier).sum()} facets, which would get two boundary "
                 "conditions. Make the groups disjoint."
             )
@@ -160,7 +160,7 @@ def assign_boundaries(case: Case, mesh: MeshFile, cells: Cells) -> tuple[list[In
 
 def _detached_error(case: Case, selection: Selection) -> InputError:
     return InputError(
-        f"{case.path}: {selection.key}: part of this surface bounds no cell of "
+        f"{case.source}: {selection.key}: part of this surface bounds no cell of "
         f"{case.mesh_file.name}. Make the surface a face of a volume, and put every volume in a "
         "Physical Volume: any other has no material, because gmsh does not save it."
     )

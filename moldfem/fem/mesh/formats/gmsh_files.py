@@ -66,7 +66,7 @@ def _copy_geo(case: Case, geo: GeoCopy) -> Path:
     for name in case.mesh_parameters.keys() - geo.identifiers:
         near = listing(get_close_matches(name, geo.identifiers, n=3, cutoff=0.4)) or "none"
         raise InputError(
-            f"{case.path}: [mesh] parameters: {case.mesh_file.name} has no parameter "
+            f"{case.source}: [mesh] parameters: {case.mesh_file.name} has no parameter "
             f"{quoted(name)}. Correct the name (nearest: {near})."
         )
     return copy
