@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from moldfem.api.frame import Alarm, Frame, HotFace, MoldFrame
     from moldfem.api.matrices import Matrices
     from moldfem.api.placement import Placement, place
+    from moldfem.api.prediction import PlatePrediction, Prediction, predict
     from moldfem.api.solving import AlifanovResult, Simulation, alifanov, build, simulate
     from moldfem.case.case import Case
     from moldfem.case.load import load_case
@@ -41,7 +42,9 @@ __all__ = [
     "MoldFrame",
     "MoldModel",
     "Placement",
+    "PlatePrediction",
     "Posterior",
+    "Prediction",
     "Settings",
     "Simulation",
     "SolverError",
@@ -53,6 +56,7 @@ __all__ = [
     "load_case",
     "load_model",
     "place",
+    "predict",
     "simulate",
 ]
 _NAMES_BY_MODULE = {
@@ -63,6 +67,7 @@ _NAMES_BY_MODULE = {
     "api.matrices": ("Matrices",),
     "api.flux_posterior": ("Posterior",),
     "api.placement": ("Placement", "place"),
+    "api.prediction": ("PlatePrediction", "Prediction", "predict"),
     "case.case": ("Case",),
     "case.load": ("load_case",),
     "errors": ("InputError", "SolverError"),

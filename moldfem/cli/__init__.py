@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from moldfem import launcher
-from moldfem.cli import case_commands, demo, model_commands, run_commands
+from moldfem.cli import case_commands, demo, model_commands, predict_command, run_commands
 from moldfem.cli.terminal import print_error
 from moldfem.errors import InputError, SolverError
 from moldfem.interrupts import TERMINATIONS
@@ -31,6 +31,7 @@ for command in (
     *case_commands.COMMANDS,
     *model_commands.COMMANDS,
     *run_commands.COMMANDS,
+    predict_command.predict,
 ):
     app.command()(command)
 

@@ -48,6 +48,15 @@ class FaceValues:
         self.peak_surface_temperature[rows] = self.boiling_margin[rows] = np.nan
 
 
+def effective_film_change(model: Model, frames: Observations, fit: Fit) -> Floats:
+    """Return the δ = h₀/h - 1 that goes with the flux of each of a fit's rows."""
+    change = frames.film_change[fit.rows]
+    if fit.rescaled is None or not (film := film_fraction(model.resistances)):
+        return change
+    # The measured total heat has scaled the flux. Only another h can explain the same readings.
+    return np.maximum(((1 + film * change) / fit.rescaled - 1) / film, _LOWEST_FILM_CHANGE)
+
+
 def face_fields(
     model: Model, points: FacePoints, frames: Observations, fit: Fit, indices: Integers
 ) -> tuple[Floats, Temperatures]:
@@ -56,11 +65,8 @@ def face_fields(
     flux = fit.floored(flux)
     if fit.lag:
         rise = rise + fit.lag.on_face(indices)
-    water, change = frames.water[fit.rows[indices]], frames.film_change[fit.rows[indices]]
-    if fit.rescaled is not None and (film := film_fraction(model.resistances)):
-        # The measured total heat has scaled the flux. Only another h can explain the same readings.
-        change = ((1 + film * change) / fit.rescaled[indices] - 1) / film
-        change = np.maximum(change, _LOWEST_FILM_CHANGE)
+    water = frames.water[fit.rows[indices]]
+    change = effective_film_change(model, frames, fit)[indices]
     return flux, plate_temperatures(model, points, flux, water, change, rise)
 
 

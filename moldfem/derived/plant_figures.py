@@ -8,7 +8,7 @@ from moldfem.arrays import Flags, Floats
 from moldfem.derived import tuning
 from moldfem.derived.forward_stage import FaceValues
 from moldfem.inverse.interface import Fit
-from moldfem.model.face_bands import FaceBands
+from moldfem.model.face_bands import PROFILE_DEPTHS, FaceBands
 from moldfem.observations import HELD_CHANNELS, Observations
 
 
@@ -20,6 +20,7 @@ class PlantFigures:
     meniscus_flux: Floats  # W/m²
     asymmetry: Floats
     heat_balance: Floats
+    flux_profile: Floats  # (frames, bands), W/m²: between the `PROFILE_DEPTHS`; NaN past the exit
 
 
 def _ratio(numerator: Floats, denominator: Floats, where: Flags) -> Floats:
@@ -46,6 +47,9 @@ def plant_figures(
     steel_flux = _ratio(face.total_heat, halves.sum(axis=0), has_area)
     left_flux, right_flux = _ratio(face.band_heats[:, :2].T, halves, has_area & bands.has_halves)
     meniscus_heat = bands.heat_between(face.band_heats, *heights)
+    z = level - PROFILE_DEPTHS[:, None]
+    band_areas = -np.diff(bands.areas_below(z, right) - bands.areas_below(z, left), axis=0)
+    profile = _ratio(bands.heat_between(face.band_heats, z[1:], z[:-1]), band_areas, has_area)
     from_sensors = face.total_heat.copy()
     for fit in fits:
         if fit.heat_from_sensors is not None:
@@ -56,4 +60,5 @@ def plant_figures(
         meniscus_flux=_ratio(meniscus_heat, (halves - below).sum(axis=0), has_area),
         asymmetry=_ratio(right_flux - left_flux, steel_flux, has_area),
         heat_balance=_ratio(from_sensors * water_side.rise_factor, water_side.logged_heat, is_full),
+        flux_profile=profile.T,
     )

@@ -25,6 +25,7 @@ from moldfem.history.exports import EXPORTS, export
 from moldfem.history.heats import OpenHeat
 from moldfem.history.metres import MoldGeometry, OpenStrand
 from moldfem.history.minutes import MINUTE, OpenMinute
+from moldfem.history.steady_periods import OpenPeriod, cooling_fingerprint
 from moldfem.history.summary_rows import SummaryRows
 from moldfem.history.totals import Row, figure
 from moldfem.model.model import Model
@@ -41,7 +42,7 @@ class Progress:
     ahead: int = 0  # more frames that the history has seen, and that the tables have lost
 
 
-_PARTS = (Progress, CastCounter, OpenHeat, OpenStrand, OpenMinute)
+_PARTS = (Progress, CastCounter, OpenHeat, OpenStrand, OpenMinute, OpenPeriod)
 
 
 def _saved(value: Any) -> Any:
@@ -71,7 +72,9 @@ class History:
         saved = database.query("SELECT state FROM progress")
         states = json.loads(saved[0]["state"]) if saved else [{}] * len(_PARTS)
         self._parts = [part(**state) for part, state in zip(_PARTS, states)]
-        self.progress, self._casts, self._heat, self._strand, self._minute = self._parts
+        self.progress, self._casts, self._heat, self._strand, self._minute = self._parts[:-1]
+        self._period = self._parts[-1]
+        self._fingerprints = {naming.label(n): cooling_fingerprint(m) for n, m in plates.items()}
         self._first_open = self._open_ids()
         self._rows: dict[str, list[Row]] = defaultdict(list)  # finished, but not yet written
         self._waiting: list[SummaryRows] = []
@@ -152,11 +155,15 @@ class History:
         self._rows["heats"] += self._heat.add(rows, places, is_steady, events, plates)
         self._rows["strand"] += self._strand.add(rows, places, events, self._mold)
         self._rows["minutes"] += self._minute.add(rows, places, plates)
+        self._rows["steady_periods"] += self._period.add(
+            rows, places, is_steady, self._fingerprints
+        )
 
     def _open_ids(self) -> dict[str, int]:
         """Return the first id of each table that may still change."""
         heat = self._heat.id or self._casts.heat + 1
-        return {"heats": heat, "strand": self._strand.next_id, "minutes": self._minute.id}
+        ids = {"heats": heat, "strand": self._strand.next_id, "minutes": self._minute.id}
+        return ids | {"steady_periods": self._period.id}
 
     @property
     def is_behind(self) -> bool:
@@ -172,6 +179,7 @@ class History:
             "heats": [*self._rows["heats"], *self._heat.open_rows(plates)],
             "strand": [*self._rows["strand"], *self._strand.open_rows(self._mold)],
             "minutes": [*self._rows["minutes"], *self._minute.open_rows(plates)],
+            "steady_periods": [*self._rows["steady_periods"], *self._period.open_rows()],
             "sensor_health": list(self._faults.values()),
             "progress": [{"id": 1, "state": json.dumps(self._parts, default=_saved)}],
         }

@@ -46,6 +46,24 @@ CREATE TABLE sensor_health (
 CREATE TABLE settings (
     first_frame INTEGER PRIMARY KEY, since TEXT, model_fingerprint TEXT, options TEXT, version TEXT
 );
+-- The means over up to five minutes of steady casting, in SI units and kelvin. Only moldfem reads them.
+CREATE TABLE steady_periods (
+    id INTEGER PRIMARY KEY, time TEXT, heat INTEGER REFERENCES heats, grade TEXT, powder TEXT
+);
+CREATE TABLE steady_periods_plates (
+    id INTEGER REFERENCES steady_periods, plate TEXT,
+    fingerprint TEXT,  -- of the model's solves and its calibrated h
+    frames INTEGER, speed REAL, interval REAL,  -- the interval is the time between two frames
+    level REAL, left_edge REAL, right_edge REAL,  -- the contact region, on upright axes
+    water_in REAL, water_out REAL, water_flow REAL,
+    film_change REAL,  -- the case's h divided by the actual one, minus 1; it includes the fouling
+    fouling REAL, fouling_std REAL,
+    steel_flux REAL, flux_error REAL, peak_error REAL,  -- errors are relative standard deviations
+    exit_shell REAL, wall_temperature REAL, surface_temperature REAL,  -- of each frame's worst place
+    steel BLOB,  -- float32: the properties that gave the shell, in the order of Grade
+    profile BLOB,  -- float32: the flux between the PROFILE_DEPTHS
+    PRIMARY KEY (id, plate)
+) WITHOUT ROWID;
 -- One row, with the unfinished heat, metres and minute. Only moldfem reads it.
 CREATE TABLE progress (id INTEGER PRIMARY KEY, state TEXT);
 PRAGMA user_version = 1;

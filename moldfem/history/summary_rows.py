@@ -1,6 +1,7 @@
 """The part of the plates' summaries from which the history is computed.
 
-It comes from the pipeline, or after a kill from the tables. Both give the very same numbers.
+It comes from the pipeline, or after a kill from the tables. Both give the very same numbers, but
+the tables do not have the operating values.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 
 from moldfem.arrays import Floats, Texts, first_known
 from moldfem.frames import TEXT_CHANNELS, PerFrame
+from moldfem.history.operating_values import PROFILE, operating_values
 from moldfem.pipeline.mold_results import MoldResults
 from moldfem.result_files import TRUSTED_STATUSES
 from moldfem.sinks.columns import COLUMNS
@@ -50,6 +52,7 @@ class SummaryRows(PerFrame):
     seconds: Floats
     texts: Texts  # (frames, `TEXTS`)
     numbers: Floats  # (frames, plates, `NUMBERS`)
+    operating_values: Floats  # (frames, plates, values), in SI units
 
     @classmethod
     def of_results(cls, results: MoldResults) -> Self:
@@ -61,6 +64,7 @@ class SummaryRows(PerFrame):
             results.plates[first].frames.seconds,
             np.array([COLUMNS[name].values(results, first) for name in TEXTS], object).T,
             _trusted(significant(np.transpose(numbers, (2, 0, 1)), DIGITS), statuses),
+            np.stack([*map(operating_values, results.plates.values())], axis=1),
         )
 
     @classmethod
@@ -71,7 +75,8 @@ class SummaryRows(PerFrame):
         labels = [row.get("time", "") for row in plates[0]]
         statuses = [[row.get("status") for row in rows] for rows in plates]
         trusted = _trusted(np.array(numbers, float).swapaxes(0, 1), statuses)
-        return cls(labels, seconds, np.array(texts, object), trusted)
+        unknown = np.full((len(labels), len(plates), PROFILE.stop), np.nan)
+        return cls(labels, seconds, np.array(texts, object), trusted, unknown)
 
     def text(self, name: str) -> Texts:
         return self.texts[:, TEXTS.index(name)]

@@ -12,6 +12,10 @@ from moldfem.model.model import Model
 
 _BANDS = 200  # on each axis; 4.5 mm on a slab mold's plate
 HEAT_COLUMNS = 2 + _BANDS
+# m below the level: the edges of a flux profile's bands. history.sqlite holds such profiles.
+PROFILE_DEPTHS = (
+    np.array([0, 15, 30, 50, 75, 100, 140, 200, 280, 380, 500, 650, 800, 1e3, 1e4]) / 1e3
+)
 
 
 def _shares(model: Model, axis: int) -> tuple[Floats, Sparse]:
@@ -63,7 +67,7 @@ class FaceBands:
         return (self._integrals @ flux.T).T
 
     def heat_between(self, heats: Floats, bottom: Floats, top: Floats) -> Floats:
-        """Return each frame's heat between two heights, from the result of `heats`."""
+        """Return the heat between two heights, (..., frames), from the result of `heats`."""
         band, fraction = _locate(self._z, np.array([bottom, top]))
         rows, by_band = np.arange(len(heats)), heats[:, 2:]
         below = by_band.cumsum(axis=1)[rows, band] - (1 - fraction) * by_band[rows, band]

@@ -10,6 +10,7 @@ import numpy as np
 from moldfem.alarm_limits import AlarmLimits
 from moldfem.arrays import Floats
 from moldfem.grade import Grade
+from moldfem.tables.spelling import normalized
 from moldfem.uncertainty import Uncertainty
 
 
@@ -43,6 +44,10 @@ class PlantSettings:
     alarm_limits: AlarmLimits
     pressures: tuple[float | None, ...]  # Pa, of each cooling circuit
     warnings: tuple[str, ...]  # about values in the case that are probably input errors
+
+    def grade_named(self, name: str) -> Grade | None:
+        """Return the steel's properties for a grade's name in the log."""
+        return self.grades.get(normalized(name), self.grade)
 
     def digest(self) -> str:
         """Return a hash of the values that can affect a result, however the case is formatted."""

@@ -96,9 +96,7 @@ def test_a_case_file_lies_between_the_shared_and_the_inline_tables(tmp_path):
     ],
 )
 def test_name_patterns(mold, pattern, first, last):
-    grid = (
-        f'"{pattern}", node_id = "ns=2;s={{name}}", x = {{ first=0.1, step=0.2, count=28 }}'
-    )
+    grid = f'"{pattern}", node_id = "ns=2;s={{name}}", x = {{ first=0.1, step=0.2, count=28 }}'
     sensors = left_with(mold, "", ('"LE{row_letter}{column}", x = [-40, 40]', grid)).sensors
     assert (sensors.names[0], sensors.names[-1]) == (first, last)
     assert sensors.node_ids[-1] == f"ns=2;s={last}"

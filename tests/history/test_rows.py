@@ -13,6 +13,7 @@ from moldfem.errors import Warnings
 from moldfem.events.event import Event
 from moldfem.history.database import Database
 from moldfem.history.history import History
+from moldfem.history.operating_values import PROFILE
 from moldfem.history.summary_rows import NUMBERS, SummaryRows
 from moldfem.plate_naming import PlateNaming
 
@@ -32,7 +33,8 @@ def summary(*phases, step=1.0, **columns):
     values |= {"total_heat": 1e6, "exit_shell": 0.02 - 0.005 * speed} | columns
     numbers = np.array([values.get(name, np.nan) + 0 * seconds for name in NUMBERS]).T
     texts = np.array([state, heat, np.char.add("G", heat), 0 * heat.astype(object)], object).T
-    return SummaryRows([f"{t:g}" for t in seconds], seconds, texts, numbers[:, None].repeat(4, 1))
+    labels, unknown = [f"{t:g}" for t in seconds], np.full((len(seconds), 4, PROFILE.stop), np.nan)
+    return SummaryRows(labels, seconds, texts, numbers[:, None].repeat(4, 1), unknown)
 
 
 @pytest.fixture
