@@ -17,7 +17,9 @@ from typing import Any
 
 import numpy as np
 
-from input_files import MOLDFEM, edit_case, init, read_sensors
+import moldfem
+
+from input_files import MOLDFEM, edit_case, init
 from truth.arrays import Floats
 from truth.casts import Wall, simulate_cast
 from truth.laws import random_law
@@ -38,12 +40,14 @@ class Caster:
     If `is_worn` is set, the plates have scale, and the sensors have offsets and gain errors.
     """
 
-    def __init__(self, mold: Path, is_worn: bool) -> None:
+    def __init__(self, model: Path, is_worn: bool) -> None:
+        plates = getattr(moldfem.load_model(model), "plates", {})
+        if set(PLATES) - set(plates):
+            raise moldfem.InputError(f"{model} is not a model of `moldfem init slab`.")
         self.names, self.walls = [], []
         for plate, (width, resistance) in zip(PLATES, [WIDE, NARROW] * 2):
-            names, positions = read_sensors(mold.with_name(f"{plate}.csv"))
-            x, _, z = positions.T / 1e3
-            self.names += names
+            x, _, z = moldfem.Matrices(plates[plate]).sensors.T / 1e3
+            self.names += plates[plate].sensor_names
             actual_resistance = resistance * (1.12 if is_worn else 1)
             self.walls.append(Wall(width, x, LEVEL - z, actual_resistance, is_wide=width > 1))
         errors = np.random.default_rng(0).normal(0, 1 if is_worn else 0, (2, len(self.names)))
@@ -82,16 +86,15 @@ class Caster:
         return dict(zip(self.names, readings.T), FIB3=np.nan * ones) | channels
 
 
-def build_coarse_mold(parent: Path) -> tuple[Path, Path]:
-    """Build the slab mold in a new folder under `parent`. Return its mold file and its model."""
+def build_coarse_mold(parent: Path) -> Path:
+    """Build the slab mold in a new folder under `parent`. Return its model file."""
     parent.mkdir(parents=True, exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix="run-", dir=parent))
-    mold, model = init("slab", folder / "case"), folder / "model.npz"
-    for plate in PLATES:
-        edit_case(mold.with_stem(plate), mesh={"degree": 1})  # for a faster build
+    mold, model = init("slab", folder / "case", "--one-file"), folder / "model.npz"
+    edit_case(mold, mesh={"degree": 1})  # for a faster build
     print("Building the slab mold on a coarse mesh...", flush=True)
     subprocess.run([*MOLDFEM, "build", mold, "-o", model], check=True, stdout=subprocess.DEVNULL)
-    return mold, model
+    return model
 
 
 def log_lines(columns: dict[str, Floats], frames: int | None, interval: float) -> Iterator[str]:
@@ -108,15 +111,16 @@ def log_lines(columns: dict[str, Floats], frames: int | None, interval: float) -
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("mold", type=Path, help="the mold file, beside its sensor lists")
+    parser.add_argument("model", type=Path, help="the model file, which has the sensors' places")
     parser.add_argument(
         "--live", action="store_true", help="repeat a short cast with a sticker, endlessly"
     )
     parser.add_argument("--interval", type=float, default=1.0, help="seconds between live frames")
     options = parser.parse_args()
-    if not all(options.mold.with_name(f"{plate}.csv").is_file() for plate in PLATES):
-        parser.error(f"{options.mold} lacks its sensor lists. Run `moldfem init slab` first.")
-    caster = Caster(options.mold, is_worn=True)
+    try:
+        caster = Caster(options.model, is_worn=True)
+    except moldfem.InputError as error:
+        parser.error(str(error))
     if options.live:
         log = log_lines(caster.live_cycle(), frames=None, interval=options.interval)
     else:

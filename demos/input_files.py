@@ -18,7 +18,7 @@ from truth.arrays import Floats
 MOLDFEM = [sys.executable, "-m", "moldfem"]
 
 
-def init(name: str, folder: Path) -> Path:
+def init(name: str, folder: Path, *options: str) -> Path:
     """Run `moldfem init`, and return the path of the case or of the mold file.
 
     The MPI variables are removed from the environment, so that one rank of many can call this.
@@ -27,7 +27,7 @@ def init(name: str, folder: Path) -> Path:
         key: text for key, text in os.environ.items() if not key.startswith(("PMI", "OMPI"))
     }
     subprocess.run(
-        [*MOLDFEM, "init", name, folder], check=True, capture_output=True, env=without_mpi
+        [*MOLDFEM, "init", name, folder, *options], check=True, capture_output=True, env=without_mpi
     )
     return folder / ("mold.toml" if name == "slab" else "case.toml")
 

@@ -22,12 +22,12 @@ parser.add_argument("--interval", type=float, default=1.0, help="seconds between
 parser.add_argument("-o", "--output", type=Path, default=Path("output"))
 options = parser.parse_args()
 
-mold, model = build_coarse_mold(options.output / "live_cast")
+model = build_coarse_mold(options.output / "live_cast")
 command = [*MOLDFEM, "watch", str(model), "-", "-o", str(model.parent), "--serve", options.port]
 watch = subprocess.Popen(command, stdin=subprocess.PIPE, text=True, bufsize=1)
 with suppress(KeyboardInterrupt, BrokenPipeError):
     for line in log_lines(
-        Caster(mold, is_worn=False).live_cycle(), options.frames, options.interval
+        Caster(model, is_worn=False).live_cycle(), options.frames, options.interval
     ):
         print(line, file=watch.stdin)
 watch.communicate()

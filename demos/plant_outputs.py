@@ -38,8 +38,8 @@ parser.add_argument("-o", "--output", type=Path, default=Path("output"))
 options = parser.parse_args()
 if not PROGRAM:
     raise SystemExit(MISSING)
-mold, model = build_coarse_mold(options.output / "plant_outputs")
-lines = log_lines(Caster(mold, is_worn=False).live_cycle(), STICKER_START + 30, options.interval)
+model = build_coarse_mold(options.output / "plant_outputs")
+lines = log_lines(Caster(model, is_worn=False).live_cycle(), STICKER_START + 30, options.interval)
 with suppress(KeyboardInterrupt), watching(model, model.parent) as plant:
     print(*plant.messages, sep="", end="")
     for number, line in enumerate(lines):

@@ -199,3 +199,9 @@ def test_fouling(demo):
     assert alarms("fouling alarms") == 1 and alarms("alarms on other plates") == 0
     assert errors("worst", error="steel_flux") < 0.08 and errors("worst", error="exit_shell") < 0.04
     assert errors("worst", error="boiling_margin") < 6
+
+
+def test_prediction(demo):
+    column, labels = demo("prediction", "errors"), {"history": "three speeds", "against": "estimate"}
+    flux, shell, margin, face = column("worst", **labels)
+    assert max(flux, shell) < 0.04 and margin < 5 and face < 15

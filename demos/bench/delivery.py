@@ -44,7 +44,7 @@ def sticker_latency(scratch: Path) -> None:
         return print_result("all outputs", f"skipped: {MISSING}")
     mold, model = init("slab", scratch / "delivery"), scratch / "delivery.npz"
     subprocess.run([*MOLDFEM, "build", mold, "-o", model], check=True, stdout=subprocess.DEVNULL)
-    lines = list(log_lines(Caster(mold, is_worn=False).live_cycle(), STICKER_START + 25, 0))
+    lines = list(log_lines(Caster(model, is_worn=False).live_cycle(), STICKER_START + 25, 0))
     mqtt, opc, frames = zip(*(_one_cast(model, scratch / f"cast{n}", lines) for n in range(_RUNS)))
     for label, delays in (
         ("a sticker over MQTT", mqtt),

@@ -106,8 +106,8 @@ def browse(folder: Path, span: int, interval: int) -> str:
 
 
 def viewer(scratch: Path, interval: int) -> None:
-    mold, model = build_coarse_mold(scratch / "viewer")
-    columns = Caster(mold, is_worn=False).production_log()
+    model = build_coarse_mold(scratch / "viewer")
+    columns = Caster(model, is_worn=False).production_log()
     period = len(next(iter(columns.values()))) // 60 * 60
     log = write_log(
         scratch / "viewer.csv", {name: cells[:period] for name, cells in columns.items()}

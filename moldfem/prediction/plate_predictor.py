@@ -78,9 +78,8 @@ class PlatePredictor:
         self.law = SpeedLaw(periods)
         self._recent, self._latest = periods[-tuning.RECENT_PERIODS :].means(), latest.means()
         self._factors = _worst_place_factors(model, periods)
-        if np.abs(np.log(np.fmax(self._factors, 0.1))).max() > np.log(
-            tuning.MAX_WORST_PLACE_FACTOR
-        ):
+        limit = tuning.MAX_WORST_PLACE_FACTOR
+        if not 1 / limit <= self._factors.min() <= self._factors.max() <= limit:
             raise InputError(
                 "this model does not give the temperatures and the shell that the results have. "
                 "Give the model that made them."
@@ -142,10 +141,8 @@ class PlatePredictor:
         film_of_history = 1 + recent.of("film_change")
         warming = per_film[1] * (film + fouled - film_of_history)
         law_error = np.hypot(law_error, warming / tuning.DRIVING_TEMPERATURE)
-        mean_error, peak_error = (
-            np.hypot(law_error, np.nan_to_num(recent.of(name)))
-            for name in ("flux_error", "peak_error")
-        )
+        mean_error = np.hypot(law_error, np.nan_to_num(recent.of("flux_error")))
+        peak_error = np.outer(tuning.SHARE_OF_PEAK_ERROR, np.nan_to_num(recent.of("peak_error")))
         film_error = np.hypot(
             film * tuning.FLOW_EXPONENT_STD * np.log(flow_factor),
             self._htc * np.nan_to_num(self._latest.of("fouling_std")),
@@ -156,6 +153,6 @@ class PlatePredictor:
         stds = [
             flux * mean_error,
             np.abs(thicker - shell) / _STEP * mean_error / metres,
-            *np.hypot(per_flux * peak_error, per_film * film_error),
+            *np.hypot(per_flux * np.hypot(mean_error, peak_error), per_film * film_error),
         ]
         return Curves(speeds, np.array(values), np.array(stds))

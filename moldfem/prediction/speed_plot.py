@@ -10,6 +10,7 @@ from moldfem.prediction.mold_predictor import MoldPredictor
 from moldfem.prediction.plate_predictor import Curves
 from moldfem.prediction.speed_limit import Limit
 
+_COLOURS = ("C0", "C1", "C2", "C4")  # red is kept for the limits
 _DASHES = ("-", "--", "-.", (0, (1, 1)))  # so that the plates differ in more than their colour
 
 
@@ -34,7 +35,7 @@ def draw_speed_plot(
         low, high = mold.speed_range
         legend["speeds in the history"] = axes.axvspan(low * 0.997, high * 1.003, color="0.9")
         for index, (plate, curve) in enumerate(curves.items()):
-            (value, std), colour = curve.of(name), f"C{index}"
+            (value, std), colour = curve.of(name), _COLOURS[index % len(_COLOURS)]
             style = {"color": colour, "linestyle": _DASHES[index % len(_DASHES)]}
             (legend[plate],) = axes.plot(curve.speeds, value, **style)
             axes.fill_between(

@@ -19,6 +19,8 @@ OUTLIER = 2.5  # deviations, from which a point's weight falls
 # Other errors, as standard deviations
 FLOW_EXPONENT_STD = 0.07  # of the 0.8 in h ∝ flow^0.8
 DRIVING_TEMPERATURE = 1100.0  # K from the shell to the mold: a hotter mold may take less heat
+# The copper spreads the peak, so the cooled wall and the hot face feel only a part of its error.
+SHARE_OF_PEAK_ERROR = (0.2, 0.35)
 
 # Speeds, as factors on the lowest and the highest in the history
 FAR_OUTSIDE = 1.3  # beyond this, a warning is given

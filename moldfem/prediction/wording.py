@@ -95,7 +95,7 @@ def table(mold: MoldPredictor, requested: Mapping[str, Curves], flow_factor: flo
     digits = 1 if units.length == "mm" else 4
     titles = ["", "Flux (MW/m²)", f"Exit shell ({units.length})", "Margin to boiling (K)"]
     titles += [f"Hottest face ({units.degrees})", "Exponent of the speed"]
-    columns = [[*titles, "Water (kg/s)", "Fouling (m² K/W)"]]
+    columns = [[*titles, "Water (kg/s)", "Fouling (10⁻⁶ m² K/W)"]]
     for name, plate in mold.plates.items():
         figures = np.hstack([requested[name].values, requested[name].stds])
         figures = np.vstack(
@@ -106,6 +106,6 @@ def table(mold: MoldPredictor, requested: Mapping[str, Curves], flow_factor: flo
             for (value, std), places in zip(figures, (2, digits, 0, 0, 2))
         ]
         flow = f"{plate.flow * flow_factor:.3g}" if plate.flow > 0 else ""
-        columns.append([mold.naming.label(name), *cells, flow, f"{plate.fouling:.1e}"])
+        columns.append([mold.naming.label(name), *cells, flow, f"{plate.fouling * 1e6:z.1f}"])
     padded = [[cell.ljust(max(map(len, column)) + 3) for cell in column] for column in columns]
     return [line for row in zip(*padded) if (line := "".join(row).rstrip())]
