@@ -202,6 +202,9 @@ def test_fouling(demo):
 
 
 def test_prediction(demo):
-    column, labels = demo("prediction", "errors"), {"history": "three speeds", "against": "estimate"}
+    column, labels = (
+        demo("prediction", "errors"),
+        {"history": "three speeds", "against": "estimate"},
+    )
     flux, shell, margin, face = column("worst", **labels)
     assert max(flux, shell) < 0.04 and margin < 5 and face < 15

@@ -27,17 +27,20 @@ def test_from_init_to_the_live_screen(tmp_path):
     shell, mold = {"shell": True, "cwd": tmp_path, "env": env, "text": True}, tmp_path / "mold"
 
     succeeds(subprocess.run(init, capture_output=True, **shell))
-    for case in set(mold.glob("*.toml")) - {mold / "mold.toml"}:
-        edit(case, ("[mesh]", "[mesh]\ndegree = 1"))  # builds quicker
-    printed = "".join(
-        succeeds(subprocess.run(command, capture_output=True, timeout=300, **shell)).stdout
-        for command in commands
-    )
+    edit(mold / "mold.toml", ("[mesh]", "[mesh]\ndegree = 1"))  # builds quicker
+    printed = ""
+    for command in commands:
+        if command.startswith("moldfem update"):
+            edit(mold / "mold.toml", ("# [alarms]\n# thin_shell", "[alarms]\nthin_shell"))
+        result = succeeds(subprocess.run(command, capture_output=True, timeout=300, **shell))
+        printed += result.stdout
+        assert "warning: loose: the heat balance" not in result.stderr
+    assert "no thin_shell" not in printed and len(read_table(mold / "faster.csv")) == 4
 
     nominal, calibrated = (
         moldfem.load_model(mold / f"{name}.npz") for name in ("model", "calibrated")
     )
-    offsets = Caster(mold / "mold.toml", is_worn=True).offsets
+    offsets = Caster(mold / "model.npz", is_worn=True).offsets
     assert calibrated.plates["loose"].sensors.offset == pytest.approx(offsets[:33], abs=0.15)
     assert calibrated.fingerprint != nominal.fingerprint
     before = [

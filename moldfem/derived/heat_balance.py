@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from moldfem.casting.casting_state import STARTING, TAIL_OUT
 from moldfem.derived import tuning
 from moldfem.errors import Warnings
 from moldfem.inverse.bayes.steady import BayesEstimator
@@ -76,6 +77,7 @@ class HeatBalance:
     def process(self, frames: Observations) -> None:
         usable = np.isfinite(frames.measured_heat) & frames.valid.any(axis=1) & ~frames.stalled
         usable &= ~frames.has_rough_level  # the sensors may miss steel that is below them
+        usable &= ~np.isin(frames.casting.strand.state, (STARTING, TAIL_OUT))  # far from steady
         if not usable.any():
             return
         if self._steady and not self._open_window:

@@ -62,7 +62,10 @@ def with_limits(model, **limits):
 
 
 def test_a_faster_cast_with_less_water(model, folder):
-    (values, stds), true = figures(model, folder, 1.6, water_flow=0.7), MOLD.figures(Stint(1.6, flow=0.7))
+    (values, stds), true = (
+        figures(model, folder, 1.6, water_flow=0.7),
+        MOLD.figures(Stint(1.6, flow=0.7)),
+    )
     assert values[:2] == pytest.approx(true[:2], rel=0.04)
     assert abs(values[2] - true[2]) < 5 and abs(values[3] - true[3]) < 15
     assert (abs(values - true) < 2 * stds).all()
@@ -80,7 +83,9 @@ def test_each_grade_has_its_own_flux_and_one_speed_is_declared(model, folder):
     (plate,) = other.plates.values()
     assert (other.grade, other.powder) == ("304", "P2")
     assert plate.steel_flux == pytest.approx(MOLD.figures(HISTORY[0])[0], rel=0.03)
-    assert "square root" in str(other) and "square root" not in str(moldfem.predict(model, folder, 1))
+    assert "square root" in str(other) and "square root" not in str(
+        moldfem.predict(model, folder, 1)
+    )
     with pytest.raises(moldfem.InputError, match=r"'P1' and the grade '304'.*'P2'"):
         moldfem.predict(model, folder, 1.0, grade="304", powder="P1")
 
@@ -138,7 +143,14 @@ def test_the_api_refuses(model, caster, folder, tmp_path):
         ((caster, folder, 1), "another mold"),
         ((model, tmp_path, 1), "results"),
         ((model, estimated(model, tmp_path, [Stint(1, 10)]), 1), "no steady casting"),
-        ((moldfem.load_model(ROOT / "tests/released/6f04bbf/model.npz"), ROOT / "tests/released/6f04bbf/watch", 1), "of this release"),
+        (
+            (
+                moldfem.load_model(ROOT / "tests/released/6f04bbf/model.npz"),
+                ROOT / "tests/released/6f04bbf/watch",
+                1,
+            ),
+            "of this release",
+        ),
     ]:
         with pytest.raises(moldfem.InputError, match=words):
             moldfem.predict(*arguments)
@@ -161,4 +173,6 @@ def test_the_steady_shell_agrees_with_an_explicit_solution():
     found = exit_shell(grade, np.tile(depths, (2, 1)), np.tile(flux, (2, 1)), speeds)
     for shell, speed in zip(found, speeds):
         in_band = lambda age, v=speed: flux[[min(int(v * age / 0.05), 15)]]  # noqa: E731
-        assert shell == pytest.approx(explicit_shell(MOLD.grade, in_band, 0.8 / speed[None], 200).item(), rel=0.015)
+        assert shell == pytest.approx(
+            explicit_shell(MOLD.grade, in_band, 0.8 / speed[None], 200).item(), rel=0.015
+        )
