@@ -54,7 +54,8 @@ def judge(number: int, mold: SpeedMold, built: moldfem.Model) -> list[dict[str, 
         moldfem.estimate_log(model, write_log(log, *mold.log(rng, [target])), folder)
         summary = read_columns(folder / "summary.csv")
         estimate = [numbers([summary], figure)[-60:].mean() for figure in FIGURES]
-        for reference, values in {"estimate": estimate, "truth": mold.figures(target)}.items():
+        references = {"estimate": np.array(estimate), "truth": mold.figures(target)}
+        for reference, values in references.items():
             for figure, value in zip(FIGURES, values):
                 scale = value if figure in FIGURES[:2] else 1
                 error, std = getattr(plate, figure) - value, getattr(plate, f"{figure}_std")
@@ -68,7 +69,7 @@ def build(mold: SpeedMold) -> moldfem.Model:
     return moldfem.build(on_root(load))
 
 
-molds = [random_speed_mold(np.random.default_rng([7060, n]), (8, 3)[n % 2]) for n in range(MOLDS)]
+molds = [random_speed_mold(np.random.default_rng([2060, n]), (8, 3)[n % 2]) for n in range(MOLDS)]
 tasks = [partial(judge, n, mold, build(mold)) for n, mold in enumerate(molds)]
 cases = [row for rows in shared_among_ranks(tasks) for row in rows]
 study.table("cases", cases)

@@ -64,6 +64,7 @@ class Observations(Frames):
     film_change: Floats  # (frames,): δ = h₀/h - 1, the relative change of the film's resistance
     noise_factor: Floats  # (frames,): the noise of these rises divided by that of the sensors
     contact_region: Floats  # (frames, 3): the one that the estimate assumes; NaN for the case's
+    column_levels: Floats  # (frames, columns), m: the level at each column of sensors, or NaN
     uncovered: Flags  # (frames,): whether no valid sensor is under the steel
     has_rough_level: Flags  # (frames,): whether the steel may be far from the assumed level
     substituted: Flags  # (frames, sensors): the valid rises that other sensors have predicted
@@ -92,6 +93,7 @@ class Observations(Frames):
             film_change=np.zeros(len(rises)),
             noise_factor=np.ones(len(rises)),
             contact_region=unknown[:, None],
+            column_levels=np.empty((len(rises), 0)),
             uncovered=np.zeros(len(rises), bool),
             has_rough_level=np.zeros(len(rises), bool),
             substituted=np.zeros(rises.shape, bool),

@@ -2,7 +2,7 @@
 
 SUMMARY, EVENTS, ALARMS = "summary.csv", "events.csv", "alarms.csv"
 SENSOR_HEALTH, HISTORY = "sensor_health.csv", "history.sqlite"
-HEATS, STRAND = "heats.csv", "strand.csv"
+HEATS, STRAND, MENISCUS = "heats.csv", "strand.csv", "meniscus.csv"
 RECORD, REPORT = "run.json", "report.html"
 FACES, LAYOUT = ".faces", ".layout.json"  # what only the pages need
 DAYS = "past.days"  # no plate can have this name

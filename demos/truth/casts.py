@@ -1,4 +1,4 @@
-"""The readings of a simulated cast, at 1 Hz.
+"""The readings of a simulated cast, in each frame of its operation.
 
 The flux follows from the shell's age. It also carries a random pattern, most of which moves down
 with the strand. A sensor reads a flat plate's steady response to that flux, through two first-order
@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 from truth.arrays import Floats, Integers
 from truth.defects import Defect, FluxFault, Strand, random_sticker, random_streak
 from truth.laws import Law, random_law
-from truth.plate_response import HTC, depth_weights, edge_factor, fouled_rises
+from truth.plate_response import HTC, THICKNESS, SensorDepth
 from truth.sequences import Operation, Rng, smooth_noise
 from truth.shell_flux import CELL, DEPTHS, formation_times, mixed, shell_flux
 
@@ -31,11 +31,13 @@ class Wall:
     depth: Floats  # (sensors,): distance below the nominal steel level
     resistance: float  # from a sensor to the water, in K per W/m²
     is_wide: bool = True  # a wide plate is wider than the slab
+    thickness: float = THICKNESS
+    water_per_metre: float = 33.0  # kg/s
 
     @property
     def water_flow(self) -> float:
         """In kg/s."""
-        return round(33 * self.width, 1)
+        return round(self.water_per_metre * self.width, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +59,15 @@ def _pattern(rng: Rng, strand: Strand, operation: Operation) -> Floats:
     along, across, moving, skew, fading = rng.uniform(
         (0.025, 0.04, 0.6, -0.03, 0), (0.12, 0.25, 1, 0.12, 0.3)
     )
+    if operation.interval < 1:  # on a fast strand, only long patterns get through the plate's lag
+        along /= operation.interval ** rng.random()
     rows = (operation.cast_length[:, None] - strand.depth + 2) / (along / 2)
     columns = np.broadcast_to(strand.pattern_positions / (across / 2), rows.shape)
     field = smooth_noise(rng, (int(rows.max()) + 9, int(columns.max()) + 9), [2, 2])
     pattern = np.sqrt(moving) * map_coordinates(field, [rows, columns], order=1, mode="nearest")
     pattern += np.sqrt(1 - moving) * smooth_noise(rng, rows.shape, [rng.uniform(2, 15), 0])
     pattern -= skew * (pattern**2 - 1)  # depressions in the shell lower the flux most
-    strength = mixed(operation.of_heats("fluctuation"), rng.uniform(10, 100))
+    strength = mixed(operation.of_heats("fluctuation"), rng.uniform(10, 100) / operation.interval)
     strength *= np.exp(0.15 * smooth_noise(rng, strength.shape, [200]))
     formed = formation_times(operation, strand.depth)
     of_sensor = rng.lognormal(0, 0.1, len(strand.depth)) * (strand.depth / 0.1) ** -fading
@@ -116,13 +120,14 @@ def _wall_rises(
     `tilt` is the relative change of the flux per m across the wall. `inside` is each sensor's
     distance inside the slab's edge.
     """
-    weights, lower = (depth_weights(wall.resistance, wall.depth + dz) for dz in (0, 0.001))
+    sensors = SensorDepth(wall.resistance, wall.thickness)
+    weights, lower = (sensors.weights(wall.depth + dz) for dz in (0, 0.001))
     # A standing wave lifts one end of the slab, which the level gauge does not see.
     wave = 0.4 * np.outer(operation.level * (np.abs(operation.level) < 0.03), wall.across)
-    rises = fouled_rises(wall.resistance, wall.depth, flux, fouling)
+    rises = sensors.rises(wall.depth, flux, fouling)
     rises += wave * (flux @ ((lower - weights) / 0.001))
     if wall.is_wide:
-        rises *= edge_factor(wall.resistance, inside) * (1 + np.outer(tilt, wall.across))
+        rises *= sensors.edge_factor(inside) * (1 + np.outer(tilt, wall.across))
     return np.maximum(rises, 0)
 
 
@@ -143,7 +148,9 @@ def simulate_cast(
     hold the times in s at which those defects start. `fouling` is (seconds, walls), in m² K/W.
     """
     flux, count = shell_flux(rng, law or random_law(rng), operation), len(operation.speed)
-    lags = rng.uniform((2, 0.5), (5, 1.5))
+    lags, back = rng.uniform((2, 0.5), (5, 1.5)), SensorDepth(1 / HTC, walls[0].thickness)
+    if operation.interval < 1:  # the lags of a thin slab's plate follow from its thickness
+        lags = back.slowest_lag * rng.uniform((0.7, 0.05), (1.2, 0.2)) / operation.interval
     fouling = np.zeros((count, len(walls))) if fouling is None else fouling
     strand = _strand(walls, operation, lags)
     is_wide = np.array([wall.is_wide for wall in walls])
@@ -197,5 +204,5 @@ def simulate_cast(
         meniscus_flux=factors * (flux * first_100_mm).sum(axis=1, keepdims=True) * CELL / 0.1,
         asymmetry=asymmetry,
         wall_rises=factors
-        * np.array([fouled_rises(1 / HTC, DEPTHS, flux, r).max(axis=1) for r in fouling.T]).T,
+        * np.array([back.rises(DEPTHS, flux, r).max(axis=1) for r in fouling.T]).T,
     )

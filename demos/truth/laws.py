@@ -5,7 +5,7 @@ of the flux, at the casting speed. The laws share no constant with moldfem's pri
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,3 +71,17 @@ def random_law(rng: np.random.Generator) -> Law:
         fade_power=float(rng.choice([1.0, 2.0])),
         waves=waves,
     )
+
+
+def unusual_law(rng: np.random.Generator) -> Law:
+    """Draw from a wider family: steep, with a spike at the meniscus, or with a second hump."""
+    law = random_law(rng)
+    time_scale, power, spike, spike_time, hump, hump_time = rng.uniform(
+        (0.3, 0.3, 0.1, 0.3, 0.05, 3), (2.5, 0.55, 0.4, 1.5, 0.2, 10)
+    )
+    decays: list[Callable[[Floats], Floats]] = [
+        lambda t: (1 + t / time_scale) ** -power,
+        lambda t: (1 - spike) * law.decay(t) + spike * np.exp(-t / spike_time),
+        lambda t: law.decay(t) * (1 + hump * np.exp(-((3 * (t / hump_time - 1)) ** 2))),
+    ]
+    return replace(law, decay=decays[rng.integers(len(decays))], fade=rng.uniform(0.002, 0.02))

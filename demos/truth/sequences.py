@@ -27,7 +27,7 @@ class Heat:
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """The operation in each second."""
+    """The operation in each frame. The simulation's "seconds" are these frames."""
 
     speed: Floats  # m/s
     level: Floats  # m above the nominal level
@@ -35,11 +35,12 @@ class Operation:
     phase: Texts  # such as "start-up" or "steady"
     heat: Integers  # the index into `heats`
     heats: Sequence[Heat]
+    interval: float = 1.0  # s between frames
 
     @property
     def cast_length(self) -> Floats:
         """The length cast so far, in m."""
-        return self.speed.cumsum()
+        return self.interval * self.speed.cumsum()
 
     def of_heats(self, name: str) -> Texts:
         """Return an attribute of the heat that is being poured in each second."""
@@ -55,15 +56,15 @@ def smooth_noise(rng: Rng, shape: tuple[int, ...], lengths: Sequence[float]) -> 
 class Script:
     """Builds an `Operation` from linear ramps. Speeds are given in m/min."""
 
-    def __init__(self, width: float, heat: Heat, speed: float = 0.0) -> None:
+    def __init__(self, width: float, heat: Heat, speed: float = 0.0, interval: float = 1.0) -> None:
         """Without a `speed`, the script starts with an empty mold."""
-        self.heats = [heat]
+        self.heats, self._interval = [heat], interval
         self._now = {"speed": speed, "level": 0.0 if speed else DUMMY_BAR, "width": width}
         self._parts: list[tuple[Floats, Floats, Floats, Texts, Integers]] = []
 
     def ramp(self, phase: str, seconds: float, **targets: float) -> "Script":
         """Move the speed, level or width to its target within the time. The others stay."""
-        count, end = round(seconds), self._now | targets
+        count, end = round(seconds / self._interval), self._now | targets
         speed, level, width = (np.linspace(self._now[k], end[k], count + 1)[1:] for k in end)
         heat = np.full(count, len(self.heats) - 1)
         self._parts.append((speed / 60, level, width, np.full(count, phase), heat))
@@ -80,7 +81,7 @@ class Script:
         speed, level, width, phase, heat = map(np.concatenate, zip(*self._parts))
         if swing is not None:
             level = level + np.resize(swing, len(level)) * np.clip(1 + level / 0.1, 0, 1)
-        return Operation(speed, level, width, phase, heat, self.heats)
+        return Operation(speed, level, width, phase, heat, self.heats, self._interval)
 
 
 def _random_heats(rng: Rng, count: int) -> list[Heat]:
@@ -158,3 +159,20 @@ def random_sequence(rng: Rng, heat_count: int, plate_width: float) -> Operation:
     script.ramp("speed change", rng.uniform(40, 120), speed=rng.uniform(0.3, 0.6))
     script.ramp("speed change", rng.uniform(20, 90)).tail_out(rng.uniform(0.4, 1.2), 150)
     return script.operation(_level_swings(rng, len(script.operation().speed)))
+
+
+def random_thin_slab_sequence(rng: Rng, speed: float, plate_width: float, heats: int) -> Operation:
+    """Draw a cast at 10 Hz, with heats of ten minutes at about this `speed`, in m/min."""
+    first, *later = _random_heats(rng, heats)
+    script = Script(rng.uniform(0.6, 0.92) * plate_width, first, interval=0.1).ramp("idle", 30)
+    script.ramp("filling", rng.uniform(10, 30), level=0)
+    script.ramp("start-up", rng.uniform(4, 10), speed=0.3 * speed)
+    script.ramp("start-up", rng.uniform(30, 120), speed=speed).ramp("steady", 480)
+    for heat in later:
+        script.ramp("speed change", rng.uniform(8, 40), speed=speed * rng.uniform(0.55, 0.9))
+        script.ramp("speed change", rng.uniform(10, 60)).heats.append(heat)
+        script.ramp("speed change", rng.uniform(15, 60), speed=speed).ramp("steady", 480)
+    script.ramp("speed change", rng.uniform(15, 60), speed=0.4 * speed).tail_out(0.3 * speed, 60)
+    frames = np.arange(len(script.operation().speed)) / 3  # the level swings three times as fast
+    swings = _level_swings(rng, int(frames[-1]) + 2)
+    return script.operation(np.interp(frames, np.arange(len(swings)), swings))

@@ -17,26 +17,28 @@ DEPTHS = np.arange(-0.1, 0.8, CELL) + CELL / 2  # m below the nominal level; the
 
 
 def formation_times(operation: Operation, depths: Floats) -> Floats:
-    """Return when the shell at each depth was formed, (seconds, depths), in s."""
+    """Return when the shell at each depth was formed, (seconds, depths), in frames."""
     length, times = operation.cast_length, np.arange(len(operation.speed))
     # The tiny slope makes the highest place so far rise strictly, as interpolation needs.
     highest = np.maximum.accumulate(length + operation.level) + 1e-9 * times
     places = length[:, None] - depths
-    before_start = np.minimum(places - highest[0], 0) / max(operation.speed[0], 1e-3)
+    before_start = np.minimum(places - highest[0], 0) / max(
+        operation.speed[0] * operation.interval, 1e-3
+    )
     return np.interp(places, highest, times) + before_start
 
 
 def shell_flux(rng: Rng, law: Law, operation: Operation) -> Floats:
     """Return the flux of a wide face without its pattern, (seconds, `DEPTHS`), in W/m²."""
     times, formed = np.arange(len(operation.speed)), formation_times(operation, DEPTHS)
-    age = np.maximum(times[:, None] - formed, 0)
+    age = operation.interval * np.maximum(times[:, None] - formed, 0)
     # An old shell has shrunk away from the wall, so the flux goes on falling in a stop.
     decay = law.decay(np.maximum(age - law.peak_depth / law.speed, 0))
     decay /= np.hypot(1, age / rng.uniform(80, 200))
     # Faster casting leaves a thinner film of slag. A new grade or powder mixes in gradually.
     slag = np.maximum(operation.speed * 60 / 1.2, 0.25) ** rng.uniform(0.05, 0.3)
-    slag = gaussian_filter1d(slag, 10, mode="nearest")
-    slag *= mixed(operation.of_heats("flux_factor"), rng.uniform(15, 120))
+    slag = gaussian_filter1d(slag, 10 / operation.interval, mode="nearest")
+    slag *= mixed(operation.of_heats("flux_factor"), rng.uniform(15, 120) / operation.interval)
     below_level = DEPTHS + operation.level[:, None]
     above_peak = np.clip(1 - below_level / max(law.peak_depth, 1e-9), 0, 1)
     contact = np.clip(below_level / CELL + 0.5, 0, 1) * (1 - (1 - law.at_level) * above_peak**2)

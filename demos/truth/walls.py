@@ -1,13 +1,14 @@
 """Molds of rectangular plates with three rows of sensors, for the simulated casts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from truth.casts import Cast, Wall
-from truth.plate_response import CONDUCTIVITY, HTC, THICKNESS, distance_from_back
+from truth.plate_response import CONDUCTIVITY, HTC, distance_from_back
 
 LEVEL, WATER = 0.8, 30.0  # the nominal steel level in m, and the water temperature in °C
 NAMES = ("loose", "right", "fixed", "left")  # the plates, in order around the mold
@@ -56,6 +57,16 @@ def random_walls(
     return [wide, narrow, wide, narrow] if four_plates else [wide]
 
 
+def random_thin_slab_walls(rng: np.random.Generator, four_plates: bool) -> list[Wall]:
+    """Draw such plates for a thin slab: 12 to 28 mm thick, and with more water."""
+    thickness, behind = rng.uniform((0.012, 0.25), (0.028, 0.6)).tolist()
+    resistance = 1 / HTC + behind * thickness / CONDUCTIVITY
+    return [
+        replace(wall, resistance=resistance, thickness=thickness, water_per_metre=80)
+        for wall in random_walls(rng, four_plates)
+    ]
+
+
 def overwrite_case(case: Path, walls: Sequence[Wall], cell: float = 0.075, extra: str = "") -> Path:
     """Overwrite a copy of the industrial case with these plates.
 
@@ -66,7 +77,7 @@ def overwrite_case(case: Path, walls: Sequence[Wall], cell: float = 0.075, extra
         text = _CASE.format(
             name=name,
             width=wall.width,
-            wall=THICKNESS,
+            wall=wall.thickness,
             nx=int(wall.width / (2 * cell)) + 2,
             nz=round(0.9 / cell),
             k=CONDUCTIVITY,
@@ -78,7 +89,7 @@ def overwrite_case(case: Path, walls: Sequence[Wall], cell: float = 0.075, extra
         case.with_name(f"{name}.toml").write_text(
             text + ('width = "width"\n' if wall.is_wide else "") + extra
         )
-        depth = THICKNESS - distance_from_back(wall.resistance)
+        depth = wall.thickness - distance_from_back(wall.resistance)
         positions = zip((wall.width / 2 + wall.across).tolist(), (LEVEL - wall.depth).tolist())
         rows = (f"{name}{n},{x},{depth},{z}\n" for n, (x, z) in enumerate(positions))
         case.with_name(f"{name}.csv").write_text("name,x,y,z\n" + "".join(rows))

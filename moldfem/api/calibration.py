@@ -13,6 +13,7 @@ from moldfem.calibration.findings_text import sensor_table, summary, warnings_of
 from moldfem.calibration.windows import WindowReader
 from moldfem.casting.casting_stage import CastingStage
 from moldfem.errors import InputError, Warnings, listing
+from moldfem.level.level_stage import LevelStage
 from moldfem.logs.common.overrides import LogOptions
 from moldfem.logs.log import open_log
 from moldfem.model.budget import uncertainty_budget
@@ -43,10 +44,12 @@ def calibrate_on_logs(
     channels, plates = ChannelMap(model, log_unit), dict(plate_models(model))
     plate_warnings = {name: Warnings() for name in plates}
     casting = CastingStage(plates, plate_warnings)
+    levels = [LevelStage(plates[name], False, plate_warnings[name]) for name in plates]
     readers = [WindowReader(as_built(plates[name]), plate_warnings[name]) for name in plates]
     with open_log(logs, channels.signals, options) as log:
         for block in map(channels.split, log.blocks()):
-            for reader, frames, conditions in zip(readers, block, casting.process(block)):
+            with_level = [stage.process(frames)[0] for stage, frames in zip(levels, block)]
+            for reader, frames, conditions in zip(readers, block, casting.process(with_level)):
                 reader.add(frames, conditions)
     source, reports, failures = listing([Path(path).name for path in logs], 3), {}, []
     for (name, before), reader in zip(plate_models(model).items(), readers):

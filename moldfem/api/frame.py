@@ -94,6 +94,8 @@ class Frame:
             heat balance has shown it.
         fouling_std: Its standard deviation, in m² K/W, for any method.
         held: The channels whose last good value stands in for a missing one.
+        level: The level that was used: the logged one, or that from the sensors. NaN without either.
+        meniscus: With `level_from_sensors`, the level at each column of sensors, across the face.
         alarms: The active alarms that concern this plate, with the most urgent first.
     """
 
@@ -122,6 +124,8 @@ class Frame:
     fouling: float
     fouling_std: float
     held: tuple[str, ...]
+    level: float
+    meniscus: Floats
     alarms: tuple[Alarm, ...]
     _results: PlateResults = field(repr=False)
 

@@ -105,6 +105,7 @@ class Case:
     hot_face: Selection
     meniscus: float | None
     cast_span: tuple[float, float] | None
+    level_from_sensors: bool
     cooling: tuple[Cooling, ...]
     known_fluxes: tuple[KnownFlux, ...]
     sensors: PointList

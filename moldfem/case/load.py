@@ -24,6 +24,7 @@ from moldfem.case.steel_table import read_grade, read_named_grades
 from moldfem.errors import InputError
 from moldfem.files import MODEL, kind_of
 from moldfem.frames import TEXT_CHANNELS
+from moldfem.model.sensor_columns import MAX_GAP, NEEDED_ABOVE, NEEDED_BELOW, level_columns
 from moldfem.tables.spelling import normalized
 from moldfem.tables.text import read_small_text
 from moldfem.uncertainty import Uncertainty
@@ -149,6 +150,19 @@ def load_case(path: str | os.PathLike[str]) -> Any:
     return MoldCase(path, text, mold.name or path.stem, plates)
 
 
+def _check_level_columns(source: str, positions: Floats, level: float | None, units: Units) -> None:
+    key = f"{source}: [hot_face] level_from_sensors"
+    if level is None:
+        raise InputError(f"{key} needs the usual level. Add meniscus.")
+    if not level_columns(positions, level):
+        gap, above, below = map(units.show_length, (MAX_GAP, NEEDED_ABOVE, NEEDED_BELOW))
+        raise InputError(
+            f"{key}: the sensors are too sparse. It needs a column of sensors with a spacing of at "
+            f"most {gap}, from {above} above the meniscus to {below} below it. Remove this key, "
+            "or add such sensors."
+        )
+
+
 def _case(case_text: CaseText, plate: str = "") -> Case:
     source, path = case_text.source, case_text.files[0]
     parsed = validated(source, schema.CaseFile, case_text.tables)
@@ -169,6 +183,9 @@ def _case(case_text: CaseText, plate: str = "") -> Case:
     log = parsed.model_dump(include={"log"}, exclude_none=True).get("log", {})
     for key in log.keys() & map(normalized, sensors.names):
         raise InputError(f"{source}: [log] {key} is also the name of a sensor. Rename the sensor.")
+    meniscus = None if face.meniscus is None else face.meniscus * units.metres * units.sign
+    if face.level_from_sensors:
+        _check_level_columns(source, sensors.positions, meniscus, units)
     return Case(
         source=source,
         inputs=(*case_text.files, mesh_file, *sensor_files),
@@ -182,7 +199,8 @@ def _case(case_text: CaseText, plate: str = "") -> Case:
         degree=parsed.mesh.degree,
         materials=_materials(source, parsed.material, units),
         hot_face=selection(face.boundary, "hot_face", "boundary"),
-        meniscus=None if face.meniscus is None else face.meniscus * units.metres * units.sign,
+        meniscus=meniscus,
+        level_from_sensors=face.level_from_sensors,
         cast_span=(span[0], span[1]) if span else None,
         cooling=read_cooling(source, parsed.cooling, units, sensors.positions),
         known_fluxes=tuple(

@@ -39,6 +39,7 @@ class HotFaceTable(Table):
     boundary: Groups
     meniscus: float | None = None
     cast_span: Pair | None = None
+    level_from_sensors: bool = False
 
 
 class WaterEnd(Table):

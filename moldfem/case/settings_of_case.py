@@ -23,4 +23,5 @@ def plant_settings(case: Case, circuits: Sequence[Sequence[float]]) -> PlantSett
         alarm_limits=case.alarm_limits,
         pressures=tuple(circuit.pressure for circuit in case.cooling),
         warnings=tuple(input_warnings(case, circuits)),
+        level_from_sensors=case.level_from_sensors,
     )

@@ -12,6 +12,7 @@ GEOMETRIES = {
     "billet": "billet.geo",
     "square": "square.geo",
     "slab": "slotted.geo",
+    "thin-slab": "funnel.geo",
 }
 _TEMPLATES = Path(__file__).parent / "templates"
 _PACKAGE = Path(__file__).parents[1]
@@ -26,7 +27,7 @@ def write_shipped_case(name: str, folder: Path, one_file: bool = False) -> Path:
             f"there is no mold named {quoted(name)}. Choose one of {', '.join(GEOMETRIES)}."
         )
     if one_file and name != "slab":
-        raise InputError(f"only the slab mold comes as one file. For {name}, leave out --one-file.")
+        raise InputError(f"only the slab mold has two forms. For {name}, leave out --one-file.")
     if one_file:
         main_file, sources = "mold.toml", {"mold.toml": _TEMPLATES / "slab.toml"}
     elif (_TEMPLATES / name).is_dir():

@@ -14,7 +14,11 @@ _SOLVED_TABLES = {
     *("length_unit", "temperature_unit", "mesh", "material"),
     *("hot_face", "cooling", "known_flux", "basis"),
 }
-_SETTINGS_WITHIN: Any = {"mesh": {"file"}, "cooling": {"__all__": {"pressure"}}}
+_SETTINGS_WITHIN: Any = {
+    "mesh": {"file"},
+    "hot_face": {"level_from_sensors"},
+    "cooling": {"__all__": {"pressure"}},
+}
 _NUMBER = r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _GEO_TOKEN = re.compile(rf"""(//[^\n]*|/\*.*?\*/)|("[^"]*"|'[^'\n]*'|{_NUMBER}|\w+|\S)""", re.S)
 # How a file of each format names other files that belong to the mesh.

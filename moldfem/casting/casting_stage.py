@@ -41,7 +41,11 @@ class CastingStage:
         self._texts = np.full(len(TEXT_CHANNELS), np.nan)
         self._last_rows = np.full(len(grid.row_depths), np.nan)
         self._top_row = int((grid.row_depths > tuning.EDGE_MARGIN).argmax())  # under the level
-        self._state = CastingState(grid.case_levels[0] - exit_z, grid.row_depths[self._top_row])
+        self._state = CastingState(
+            grid.case_levels[0] - exit_z,
+            grid.row_depths[self._top_row],
+            grid.models[0].thermal_time,
+        )
 
     def process(self, frames: list[Frames]) -> list[CastingConditions]:
         """Return the conditions for the frames of each plate."""

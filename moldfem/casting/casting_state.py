@@ -33,14 +33,14 @@ class _Settling:
 
     TRACKED = ("_metres", "_seconds")
 
-    def __init__(self, mold_length: float) -> None:
-        self._mold_length = mold_length
+    def __init__(self, mold_length: float, settling_time: float) -> None:
+        self._mold_length, self._settling_time = mold_length, settling_time
         self._metres = self._seconds = 0.0  # still to come
 
     def __call__(self, frame: FrameSignals, has_changed: bool) -> bool:
         """Return whether the mold has settled."""
         if has_changed:
-            self._metres, self._seconds = self._mold_length, tuning.SETTLING_TIME
+            self._metres, self._seconds = self._mold_length, self._settling_time
         elif self._metres > 0:
             self._metres -= frame.moved
         else:
@@ -52,6 +52,7 @@ class CastingState:
     """Follows the state from frame to frame.
 
     `mold_length` and `top_depth` reach from the level to the exit and to the top sensors, in m.
+    `thermal_time` is the plate's, in s.
     """
 
     TRACKED = (
@@ -67,13 +68,14 @@ class CastingState:
         "_seconds_seen",
     )
 
-    def __init__(self, mold_length: float, top_depth: float) -> None:
-        self.mold = MoldFilling(top_depth)
+    def __init__(self, mold_length: float, top_depth: float, thermal_time: float) -> None:
+        seconds = min(tuning.SETTLING_LAGS * thermal_time, tuning.LONGEST_SETTLING)
+        self.mold = MoldFilling(top_depth, seconds)
         self._speed = _Change(tuning.SIGNAL_SMOOTHING)
         self._width = _Change(tuning.SIGNAL_SMOOTHING)
         self._rise, self._level = _Change(tuning.RISE_SMOOTHING), math.nan
-        self._speed_settling, self._settling = _Settling(mold_length), _Settling(mold_length)
-        self._level_settling = _Settling(0)  # a swing leaves the shell further down as it is
+        self._speed_settling, self._settling = (_Settling(mold_length, seconds) for _ in range(2))
+        self._level_settling = _Settling(0, seconds)  # a swing does not change the shell below
         self._is_starting, self._seconds_seen = False, 0.0
 
     def advance(self, frame: FrameSignals) -> str:

@@ -38,7 +38,10 @@ class FrameSignals(NamedTuple):
 
 
 class MoldFilling:
-    """Follows the filling from frame to frame. The top row is `top_depth` m under the level."""
+    """Follows the filling from frame to frame.
+
+    The top row is `top_depth` m under the level, and the copper settles within `settling_time` s.
+    """
 
     TRACKED = (
         "filling",
@@ -52,7 +55,8 @@ class MoldFilling:
         "_topping_up",
     )
 
-    def __init__(self, top_depth: float) -> None:
+    def __init__(self, top_depth: float, settling_time: float) -> None:
+        self._settling_time = settling_time
         self._top_depth, self._metres_draining = top_depth, 0.0
         self.filling = Filling.UNKNOWN
         self.usual_level = self._usual_top = self._idle_rise = math.nan
@@ -132,7 +136,8 @@ class MoldFilling:
             # All rows become equal as an empty mold cools, so the top row must also be hot again.
             is_refilled = frame.top > 3 * tuning.FIRST_STEEL_RISE and top > 0.9 * self._usual_top
             self._metres_draining += frame.moved
-            if is_refilled or self._metres_draining > tuning.LONGEST_DRAINING:
+            longest = tuning.LONGEST_DRAINING + max(0, frame.speed) * self._settling_time
+            if is_refilled or self._metres_draining > longest:
                 self.filling, self.usual_level, self._usual_top = Filling.FULL, frame.gauge, top
         elif top < limit * self._usual_top and (is_low or not has_gauge):
             self.filling, self._metres_draining = Filling.DRAINING, 0.0

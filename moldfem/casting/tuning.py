@@ -4,7 +4,7 @@
 # of the hot face, so the ranges of the level and the width start a little above their ends.
 LEVEL_RANGE = (0.05, 0.02)  # fractions of the face's height: above its bottom, and above its top
 WIDTH_RANGE = (0.05, 1.05)  # fractions of the face's width
-SPEED_RANGE = (-0.1, 12.0)  # m/min; a strand at rest may read slightly below 0
+SPEED_RANGE = (-0.1, 20.0)  # m/min; a strand at rest may read slightly below 0
 MAX_WATER_DEVIATION = 40.0  # K from the case's water temperature; more is a faulty signal
 WATER_FLOW_RANGE = (0.2, 3.0)  # fractions of the case's flow
 COLLAPSED_FLOW = 0.5  # fraction of the usual flow; practice does not turn the water down that far
@@ -43,7 +43,8 @@ COLD_STRAND = 0.5  # m: so is one that stays cold while the strand moves this fa
 LOW_LEVEL = 0.04  # m under the usual level: more than a swing, and less than a gauge's range
 COVERED_ROW = 0.4  # fraction of the hottest row's rise that a row under the steel exceeds
 LONGEST_FILLING = 180.0  # s: a top row that stays cold for longer is above the usual level
-LONGEST_DRAINING = 1.5  # m of strand: a mold that is still hot after that was not draining
+LONGEST_DRAINING = 1.5  # m of strand: a mold that has not cooled after that was not draining
+SETTLING_LAGS = 4.0  # thermal times in which the copper follows a change, to within 2 %
 TOPPING_UP = 10.0  # s from the top row's warming until the level is at its usual height
 # The top row's rise relative to the hottest row's falls to this fraction of its usual value when
 # the mold drains. Without a gauge it must fall further, because a sticker's wake also cools it.
@@ -57,5 +58,5 @@ SPEED_TOLERANCE = 0.03  # fraction of the speed; it changes the flux by about ha
 WIDTH_TOLERANCE = 0.005  # m
 LEVEL_TOLERANCE = 0.01  # m from the usual level; good level control stays within half of that
 RISE_TOLERANCE = 0.06  # fraction of the mean rise; a new grade or powder changes it by more
-SETTLING_TIME = 20.0  # s for the copper, after a mold's length of strand has passed since a change
+LONGEST_SETTLING = 20.0  # s for the copper, after a mold's length of strand has passed
 FIRST_SECONDS = 10.0  # of a log that begins while casting: they do not show whether it is steady

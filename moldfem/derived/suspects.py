@@ -40,7 +40,7 @@ def _precision(spectrum: Spectrum) -> Floats:
 
 def suspects(estimator: BayesEstimator, frames: Observations) -> Flags:
     """Return the sensors under the steel that disagree with what the others predict for them."""
-    suspect = np.zeros(frames.valid.shape, bool)
+    suspect, (frames, _) = np.zeros(frames.valid.shape, bool), estimator.flattened(frames)
     for setting, rows, _ in estimator.groups(frames):
         spectrum = estimator.spectrum(setting)
         precision = estimator.cached((setting, "precision"), partial(_precision, spectrum))

@@ -1,47 +1,66 @@
 """Computes each sensor's anomaly: its deviation from its baseline, apart from its row's change.
 
-With y the median of a sensor's last three rises above the water, each second computes
+With y the median of a sensor's last three rises above the water, each step computes
 
     a = ln y - s - c,        s += a / τ, with a clipped to twice its usual scatter σ.
 
 Here a is the anomaly, s is the sensor's baseline, and c is the common level of its row. A restart
 or a new grade moves all sensors of a row, and a sticker only some. So c follows the median of
 ln y - s only as far as three quarters of the row agree.
+
+On a fast strand, the plate's lag is long beside the time from row to row, so all rows seem to
+change together. With g the factor by which the lag is too long, a is then replaced by
+
+    a - (1 - 1/g) m,        where m follows a with the time constant lag / g.
+
+This is the anomaly of a plate that is g times quicker, divided by g.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from moldfem.arrays import Flags, Floats
+from moldfem.arrays import Flags, Floats, zero_if_nan
 from moldfem.casting.sensor_grid import SensorGrid
 from moldfem.events import tuning
 
 QUARTILE = 0.6745  # the upper quartile of the standard normal distribution
 
 
+class Step(NamedTuple):
+    """What the detector sees in one step."""
+
+    seconds: float  # its duration
+    speed: float  # m/s
+    level: float  # m above that of the case
+    rises: Floats  # (sensors,), K; NaN where there is no reading
+    under_steel: Flags
+
+
 class SpikeFilter:
-    """Removes spikes and bridges short dropouts. It takes one reading of all sensors a second."""
+    """Removes spikes and bridges short dropouts. It takes one reading of all sensors a step."""
 
     def __init__(self, count: int) -> None:
-        self._recent, self._seconds = np.full((3, count), np.nan), 0
+        self._recent, self._steps = np.full((3, count), np.nan), 0
         self.missing_for = np.zeros(count)  # s
 
-    def __call__(self, rises: Floats) -> Floats:
+    def __call__(self, rises: Floats, seconds: float) -> Floats:
         """Return y. A jump is accepted only after it has lasted."""
-        last = self._recent[(self._seconds - 1) % 3]
+        last = self._recent[(self._steps - 1) % 3]
         jumped = np.abs(rises - last) > tuning.SPIKE_JUMP
         accepted = (rises == rises) & ~(jumped & (self.missing_for < tuning.SPIKE_DURATION))
-        self.missing_for = (self.missing_for + 1) * ~accepted
-        self._recent[self._seconds % 3] = np.where(
+        self.missing_for = (self.missing_for + seconds) * ~accepted
+        self._recent[self._steps % 3] = np.where(
             accepted, rises, np.where(self.missing_for <= tuning.SPIKE_DURATION, last, np.nan)
         )
-        self._seconds += 1
+        self._steps += 1
         return np.sort(self._recent, axis=0)[1]
 
 
 class Anomalies:
     """The anomalies of all sensors. A new one is needed after a gap in the log.
 
-    This runs every second on small arrays, so it uses the cheapest NumPy calls: `x == x` tests
+    This runs in every step on small arrays, so it uses the cheapest NumPy calls: `x == x` tests
     that x is not NaN.
     """
 
@@ -52,8 +71,12 @@ class Anomalies:
         self._usual_casting = np.full(2, np.nan)  # ln speed, and the level
         self.common, self._usual_common, self._common_rate = np.zeros((3, rows))
         self.baseline, self.latest = np.zeros(count), np.full(count, np.nan)
-        self._age, self._anomalous_for = np.zeros((2, count))  # s under the steel, and anomalous
+        self._age, self._anomalous_for = np.zeros(
+            (2, count)
+        )  # steps under the steel, and anomalous
         self.usual_rise = np.full(count, tuning.MIN_RISE)  # K
+        self._lags = np.array([model.thermal_time for model in grid.models])[grid.plate]  # s
+        self._mean_anomaly, self.step_seconds = np.zeros(count), 1.0  # m, and the last duration
         self.cold = np.zeros(count, bool)  # too cold for a sensor that should be under the steel
 
     @property
@@ -64,11 +87,10 @@ class Anomalies:
             tuning.RESPONSE_SCATTER * (self.common - self._usual_common),
         )
 
-    def advance(
-        self, rises: Floats, under_steel: Flags, speed: float, level: float, scatter: Floats
-    ) -> None:
-        """Advance by one second. A rise is NaN where there is no reading. `scatter` is σ."""
-        rise, row = self._spike_filter(rises), self._grid.row
+    def advance(self, step: Step, scatter: Floats) -> None:
+        """`scatter` is σ."""
+        self.step_seconds, speed, level, rises, under_steel = step
+        rise, row = self._spike_filter(rises, step.seconds), self._grid.row
         self.cold = under_steel & (rise < tuning.MIN_RISE)
         self._anomalous_for = (self._anomalous_for + 1) * (
             np.abs(self.latest) > 2 * scatter + tuning.UNEXPLAINED_CHANGE
@@ -82,20 +104,30 @@ class Anomalies:
         usable = ~restart & (rise == rise)
         self._age = np.where(restart, 0, self._age + usable)
         log_rise = np.log(np.where(usable, rise, np.nan))
-        is_new = usable & (self._age <= tuning.SETTLING_TIME / 2)
+        is_new = usable & (self._age <= tuning.SETTLING_STEPS / 2)
         self._follow_rows(np.where(is_new, np.nan, log_rise - self.baseline), speed, level, scatter)
         common = self.common[row]
         self.baseline = np.where(is_new, log_rise - common, self.baseline)
         anomalies = log_rise - common - self.baseline
-        self.latest = np.where(self._age > tuning.SETTLING_TIME, anomalies, np.nan)
+        self.latest = np.where(self._age > tuning.SETTLING_STEPS, anomalies, np.nan)
+        self.latest -= self._lagging_part(step)
         # An excursion is not learned, or it would hide its own end and the next event.
         is_usual = np.abs(anomalies) < np.maximum(
             3 * scatter, tuning.MIN_EXCURSION / self.usual_rise
         )
-        memory = np.maximum(self._age - tuning.SETTLING_TIME / 2, 1)
-        step = np.minimum(np.maximum(anomalies, -2 * scatter), 2 * scatter)
-        self.baseline += np.where(is_usual, step, 0) / np.minimum(memory, tuning.BASELINE_MEMORY)
+        memory = np.maximum(self._age - tuning.SETTLING_STEPS / 2, 1)
+        change = np.minimum(np.maximum(anomalies, -2 * scatter), 2 * scatter)
+        self.baseline += np.where(is_usual, change, 0) / np.minimum(memory, tuning.BASELINE_MEMORY)
         self.usual_rise = np.maximum(np.exp(self.baseline + common), tuning.MIN_RISE)
+
+    def _lagging_part(self, step: Step) -> Floats:
+        """Return (1 - 1/g) m."""
+        fastness = max(step.speed / tuning.STEP_LENGTH, 1)  # 1 on a slab caster
+        gain = np.clip(self._lags * step.speed / tuning.LAG_LENGTH, 1, fastness)
+        weight = -np.expm1(-step.seconds * gain / (tuning.LAG_SHARE * self._lags))
+        before = self._mean_anomaly
+        self._mean_anomaly = zero_if_nan(before + weight * (self.latest - before))
+        return (1 - 1 / gain) * (before + self._mean_anomaly) / 2
 
     def _follow_rows(self, deviations: Floats, speed: float, level: float, scatter: Floats) -> None:
         """Update c from each sensor's ln y - s."""

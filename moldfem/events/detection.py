@@ -44,7 +44,7 @@ class AlarmStage:
         self._warnings = warnings
         self._limits, self._reported = limits, set[tuple[object, ...]]()
         self._stickers = StickerDetector(plates, grid)
-        self._signals = SignalConditions(plates, self._stickers.has_pairs)
+        self._signals = SignalConditions(plates, self._stickers.row_spacing)
         wide = wide_plates(plates)
         self._plates = [PlateConditions(name, limits, name in wide) for name in plates]
         self.heat_removal, self.alarm_list = HeatRemoval(len(plates)), AlarmList()

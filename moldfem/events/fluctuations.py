@@ -1,7 +1,7 @@
 """Learns the ordinary fluctuations of the anomalies: their size, and how they move.
 
 A sensor's scatter σ is its row's, times a factor of its own. A row's scatter comes from the spread
-of its sensors at one time, so it follows a new grade within seconds.
+of its sensors at one time, so it follows a new grade within a few steps.
 
 Most fluctuations are in the shell, and move down with it. The score z = a / σ of a sensor is
 therefore predicted by that of a sensor above it, at the time when the same steel passed there:
@@ -22,7 +22,7 @@ from moldfem.events.neighbours import Neighbours
 
 
 class History:
-    """The last seconds of some arrays, with the oldest first."""
+    """The last steps of some arrays, with the oldest first."""
 
     def __init__(self, *shape: int) -> None:
         self._values, self._end = np.full((2 * tuning.HISTORY, *shape), np.nan), tuning.HISTORY
@@ -48,7 +48,7 @@ class Fluctuations:
         self._spacing = np.where(partners < 0, np.inf, heights)  # m
         self._slow, self._fast = np.full((2, len(grid.row_depths)), tuning.INITIAL_SCATTER**2)
         self._factor = np.ones(count)  # each sensor's variance divided by its row's
-        self._seconds = tuning.INITIAL_SCATTER_WEIGHT  # of data that have been learned from
+        self._steps = tuning.INITIAL_SCATTER_WEIGHT  # of data that have been learned from
         # For each pair, the means of (z - z_partner)² and (z + z_partner)², which give ρ.
         self._moments = np.full((2, *partners.shape), 2.0)
         self._pair_rows = np.add.outer(len(grid.row_depths) * np.arange(3), grid.row).ravel()
@@ -64,7 +64,7 @@ class Fluctuations:
         self.commons = History(len(self._slow))
 
     def advance(self, anomalies: Anomalies, distance: float, learns: bool) -> None:
-        """Add the latest second. `distance` is how far the strand has moved, in m."""
+        """Add the latest step. `distance` is how far the strand has moved, in m."""
         latest, row = anomalies.latest, self._grid.row
         # One sensor's history is short, so it counts only a quarter unless that sensor is noisy.
         factor = np.maximum(0.75 + 0.25 * self._factor, 0.7 * self._factor)
@@ -86,11 +86,11 @@ class Fluctuations:
             self.scatter * (scores - correlation * predictors) / np.sqrt(1 - correlation**2)
         )
         if learns and (latest == latest).any():
-            self._seconds += 1
+            self._steps += 1
             self._learn_scatter(latest, factor, variance)
             squares = np.array([scores - predictors, scores + predictors]) ** 2
             step = zero_if_nan(np.minimum(squares, 9 * self._moments + 0.1) - self._moments)
-            self._moments += step / min(self._seconds, tuning.CORRELATION_MEMORY)
+            self._moments += step / min(self._steps, tuning.CORRELATION_MEMORY)
 
     def _learn_scatter(self, latest: Floats, factor: Floats, variance: Floats) -> None:
         """Update each row's σ² and each sensor's factor. No anomaly counts for more than 3 σ."""
@@ -98,10 +98,10 @@ class Fluctuations:
         squares = np.minimum(latest**2 / factor, 9 * self._slow[row])
         counts, sums = np.bincount(row, squares == squares), np.bincount(row, zero_if_nan(squares))
         step = (sums - counts * self._slow) / np.maximum(counts, 1)
-        memory = np.minimum(self._seconds, np.where(step > 0, *tuning.SCATTER_MEMORIES))
+        memory = np.minimum(self._steps, np.where(step > 0, *tuning.SCATTER_MEMORIES))
         self._slow = np.maximum(self._slow + step / memory, tuning.MIN_SCATTER**2)
         step = zero_if_nan(np.minimum(latest**2 / variance, 9 * factor) - self._factor)
-        self._factor += step / min(3 * self._seconds, tuning.FACTOR_MEMORY)
+        self._factor += step / min(3 * self._steps, tuning.FACTOR_MEMORY)
 
     def widest_scatter(self, sensor: int) -> float:
         """Return a sensor's σ with the row's quick estimate at its full weight.

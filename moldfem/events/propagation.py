@@ -70,8 +70,8 @@ def _onset(history: Floats, peak: int, fraction: float = 0.5) -> float:
 
 def _is_spike(history: Floats, onset: float, peak: int) -> bool:
     """Return whether a pulse starts with a jump and ends at once, which metal cannot do."""
-    pulse = history[int(onset) :][: 2 * tuning.SPIKE_DURATION] / history[peak]
-    return bool(pulse[1] - pulse[0] > 0.7 and (pulse > 0.5).sum() < tuning.SPIKE_DURATION)
+    pulse = history[int(onset) :][: 2 * tuning.SPIKE_STEPS] / history[peak]
+    return bool(pulse[1] - pulse[0] > 0.7 and (pulse > 0.5).sum() < tuning.SPIKE_STEPS)
 
 
 class Propagation:
@@ -84,7 +84,7 @@ class Propagation:
         self._beside, self._is_outermost = cache(neighbours.beside), cache(neighbours.is_outermost)
 
     def passages(self, anomalies: Anomalies) -> Iterator[Passage]:
-        """Yield the passages of the latest second. Of each kind, the strongest comes first."""
+        """Yield the passages of the latest step. Of each kind, the strongest comes first."""
         # A wide sticker raises the scatter of its row, so an earlier one counts too.
         scatter = np.fmin(self._fluctuations.scatter, self._fluctuations.scatters.values[-20])
         if not (np.abs(anomalies.latest) > tuning.MIN_LOWER_SCORE * scatter).any():
@@ -145,7 +145,7 @@ class Propagation:
         # The lower sensor is still changing, so the travel is timed at equal changes of both.
         fraction = min(changes[1] / changes[0], 1) / 2
         departure = np.fmin(departure, _onset(at_upper, peak, fraction))
-        travel = arrival - departure
+        travel = (arrival - departure) * anomalies.step_seconds
         ratio = spacing / (at_arrival - np.interp(departure, indices, distances))
         return Passage(kind, upper, lower, changes, travel, ratio, pair.is_recovering)
 
@@ -215,7 +215,7 @@ class Propagation:
         return bool(
             min(upper, lower) > tuning.MIN_LOWER_SCORE
             and upper + lower > tuning.STREAK_EVIDENCE
-            and tuning.HISTORY - 1 - pair.arrival >= tuning.SPIKE_DURATION
+            and tuning.HISTORY - 1 - pair.arrival >= tuning.SPIKE_STEPS
             and pair.head_start
             < (tuning.SIMULTANEOUS if pair.is_recovering else tuning.CLEARLY_LATER)
             and not (is_wide or was_hot or self._is_at_slab_edge(anomalies, pair.lower))

@@ -18,10 +18,10 @@ def _condition(kind: str, plate: str | None, holds: Flags, detail: str, subject:
 
 
 class SignalConditions:
-    """`has_pairs` tells whether the sensors allow sticker detection."""
+    """`row_spacing` is that of the sticker detector, in m."""
 
-    def __init__(self, plates: Mapping[str, Model], has_pairs: bool) -> None:
-        self._has_pairs = has_pairs
+    def __init__(self, plates: Mapping[str, Model], row_spacing: float) -> None:
+        self._row_spacing = row_spacing
         # The plates that read each column of the log, by its channel and its heading.
         self._readers: dict[tuple[str, str], list[str]] = {}
         for name, model in plates.items():
@@ -44,11 +44,17 @@ class SignalConditions:
         if any(frames.casting.lost.any() for frames in plates.values()):
             yield from self._lost_channels(plates, strand.has_steel & ~strand.is_partly_filled)
         is_cast = strand.has_steel & ~(strand.speed < tuning.MIN_SPEED) & self._is_caster
+        longest = min(tuning.FRAME_SHARE * self._row_spacing, tuning.LONGEST_FRAME_LENGTH) or np.inf
         causes: dict[str, Flags | bool] = {
-            "no two sensors are in one column, 55 to 450 mm apart": not self._has_pairs,
+            "no two sensors are in one column, 55 to 450 mm apart": not self._row_spacing,
             "the casting speed is not known": np.isnan(strand.speed),
             f"frames are more than {tuning.LONGEST_INTERVAL // 1:g} s apart": (
                 strand.elapsed > tuning.LONGEST_INTERVAL
+            ),
+            f"the log is too slow: the strand moves over {1e3 * longest:.0f} mm from frame to frame": (
+                (strand.speed > tuning.STEP_LENGTH)
+                & (strand.speed * strand.elapsed > longest)
+                & (strand.elapsed <= tuning.LONGEST_INTERVAL)
             ),
         }
         for cause, holds in causes.items():

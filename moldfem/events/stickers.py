@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from moldfem.casting.tuning import LONGEST_GAP
 from moldfem.events import tuning
 from moldfem.events.alarm_kinds import STICKER
 from moldfem.events.alarm_list import Condition
-from moldfem.events.anomalies import Anomalies
+from moldfem.events.anomalies import Anomalies, Step
 from moldfem.events.fluctuations import Fluctuations
 from moldfem.events.neighbours import Neighbours
 from moldfem.events.propagation import Passage, Propagation
@@ -31,8 +31,18 @@ class _Defect:
     detections: dict[int, float]  # the travel at the latest detection, by sensor
 
 
+def _steps_between(before: float, now: float, speed: float) -> int:
+    """Return how many steps a frame makes. In a slow log, it makes several."""
+    rates = (rate for rate in tuning.STEP_RATES if speed <= rate * tuning.STEP_LENGTH)
+    rate, offset = next(rates, tuning.STEP_RATES[-1]), 0.53  # away from a log's round times
+    return math.floor(now * rate + offset) - math.floor(before * rate + offset)
+
+
 class StickerDetector:
-    """Examines the readings once a second, whatever the method and the blocks of frames."""
+    """Examines the readings in steps, whatever the method and the blocks of frames.
+
+    A step lasts a second, or less if the strand would move too far in that time.
+    """
 
     def __init__(self, plates: Mapping[str, Model], grid: SensorGrid) -> None:
         self._grid, self._plate_names = grid, list(plates)
@@ -40,16 +50,17 @@ class StickerDetector:
         self._neighbours, self._anomalies = Neighbours(grid), Anomalies(grid)
         self._fluctuations = Fluctuations(grid, self._neighbours)
         self._propagation = Propagation(grid, self._neighbours, self._fluctuations)
-        self._second, self._is_running = -math.inf, False
+        self._last_step, self._is_running = -math.inf, False  # s, by the clock
         # m that the strand has moved. A stop counts as the lowest speed, so that alarms end.
         self._travel = 0.0
         self._defects: list[_Defect] = []
         self._count = 0
 
-    @property
-    def has_pairs(self) -> bool:
-        """Whether any sensor has one above it, which the detection needs."""
-        return bool((self._neighbours.above >= 0).any())
+    @cached_property
+    def row_spacing(self) -> float:
+        """The largest height between two sensors that are compared, in m. It is 0 without any."""
+        above, depth = self._neighbours.above, self._grid.depth
+        return float(np.max(depth - depth[above], where=above >= 0, initial=0))
 
     def _inputs(self, plates: Sequence[Observations]) -> tuple[Floats, Flags, Floats]:
         """Return the rises, which sensors are under the steel, and the level above the case's."""
@@ -65,18 +76,21 @@ class StickerDetector:
     def process(self, plates: Sequence[Observations]) -> Iterator[Condition]:
         """Yield a condition for each defect that is in the mold during these frames."""
         strand, present = plates[0].casting.strand, dict[_Defect, Flags]()
-        can_run = (strand.speed == strand.speed) & strand.has_steel & self.has_pairs
+        can_run = (strand.speed == strand.speed) & strand.has_steel & (self.row_spacing > 0)
         if not (can_run.any() or self._defects or self._is_running):
             return
         rises, under_steel, levels = self._inputs(plates)
-        for row, second in enumerate(np.round(strand.clock).tolist()):
-            elapsed, self._second, speed = second - self._second, second, strand.speed[row]
-            if can_run[row] and elapsed <= LONGEST_GAP:
-                for remaining in reversed(range(int(elapsed))):
-                    distance = strand.distance[row] - remaining * max(speed, 0)
-                    self._advance(rises[row], under_steel[row], speed, levels[row], distance)
-            else:
+        for row, (clock, speed) in enumerate(zip(strand.clock.tolist(), strand.speed.tolist())):
+            elapsed = clock - self._last_step
+            if not (can_run[row] and elapsed < LONGEST_GAP + 0.5):
                 self._pause(elapsed)
+                self._last_step = clock
+            elif count := _steps_between(self._last_step, clock, speed):
+                self._last_step, seconds = clock, elapsed / count
+                for remaining in reversed(range(count)):
+                    distance = strand.distance[row] - remaining * seconds * max(speed, 0)
+                    step = Step(seconds, speed, levels[row], rises[row], under_steel[row])
+                    self._advance(step, distance)
             for defect in self._defects:
                 present.setdefault(defect, np.zeros(len(rises), bool))[row] = True
         for defect, holds in present.items():
@@ -84,16 +98,13 @@ class StickerDetector:
             describe = partial(self._describe, defect.first)
             yield Condition(defect.first.kind, plate, holds, describe, subject=str(defect.number))
 
-    def _advance(
-        self, rises: Floats, under_steel: Flags, speed: float, level: float, distance: float
-    ) -> None:
-        """Advance by one second. The speed is in m/s."""
-        self._anomalies.advance(rises, under_steel, speed, level, self._fluctuations.scatter)
+    def _advance(self, step: Step, distance: float) -> None:
+        self._anomalies.advance(step, self._fluctuations.scatter)
         has_sticker = any(defect.first.kind == STICKER for defect in self._defects)
         self._fluctuations.advance(self._anomalies, distance, learns=not has_sticker)
         self._is_running = True
-        self._move(max(speed, tuning.MIN_SPEED))
-        if speed < tuning.MIN_SPEED:
+        self._move(max(step.speed, tuning.MIN_SPEED) * step.seconds)
+        if step.speed < tuning.MIN_SPEED:
             return
         for passage in self._propagation.passages(self._anomalies):
             defect = next((old for old in self._defects if self._belongs(passage, old)), None)
@@ -140,7 +151,7 @@ class StickerDetector:
         detail = (
             f"{self._sensor_names[passage.upper]} {verb} by {abs(passage.changes[0]):.0f} K"
             f"{' and is returning' if passage.is_recovering else ''}; "
-            f"{passage.seconds:.0f} s later {self._sensor_names[passage.lower]}, "
+            f"{passage.seconds:.{int(passage.seconds < 3)}f} s later {self._sensor_names[passage.lower]}, "
             f"{units.show_length(round(spacing, 3))} further down, "
             f"{verb} by {abs(passage.changes[1]):.0f} K. "
             f"That is about {passage.speed_ratio:.1f} times the casting speed"

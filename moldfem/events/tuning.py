@@ -38,19 +38,29 @@ MAX_HORIZONTAL_OFFSET = 0.13  # m between an upper and a lower sensor, so that b
 MIN_NEIGHBOUR_DISTANCE = 3 * 0.025  # m: three times the width of one column
 MAX_NARROW_FACE = 0.45  # m: a plate whose sensors span more than this is a wide face
 
+# The detector's steps. Its windows are counted in steps, so on a fast strand they follow the speed.
+STEP_LENGTH = 0.04  # m that the strand may move in one step: a third of the usual row spacing
+STEP_RATES = (1, 2, 5, 10)  # steps in a second, as in the usual logs
+LAG_LENGTH = 0.25  # m of strand: the plate's lag is shortened to this
+LAG_SHARE = 0.7  # of the plate's thermal time that a sensor is sure to lag
+
 # The sensors and the times that are watched
 MIN_SPEED = 0.2 / 60  # m/s: a slower strand does not carry a tear from row to row in time
 LONGEST_INTERVAL = 6.5  # s between frames: with more, a sticker can pass a row unseen
+# A strand that needs shorter steps may only move this far from frame to frame. With more, the order
+# in which the rows change is lost.
+FRAME_SHARE, LONGEST_FRAME_LENGTH = 0.8, 0.11  # of the row spacing, and m
 MIN_RISE = 6.0  # K: a sensor with a smaller rise is not under the steel
-SETTLING_TIME = 12  # s that a sensor must have been under the steel
+SETTLING_STEPS = 12  # steps that a sensor must have been under the steel
 SPIKE_DURATION = 4  # s: an electrical spike is shorter than this
-SPIKE_JUMP = 24.0  # K in one second: a larger jump is ignored until it has outlasted a spike
+SPIKE_STEPS = 4  # a pulse that starts with a jump and is shorter than this is a spike too
+SPIKE_JUMP = 24.0  # K in one step: a larger jump is ignored until it has outlasted a spike
 
 # Each sensor's baseline
-HISTORY = 200  # s of anomalies that are stored
-BASELINE_MEMORY = 75  # s: the time constant τ of the baselines
+HISTORY = 200  # steps of anomalies that are stored
+BASELINE_MEMORY = 75  # steps: the time constant τ of the baselines
 MAX_DROPOUT = 30  # s without a reading, after which the baseline is learned again
-MAX_ANOMALY_DURATION = 200  # s: a longer anomaly is a step, so the baseline is learned again
+MAX_ANOMALY_DURATION = 200  # steps: a longer anomaly is a step, so the baseline is learned again
 MIN_EXCURSION = 9.0  # K: an anomaly above this and above 3 σ is an excursion, and is not learned
 
 # The common change of a row
@@ -59,20 +69,22 @@ MAX_FLUX_EXPONENT = 0.55  # no flux law has a higher power of the speed or of th
 STANDSTILL_SPEED = 0.05 / 60  # m/s: the flux in a stop is about that of this speed
 ASSUMED_LEVEL_CHANGE = 0.025  # m, if the level is not logged
 UNEXPLAINED_CHANGE = 0.02  # fraction of the rise that may change without a known cause
-LAG_SCATTER = 1.0  # s by which the sensors of a row differ in following a change
+LAG_SCATTER = 1.0  # steps by which the sensors of a row differ in following a change
 RESPONSE_SCATTER = 0.05  # fraction of that change by which they differ in the end
 
 # The usual scatter σ, as a fraction of the rise
 INITIAL_SCATTER = 0.035  # before anything is learned; between a smooth and a peritectic grade
-INITIAL_SCATTER_WEIGHT = 20  # s of data that the initial σ counts for
+INITIAL_SCATTER_WEIGHT = 20  # steps of data that the initial σ counts for
 MIN_SCATTER = 0.005  # the floor for a row's σ
-SCATTER_MEMORIES = (200, 300)  # s: the time constants of a row's σ², rising and falling
-FAST_SCATTER_MEMORY = 12  # s: that of a second estimate, which covers a change of grade
+SCATTER_MEMORIES = (200, 300)  # steps: the time constants of a row's σ², rising and falling
+FAST_SCATTER_MEMORY = 12  # steps: that of a second estimate, which covers a change of grade
 FAST_SCATTER_WEIGHT = 0.65  # it is noisy, so it only counts where this much of it is larger
-FACTOR_MEMORY = 900  # s: the time constant of each sensor's σ² relative to its row's
-CORRELATION_MEMORY = 100  # s: that of ρ, which is pooled over a row
+FACTOR_MEMORY = 900  # steps: the time constant of each sensor's σ² relative to its row's
+CORRELATION_MEMORY = 100  # steps: that of ρ, which is pooled over a row
 MAX_CORRELATION = 0.97  # a small error of the speed must not look like a large innovation
-SCATTER_LEAD = 4  # s before an anomaly's onset at which its σ is taken, since it raises σ itself
+SCATTER_LEAD = (
+    4  # steps before an anomaly's onset at which its σ is taken, since it raises σ itself
+)
 
 
 @dataclass(frozen=True)
@@ -89,8 +101,8 @@ SIGNATURES = {
     "cold_streak": Signature(sign=-1, min_kelvins=4.5, speed_ratio_range=(0.7, 1.45)),
 }
 MAX_ROW_SHARE = 0.5  # of an anomaly that may come from the rest of its row moving the other way
-ROW_LEAD = 30  # s before the anomaly's onset from which that movement counts
-MAX_CANDIDATES = 20  # of each kind in one second: only the strongest anomalies are examined
+ROW_LEAD = 30  # steps before the anomaly's onset from which that movement counts
+MAX_CANDIDATES = 20  # of each kind in one step: only the strongest anomalies are examined
 MIN_UPPER_SCORE, MIN_LOWER_SCORE = 2.0, 3.0  # the top row fluctuates most, so it needs less
 
 # The evidence for a sticker is a weighted sum of five scores: the upper sensor's rise, its fall
@@ -106,7 +118,7 @@ LARGEST_STICKER = 0.8  # a larger anomaly comes from a faulty sensor or from new
 
 # A sticker whose upper sensor has not yet cooled again
 CLEAR_SCORE = 7.0  # at both sensors
-CLEAR_HISTORY = 60  # s for which the upper sensor must have been watched
+CLEAR_HISTORY = 60  # steps for which the upper sensor must have been watched
 WIDER_SLAB_ANOMALY = 0.5  # a larger anomaly that does not fall comes from a slab that has widened
 
 # Repeated detections of one event

@@ -1,7 +1,7 @@
 """The tuning constants of the history."""
 
 # Following the cast length. A logged one may have spikes, or be set back.
-MAX_SPEED = 0.3  # m/s: faster than any caster
+MAX_SPEED = 0.35  # m/s: faster than any caster
 LENGTH_TOLERANCE = 2.0  # m by which a logged length may step, either way
 STEPS_TO_CONFIRM = 5  # of an impossible length, before the length counts as set anew
 

@@ -176,3 +176,10 @@ def make_chart(model: Model, pixels: int = 20_000, rows: int | None = None) -> C
         nodes=flat / metres,
         sampling=_sampling_matrix(in_pixels, triangles, size, len(flat)),
     )
+
+
+def column_places(model: Model) -> tuple[Floats, list[Integers]]:
+    """Return where the level's columns are across the chart, in order, and their sensors."""
+    across = make_chart(model).sensors[:, 0] if model.level_columns else np.empty(0)
+    columns = sorted(model.level_columns, key=lambda sensors: across[sensors].mean())
+    return np.array([across[sensors].mean() for sensors in columns]), columns

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from moldfem.arrays import Floats, Sparse, shared
+from moldfem.arrays import Floats, Integers, Sparse, shared
 from moldfem.model.archive import write_archive
 from moldfem.model.contact import ContactRegion
 from moldfem.model.dynamics import Dynamics
@@ -19,11 +19,13 @@ from moldfem.model.nearest import Projections, least_distances, nearest_points, 
 from moldfem.model.plant_settings import PlantSettings, Sensors
 from moldfem.model.resistances import CooledWall, Resistances
 from moldfem.model.response import ResponseData, SurfaceResponse
+from moldfem.model.sensor_columns import level_columns
 from moldfem.model.surface import Surface
 from moldfem.model.systematic import Calibration, SystematicErrors, stated_errors
 from moldfem.units import Units
 
 CASE_WATER = np.array([0.0, 0.0, 1.0])  # the input of `Background` for the case's water
+_COPPER_RHO_C_K = 1.2e9  # J² / (m⁴ K² s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,6 +209,22 @@ class Model(SolvedArrays):
     def response(self) -> SurfaceResponse:
         make = partial(SurfaceResponse, self.surface, self.mass, self.adjoint, self.response_data)
         return shared(make, (self.surface.nodes, self.adjoint, self.response_data.rises))
+
+    @cached_property
+    def level_columns(self) -> list[Integers]:
+        """The sensors of each column that measures the level, if the case asks for that."""
+        if not self.settings.level_from_sensors or self.meniscus is None:
+            return []
+        return level_columns(self.sensors.positions, self.meniscus)
+
+    @cached_property
+    def thermal_time(self) -> float:
+        """The plate's slowest time constant in s, if it is of copper: about 0.4 ρ c k R².
+
+        R is the hot face's rise per unit of a uniform flux. A steady model knows that too.
+        """
+        resistance = np.median(self.response(np.ones((len(self.weights), 1))))
+        return float(0.4 * _COPPER_RHO_C_K * resistance**2)
 
     @cached_property
     def spacing(self) -> float:

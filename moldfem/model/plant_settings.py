@@ -44,6 +44,7 @@ class PlantSettings:
     alarm_limits: AlarmLimits
     pressures: tuple[float | None, ...]  # Pa, of each cooling circuit
     warnings: tuple[str, ...]  # about values in the case that are probably input errors
+    level_from_sensors: bool = False
 
     def grade_named(self, name: str) -> Grade | None:
         """Return the steel's properties for a grade's name in the log."""
@@ -51,7 +52,9 @@ class PlantSettings:
 
     def digest(self) -> str:
         """Return a hash of the values that can affect a result, however the case is formatted."""
-        ignored = ("name", "case_text", "warnings")
+        ignored = ["name", "case_text", "warnings"]
+        if not self.level_from_sensors:  # so that older models keep their fingerprints
+            ignored.append("level_from_sensors")
         values = {key: value for key, value in asdict(self).items() if key not in ignored}
         text = json.dumps(values, sort_keys=True, default=rounded_list)
         return hashlib.sha256(text.encode()).hexdigest()

@@ -1,7 +1,7 @@
 """The stages that turn frames into results, in order.
 
-    frames → casting → sensor validation → sensor health → fouling
-             (mold)    (each plate)        (mold)          (mold)
+    frames → level        → casting → sensor validation → sensor health → fouling
+             (each plate)   (mold)    (each plate)        (mold)          (mold)
 
            → flux estimator → derived values → alarms → sinks
              (each plate)     (each plate)     (mold)
@@ -33,6 +33,7 @@ from moldfem.health.health_stage import SensorHealth
 from moldfem.inverse.bayes.steady import BayesEstimator
 from moldfem.inverse.cache import Cache
 from moldfem.inverse.interface import Fit
+from moldfem.level.level_stage import LevelStage
 from moldfem.model.face_bands import FaceBands
 from moldfem.model.model import Model
 from moldfem.model.mold_model import MoldModel, is_caster, plate_models, wide_plates
@@ -59,6 +60,7 @@ class Plate:
         method = ESTIMATORS[settings.method]
         self.outputs = (*method.outputs, *(["shell"] if model.settings.grade else []))
 
+        self.level = LevelStage(model, settings.transient, self.warnings)
         self.validation = SensorValidation(model, noise, settings.transient, self.warnings)
         self.estimator = method.create(inputs, **{o: getattr(settings, o) for o in method.options})
         self.shell = ShellStage(model, points.face_points, self.warnings)
@@ -136,10 +138,13 @@ class Pipeline:
 
     def observe(self, block: list[Frames]) -> list[Observations]:
         """Run the stages that come before the flux estimator."""
-        conditions = self.casting.process(block)
+        with_level, levels = zip(
+            *(p.level.process(frames) for p, frames in zip(self.plates, block))
+        )
+        conditions = self.casting.process(list(with_level))
         validated = [
-            plate.validation.process(frames, casting)
-            for plate, frames, casting in zip(self.plates, block, conditions)
+            plate.validation.process(*inputs)
+            for plate, *inputs in zip(self.plates, block, conditions, levels)
         ]
         corrected = self.health.process(validated)
         for plate, observations in zip(self.plates, corrected):

@@ -34,6 +34,7 @@ def _geometry(plate: Plate) -> dict[str, Any]:
         "high": plain(chart.high),
         "sensors": {"names": model.sensor_names, "places": plain(chart.sensors, 5)},
         "points": {"names": plate.points.names, "places": plain(points, 5)},
+        "levelColumns": {"places": plain(plate.level.places, 5), "sign": model.units.sign},
         "anchors": plain(np.vstack([sensors, pixels]), 5),
     }
 

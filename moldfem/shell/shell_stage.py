@@ -95,7 +95,7 @@ class ShellStage:
         pending: list[_Step] = []
         for row in np.flatnonzero(trusted & np.isfinite(speed) & lanes.upright).tolist():
             self._accumulate(float(strand.clock[row]), np.append(motion[row], lane_flux[row]))
-            if self._seconds >= tuning.TIME_STEP:
+            if self._seconds >= tuning.TIME_STEP or self._integrals[0] >= tuning.STEP_LENGTH:
                 self._strand.grade = self._grade(text_of(strand.text_codes("grade")[row]))
                 self._latest = self._step(lanes, frames.contact_region[row].copy())
                 pending.append(self._latest)

@@ -2,6 +2,7 @@
 
 # Time steps
 TIME_STEP = 1.9  # s between updates of the shell; just under 2 s, so that two frames of 1 s suffice
+STEP_LENGTH = 0.1  # m of strand after which it is updated sooner
 LONGEST_GAP = 12.0  # s: after a longer gap in the log, the history of the slices is unknown
 GAPS_BEFORE_WARNING = 5  # more such gaps in a row mean that the whole log is too coarse
 

@@ -117,7 +117,13 @@ POINT_COLUMNS = (
     Column("flux_std", "Uncertainty of the flux", "W/m²", optional=True),
     Column("shell", "Shell thickness", LENGTH, lambda r: r.shell.at_points, optional=True),
 )
-COLUMNS = {column.name: column for column in (*SUMMARY_COLUMNS, *POINT_COLUMNS)}
+LEVELS = Column(
+    "meniscus",
+    "Level at each column of sensors",
+    LENGTH,
+    lambda r: r.frames.column_levels * r.model.units.sign / r.model.units.metres,
+)
+COLUMNS = {column.name: column for column in (*SUMMARY_COLUMNS, *POINT_COLUMNS, LEVELS)}
 
 
 def present(columns: Sequence[Column], outputs: Sequence[str]) -> list[Column]:

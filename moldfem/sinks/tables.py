@@ -12,15 +12,22 @@ from moldfem.files import writing
 from moldfem.pipeline.mold_results import MoldResults
 from moldfem.pipeline.pipeline import Plate
 from moldfem.plate_naming import PlateNaming
-from moldfem.result_files import ALARMS, EVENTS, FACES, SUMMARY
-from moldfem.sinks.columns import POINT_COLUMNS, SUMMARY_COLUMNS, Column, present
+from moldfem.result_files import ALARMS, EVENTS, FACES, MENISCUS, SUMMARY
+from moldfem.sinks.columns import LEVELS, POINT_COLUMNS, SUMMARY_COLUMNS, Column, present
 from moldfem.sinks.face_rows import face_headings, face_rows
 from moldfem.sinks.growing_file import GrowingFile
 from moldfem.tables.write import header_row, number_rows, table_rows, text_cell
 
 EVENT_HEADINGS = ("time", "kind", "plate", "x", "y", "z", "detail")
 ALARM_HEADINGS = ("time", "kind", "plate", "change", "priority", "detail")
-TABLE_NAMES = (*(f"{column.name}.csv" for column in POINT_COLUMNS), FACES, SUMMARY, EVENTS, ALARMS)
+TABLE_NAMES = (
+    *(f"{column.name}.csv" for column in POINT_COLUMNS),
+    MENISCUS,
+    FACES,
+    SUMMARY,
+    EVENTS,
+    ALARMS,
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,14 @@ def _mixed_rows(labels: list[str], columns: Sequence[Any]) -> str:
 
 def _point_rows(column: Column, plate: str, results: MoldResults) -> str:
     return table_rows(results.labels, column.values(results, plate))
+
+
+def _level_rows(plate: str, count: int, results: MoldResults) -> str:
+    """The rows are empty if the model has lost the key that gave the folder this table."""
+    levels = LEVELS.values(results, plate)
+    return table_rows(
+        results.labels, levels if levels.size else np.full((len(levels), count), np.nan)
+    )
 
 
 def _summary_rows(columns: list[Column], plate: str, results: MoldResults) -> str:
@@ -95,6 +110,9 @@ def result_tables(plates: list[Plate], naming: PlateNaming) -> dict[Path, Table]
         for column in present(POINT_COLUMNS, plate.outputs):
             rows = partial(_point_rows, column, plate.name)
             tables[folder / f"{column.name}.csv"] = Table(("time", *plate.points.names), rows)
+        if names := plate.level.headings:
+            rows = partial(_level_rows, plate.name, len(names))
+            tables[folder / MENISCUS] = Table(("time", *names), rows)
         tables[folder / FACES] = Table(face_headings(plate.model), partial(face_rows, plate.name))
         columns = present(SUMMARY_COLUMNS, plate.outputs)
         headings = ("time", *(column.name for column in columns))

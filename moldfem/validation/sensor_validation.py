@@ -73,7 +73,9 @@ class SensorValidation:
         self.linearization = Linearization(model)
         self._scan_cycles = ScanCycles(len(noise)) if transient else None
 
-    def process(self, frames: Frames, casting: CastingConditions) -> Observations:
+    def process(
+        self, frames: Frames, casting: CastingConditions, column_levels: Floats | None = None
+    ) -> Observations:
         readings = frames.readings - self._model.sensors.offset
         if not self._unit_checked and np.isfinite(readings).any():
             self._warnings.add(_unit_warning(self._model, readings))
@@ -111,6 +113,7 @@ class SensorValidation:
             film_change=film_change,
             noise_factor=1 / self.linearization.rise_scale(film_change),
             contact_region=region,
+            column_levels=np.empty((len(frames), 0)) if column_levels is None else column_levels,
             uncovered=uncovered,
             has_rough_level=strand.is_partly_filled | strand.is_level_low | is_saturated,
             substituted=np.zeros(valid.shape, bool),

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from moldfem.result_files import FACES, SUMMARY
+from moldfem.result_files import FACES, MENISCUS, SUMMARY
 from moldfem.view.alarm_history import AlarmHistory
 from moldfem.view.stored_folder import Data, StoredFolder
 from moldfem.view.timed_table import Row, label_of
@@ -37,7 +37,7 @@ def read_frames(
     is_wanted: Callable[[float], bool] = lambda _: True,
 ) -> Iterator[Data]:
     """Yield the frames of a period whose times are wanted."""
-    alarms, kinds = AlarmHistory.of(folder), (SUMMARY, FACES, *POINT_TABLES)
+    alarms, kinds = AlarmHistory.of(folder), (SUMMARY, FACES, MENISCUS, *POINT_TABLES)
     names = [name for plate in zip(*map(folder.plate_tables, kinds)) for name in plate]
     latest = [part.last for part in folder.parts()[-1:]]
     for row, lines in joined_rows(folder, names, *period):

@@ -25,7 +25,7 @@ from moldfem.files import replacing
 from moldfem.frames import CHANNEL_NAMES
 from moldfem.lines import last_lines
 from moldfem.pipeline.pipeline import Plate
-from moldfem.result_files import ALARMS, EVENTS, RECORD, SUMMARY
+from moldfem.result_files import ALARMS, EVENTS, MENISCUS, RECORD, SUMMARY
 from moldfem.run.folder import GROWING_FILES
 from moldfem.run.record import record
 from moldfem.run.run import Run
@@ -120,6 +120,9 @@ class _Folder:
                 raise _refusal(self.path, cause, "Give the same options")
         if self._plate and _SHELL in self.journal.tables and _SHELL not in self._headings:
             self._plate.outputs += ("shell",)  # the model has lost its [steel], but the table stays
+        if self._plate and MENISCUS in self.journal.tables and MENISCUS not in self._headings:
+            header = next(_complete_lines(self.path / MENISCUS), b"time,level")
+            self._plate.level.headings = header.decode(errors="replace").rstrip().split(",")[1:]
         if self.journal.version > 1 and (unknown := set(self.journal.tables) - set(self._headings)):
             raise _refusal(self.path, f"a newer moldfem wrote {min(unknown)}", "Upgrade moldfem")
 

@@ -11,6 +11,7 @@ from moldfem.arrays import Flags, Floats, Integers, group_rows, members
 from moldfem.inverse.bayes import tuning
 from moldfem.inverse.bayes.contact_check import CONTRADICTION_WARNING, ContactCheck
 from moldfem.inverse.bayes.evidence import Evidence
+from moldfem.inverse.bayes.level_wave import LevelWave
 from moldfem.inverse.bayes.noise import max_dropouts
 from moldfem.inverse.bayes.posterior import condition_on_total_heat, posterior, with_scale_error
 from moldfem.inverse.bayes.prior import Prior
@@ -71,6 +72,7 @@ class BayesEstimator(FluxEstimator):
         }
         self._working_sensors = np.zeros(len(noise), bool)
         self._last_groups: tuple[Observations, list[FrameGroup]] | None = None
+        self._wave = LevelWave(prior.model) if prior.model.level_columns else None
         self._is_dense = len(noise) > tuning.MAX_SPARSE_SENSORS
         cache.min_entries += tuning.DENSE_EXTRA_FACTORIZATIONS if self._is_dense else 0
 
@@ -90,15 +92,28 @@ class BayesEstimator(FluxEstimator):
     def _spot(self, key: SpectrumKey, spectrum: Spectrum, sensor: int, width: float) -> Spot:
         return self.cached((key, sensor, width), partial(Spot, self.prior, spectrum, sensor, width))
 
+    def _rounded_regions(self, frames: Observations) -> Floats:
+        given, of_case = frames.contact_region, self.prior.model.contact_region
+        return self.prior.round_regions(np.where(np.isnan(given), of_case, given))
+
+    def flattened(self, frames: Observations) -> tuple[Observations, Expansion | None]:
+        """Return the frames as they would be under a flat level, and the flux that the wave adds."""
+        if not (self._wave and frames.column_levels.size):
+            return frames, None
+        wave = self._wave(frames, self._rounded_regions(frames))
+        return replace(
+            frames,
+            rises=frames.rises - wave.sum(lambda modes: modes.readings) * frames.valid,
+            measured_heat=frames.measured_heat - wave.sum(lambda modes: modes.totals),
+        ), wave
+
     def _contact_regions(self, frames: Observations) -> tuple[Floats, Flags]:
         """Return each frame's rounded contact region, and whether the readings contradict it.
 
         A contradicted region is replaced by the whole face.
         """
         model = self.prior.model
-        regions = self.prior.round_regions(
-            np.where(np.isnan(frames.contact_region), model.contact_region, frames.contact_region)
-        )
+        regions = self._rounded_regions(frames)
         tolerance = self.prior.step / 2 + 2 * model.settings.uncertainty.level
         contradicted = np.zeros(len(regions), bool)
         for rows in members(group_rows(regions)[1]):
@@ -151,6 +166,7 @@ class BayesEstimator(FluxEstimator):
                 yield FrameGroup(key, chunk, contradicted[chunk])
 
     def fit(self, frames: Observations) -> Iterator[Fit]:
+        frames, wave = self.flattened(frames)
         for key, group, contradicted in self.groups(frames):
             spectrum = self.spectrum(key)
             data, valid, noise_factors, scales = whitened(spectrum, frames, group)
@@ -184,6 +200,10 @@ class BayesEstimator(FluxEstimator):
                         variance=fit.variance.times(factors**2),
                         heat_from_sensors=None if heat is None else heat * factors,
                     )
+                if wave:
+                    heat, added = fit.heat_from_sensors, wave[rows]
+                    heat = None if heat is None else heat + added.sum(lambda modes: modes.totals)
+                    fit = replace(fit, flux=fit.flux + added, heat_from_sensors=heat)
                 is_suspect = contradicted[batch] & ~frames.has_rough_level[rows]
                 yield replace(
                     fit,

@@ -80,6 +80,10 @@ MAX_SPOTS = 4  # in one frame
 SPOT_WIDTHS = (0.7, 1.1, 1.7, 2.6)  # sensor spacings: the window widths that the evidence compares
 SPOT_STD = 0.5  # fraction of the flux scale: the prior std of a spot
 
+# The flux under a wavy level.
+WAVE_KNOTS = 14  # across the face, at most
+WAVE_FUNCTIONS = 20  # of the height, which must resolve the level's step wherever the columns reach
+
 # The nodes at which the uncertainty of the peak flux is evaluated, just under the level.
 PEAK_DEPTHS = (0.0, 0.01, 0.025, 0.045)  # m
 PEAK_COLUMNS = 12  # positions along the face

@@ -9,6 +9,7 @@ import { fixed, priorityMark, quantity, words } from "./format.js";
 
 const CHANGE_LIMIT = 15; // K, at which the colour is full; a sticker gives 15 to 40 K
 const DIGIT_WIDTH = 0.7; // em, in the widest of the usual fonts
+const WAVE_RANGE = 40; // mm of level that the strip above a face shows
 const STANDS_OUT = 5; // K of change
 /** @type {Record<Condition, string>} */
 const SENSOR_MARKS = { good: "", suspect: "?", faulty: "!", "left out": "⊘", dead: "✕" };
@@ -71,15 +72,45 @@ function paintImage(canvas, image, scale) {
 }
 
 /** Returns grey covers for the parts that the steel does not touch. @param {PlateFrame} face */
-function unusedParts({ plate, state, contactRegion: [level, left, right] }) {
+function unusedParts({ plate, state, meniscus, contactRegion: [level, left, right] }) {
   if (state !== "valid") return [];
   const [[from, top], [to]] = [fractionsOf(plate, [left, level]), fractionsOf(plate, [right, level])];
   const insets = [
-    top > 0 && `0 0 ${100 * (1 - top)}% 0`,
+    top > 0 && !meniscus.length && `0 0 ${100 * (1 - top)}% 0`,
     from > 0 && `0 ${100 * (1 - from)}% 0 0`,
     to < 1 && `0 0 0 ${100 * to}%`,
   ];
   return insets.map((inset) => inset && element("i.unused", [], { style: `inset: ${inset}` }));
+}
+
+/** Returns the outline of a polygon, for `clip-path`. @type {(corners: number[][]) => string} */
+const polygon = (corners) => `clip-path: polygon(${corners.map(([x, y]) => `${100 * x}% ${100 * y}%`).join()})`;
+
+/** Returns a level's profile from edge to edge, as fractions of the face. @param {PlateFrame} face */
+function levelOutline({ plate, meniscus }) {
+  const points = meniscus.map((place) => fractionsOf(plate, place));
+  return [[0, points[0][1]], ...points, [1, points[points.length - 1][1]]];
+}
+
+/** Returns the grey cover above a level that the sensors show. @param {PlateFrame} face */
+function aboveWavyLevel(face) {
+  if (face.state !== "valid" || !face.meniscus.length) return false;
+  return element("i.unused.wavy", [], { style: `inset: 0; ${polygon([[0, 0], ...levelOutline(face), [1, 0]])}` });
+}
+
+/** Returns that profile again, magnified for the face's heading. @param {PlateFrame} face */
+function magnifiedLevel(face) {
+  if (face.state !== "valid" || face.meniscus.length < 2) return [];
+  const [{ low, high, lengthUnit }, heights] = [face.plate, face.meniscus.map(([, height]) => height)];
+  const [lowest, highest, millimetre] = [Math.min(...heights), Math.max(...heights), lengthUnit === "m" ? 1e-3 : 1];
+  const middle = fractionsOf(face.plate, [0, (lowest + highest) / 2])[1];
+  const magnification = (high[1] - low[1]) / (WAVE_RANGE * millimetre);
+  const outline = levelOutline(face).map(([x, y]) => [x, 0.5 + (y - middle) * magnification]);
+  const title = `The level across the face. This strip is ${WAVE_RANGE} mm high.`;
+  return [
+    element("span.wave", [element("i", [], { style: polygon([[0, 1], ...outline, [1, 1]]) })], { title }),
+    element("span.wave-height", [`wave ${fixed((highest - lowest) / millimetre, 0)} mm`]),
+  ];
 }
 
 /** @typedef {{place: Place, text: string, mark?: string, style: string, value: number, urgency: number, title: string}} Spot */
@@ -198,10 +229,11 @@ export function drawFaces(frame, view, scales, { isMuted = false, event = null }
     const tags = alarms.map(({ kind, priority }) =>
       element(`b.p${priority}`, [`${priorityMark(priority)} ${words(kind)}`]),
     );
-    fill(heading, [element("b.name", [plate.label]), element("span.caption", caption(face, view, scales))]);
+    fill(heading, [element("b.name", [plate.label]), ...magnifiedLevel(face), element("span.caption", caption(face, view, scales))]);
     paintImage(/** @type {HTMLCanvasElement} */ (canvas), image, scale);
     fill(marks, [
       ...unusedParts(face),
+      aboveWavyLevel(face),
       ...printed(surface, plate, [...sensorSpots(face, view), ...points], scale),
       ...rings.map(({ place, style }) =>
         element(`i.ring.${style}`, [], { style: position(fractionsOf(plate, place)) }),

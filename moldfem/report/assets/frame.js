@@ -76,8 +76,12 @@ async function readPlate(lines, plate) {
     field,
     lines[table].split(",").slice(1).map(number),
   ]);
+  const { places = [], sign = 1 } = plate.levelColumns ?? {};
+  const levels = (lines["meniscus.csv"] ?? "").split(",").slice(1).map(number);
+  const meniscus = places.map((across, index) => /** @type {Place} */ ([across, sign * levels[index]]));
   return {
     plate,
+    meniscus: meniscus.filter(([, height]) => Number.isFinite(height)),
     summary,
     state: faceState(summary),
     lost: lost.split("|").filter(Boolean),

@@ -21,6 +21,7 @@ interface PlateDescription {
   high: Place;
   sensors: Spots;
   points: Spots;
+  levelColumns?: { places: number[]; sign: number }; // the sign turns a level into a height
   headings: string[];
   about: [string, string][];
   balance?: { from_thermocouples: number; from_water: number; ratio: number } | null;
@@ -95,6 +96,7 @@ interface PlateFrame {
   lost: string[];
   held: string[];
   contactRegion: number[]; // the level, the left edge and the right edge; NaN where there is none
+  meniscus: Place[]; // the level at each column of sensors that shows it
   sensors: Sensor[];
   images: Partial<Record<Field, FaceImage>>;
   atPoints: Partial<Record<Field, number[]>>;

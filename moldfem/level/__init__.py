@@ -1,0 +1,1 @@
+"""The level stage: finds the steel level from columns of closely spaced sensors."""
