@@ -19,6 +19,7 @@ from moldfem.level import tuning
 from moldfem.model.model import Model
 
 _BAND = 0.001  # m: the height of the bands into which the face is divided
+_TYPICAL_FLUX = 2e6  # W/m²
 
 
 def band_loads(model: Model) -> tuple[Floats, sparse.csr_array]:
@@ -45,11 +46,27 @@ class ColumnFit:
         profiles = level_profiles(tuning.CANDIDATE_STEP / 2)
         terms = np.array([response @ profiles(level - heights) for level in self._levels])
         terms /= uniform[:, None] * terms[..., 0].max() / uniform.max()
-        variances = tuning.MODEL_ERROR**2 + (tuning.GAIN_ERROR * terms[..., :1]) ** 2
-        covariances = terms @ terms.mT + variances * np.eye(len(sensors)) + tuning.WATER_ERROR**2
+        errors = tuning.MODEL_ERROR**2 * np.eye(len(sensors)) + tuning.WATER_ERROR**2
+        covariances = terms @ terms.mT + errors
         roots = np.linalg.cholesky(covariances)  # (levels, sensors, sensors)
         self._whitening = np.linalg.inv(roots).reshape(-1, len(sensors))
         self._log_determinants = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+
+    def delay(self, model: Model, heights: Floats, loads: sparse.csr_array) -> float:
+        """Return the seconds by which the result trails a level that moves steadily.
+
+        At the rate v, the plate's lags change the rises by -v Σ τ_k R_k ∂q/∂L.
+        """
+        assert model.dynamics and model.meniscus is not None
+        rate, profiles = 1e-3, level_profiles(0.001)  # m/s
+        flux, higher, lower = (
+            _TYPICAL_FLUX * loads @ profiles(model.meniscus + shift - heights)[:, 0]
+            for shift in (0, rate, -rate)
+        )
+        terms = model.dynamics.adjoint @ (higher - lower)
+        lags = np.tensordot(model.dynamics.time_constants, terms, 1)
+        rises = model.adjoint @ flux + np.outer([0.25, -0.25], lags)  # falling and rising at v / 2
+        return float(np.nan_to_num(-np.diff(self(rises)[0])[0] / rate))
 
     def _filled(self, rises: Floats) -> Floats:
         """Interpolate the missing rises. A frame with too many of them becomes 0."""

@@ -32,10 +32,12 @@ class LevelStage:
         self.headings = [
             f"at {place:z.{0 if model.units.length == 'mm' else 3}f}" for place in self.places
         ]
+        self._delays = np.zeros(len(columns))  # s; only a transient run makes up for them
         if columns:
             bands = band_loads(model)
             self._fits = [ColumnFit(model, column, *bands) for column in columns]
-        self._lag = tuning.LAG_SHARE * model.thermal_time if transient and self._fits else 0.0
+            if transient and model.dynamics:
+                self._delays[:] = [fit.delay(model, *bands) for fit in self._fits]
         self._time, self._difference = math.nan, math.nan
         self._last_levels, self._trails = np.full((2, len(self._fits)), np.nan)
 
@@ -49,8 +51,8 @@ class LevelStage:
         levels, contrasts = np.transpose([fit(rises) for fit in self._fits], (1, 2, 0))
         usual = np.median(contrasts, axis=1, keepdims=True)
         levels[contrasts < tuning.MIN_RELATIVE_CONTRAST * usual] = np.nan
-        if self._lag:
-            levels += self._lag * self._rates(levels, elapsed)
+        if self._delays.any():
+            levels += self._delays * self._rates(levels, elapsed)
         counts = np.isfinite(levels).sum(axis=1)
         mean = np.nansum(levels, axis=1) / np.where(counts, counts, np.nan)
         gauge, values = frames.channel("level") * model.units.sign, frames.values.copy()

@@ -4,8 +4,7 @@
 # coldest sensor.
 CANDIDATE_STEP = 0.002  # m between the levels that are compared
 TOP_MARGIN, BOTTOM_MARGIN = 0.0, 0.02  # m from a column's ends, within which no level is sought
-MODEL_ERROR = 0.02  # of each reading: it makes the slope count, and not the fine shape
-GAIN_ERROR = 0.03  # of each sensor's rise
+MODEL_ERROR = 0.08  # of each reading: it makes the slope count, and not the fine shape
 WATER_ERROR = 0.15  # of all readings together, because the case's water is assumed
 
 # The readings that are used
@@ -15,7 +14,6 @@ OUTLIER = 0.15  # of the contrast, from the median of five sensors
 MIN_USABLE = 0.7  # fraction of a column's sensors; the others are interpolated
 
 # The plate's lag, which a transient run makes up for
-LAG_SHARE = 0.7  # of the thermal time: the slope moves sooner than the whole plate warms
 RATE_SMOOTHING = 0.4  # s: the time constant of the level's rate
 
 # The level gauge
