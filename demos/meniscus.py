@@ -1,8 +1,8 @@
 """How well do columns of fibre-optic sensors show the level?
 
 Each random mold has 6 to 12 columns with a point every 10 mm around the level, and 0.5 K of noise.
-In half of the molds the sensors' gains scatter by 2 %. The level swings by 5 to 15 mm, and carries a
-standing wave of 5 to 15 mm. The flux laws are unlike the prior's. The steady estimate gets steady
+In half of the molds the sensors' gains scatter by 2 %. The level swings by 5 to 15 mm, and carries
+a standing wave of 5 to 15 mm. The flux laws are unlike the prior's. The steady estimate gets steady
 readings, and the filter gets transient ones.
 
 errors.csv has, in mm, the bias of the mean level, and the standard deviations of the errors of its

@@ -81,7 +81,7 @@ class SpeedMold:
         return replace(plate, heat_transfer_coefficient=htc, water=(INLET, outlet)), heat
 
     def figures(self, stint: Stint) -> Floats:
-        """Return the true mean flux, exit shell, margin to boiling and hottest face, in SI units."""
+        """Return the true mean flux, exit shell, margin to boiling and hottest face, in SI."""
         (plate, heat), flux, level = self._plate(stint), self._flux(stint), self.nominal.level
         x = np.linspace(0.02, 0.98, 25) * plate.width
         grid = np.stack(np.meshgrid(x, [0.0], level - np.arange(0, 0.15, 0.005)), -1).reshape(-1, 3)
@@ -116,7 +116,7 @@ class SpeedMold:
         columns = dict(zip((*sensors, "water_in", "water_out", "water_flow"), values.T.round(2)))
         for name in ("speed", "heat", "grade", "powder"):
             columns[name] = np.repeat([getattr(stint, name) for stint in stints], counts)
-        return columns, times
+        return columns, times.astype(float)
 
 
 def random_speed_mold(rng: Rng, rows: int) -> SpeedMold:

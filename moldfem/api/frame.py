@@ -94,7 +94,7 @@ class Frame:
             heat balance has shown it.
         fouling_std: Its standard deviation, in m² K/W, for any method.
         held: The channels whose last good value stands in for a missing one.
-        level: The level that was used: the logged one, or that from the sensors. NaN without either.
+        level: The level that was used: the logged one or that from the sensors, or else NaN.
         meniscus: With `level_from_sensors`, the level at each column of sensors, across the face.
         alarms: The active alarms that concern this plate, with the most urgent first.
     """

@@ -51,7 +51,7 @@ class SignalConditions:
             f"frames are more than {tuning.LONGEST_INTERVAL // 1:g} s apart": (
                 strand.elapsed > tuning.LONGEST_INTERVAL
             ),
-            f"the log is too slow: the strand moves over {1e3 * longest:.0f} mm from frame to frame": (
+            f"the log is too slow: the strand moves over {1e3 * longest:.0f} mm between frames": (
                 (strand.speed > tuning.STEP_LENGTH)
                 & (strand.speed * strand.elapsed > longest)
                 & (strand.elapsed <= tuning.LONGEST_INTERVAL)

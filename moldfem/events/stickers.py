@@ -151,7 +151,8 @@ class StickerDetector:
         detail = (
             f"{self._sensor_names[passage.upper]} {verb} by {abs(passage.changes[0]):.0f} K"
             f"{' and is returning' if passage.is_recovering else ''}; "
-            f"{passage.seconds:.{int(passage.seconds < 3)}f} s later {self._sensor_names[passage.lower]}, "
+            f"{passage.seconds:.{int(passage.seconds < 3)}f} s later "
+            f"{self._sensor_names[passage.lower]}, "
             f"{units.show_length(round(spacing, 3))} further down, "
             f"{verb} by {abs(passage.changes[1]):.0f} K. "
             f"That is about {passage.speed_ratio:.1f} times the casting speed"

@@ -143,8 +143,8 @@ class Pipeline:
         )
         conditions = self.casting.process(list(with_level))
         validated = [
-            plate.validation.process(*inputs)
-            for plate, *inputs in zip(self.plates, block, conditions, levels)
+            plate.validation.process(frames, casting, at_columns)
+            for plate, frames, casting, at_columns in zip(self.plates, block, conditions, levels)
         ]
         corrected = self.health.process(validated)
         for plate, observations in zip(self.plates, corrected):

@@ -97,7 +97,7 @@ class BayesEstimator(FluxEstimator):
         return self.prior.round_regions(np.where(np.isnan(given), of_case, given))
 
     def flattened(self, frames: Observations) -> tuple[Observations, Expansion | None]:
-        """Return the frames as they would be under a flat level, and the flux that the wave adds."""
+        """Return the frames as they would be under a flat level, and the wave's own flux."""
         if not (self._wave and frames.column_levels.size):
             return frames, None
         wave = self._wave(frames, self._rounded_regions(frames))

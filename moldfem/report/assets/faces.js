@@ -229,7 +229,11 @@ export function drawFaces(frame, view, scales, { isMuted = false, event = null }
     const tags = alarms.map(({ kind, priority }) =>
       element(`b.p${priority}`, [`${priorityMark(priority)} ${words(kind)}`]),
     );
-    fill(heading, [element("b.name", [plate.label]), ...magnifiedLevel(face), element("span.caption", caption(face, view, scales))]);
+    fill(heading, [
+      element("b.name", [plate.label]),
+      ...magnifiedLevel(face),
+      element("span.caption", caption(face, view, scales)),
+    ]);
     paintImage(/** @type {HTMLCanvasElement} */ (canvas), image, scale);
     fill(marks, [
       ...unusedParts(face),
