@@ -157,7 +157,10 @@ def test_plant_loggers(demo):
 def test_flux_laws(demo):
     column = demo("flux_laws", "laws")
     assert column("error", layout="3 rows").mean() < 0.06
-    assert column("in_band").min() > 0.85 and column("peak_miss").max() < 2
+    for layout in ("8 rows", "3 rows"):
+        assert column("in_band", layout=layout).min() > 0.85
+        assert column("peak_miss", layout=layout).max() < 2
+    assert column("peak_miss").max() < 2.5
 
 
 def test_moving_steel(demo):

@@ -70,17 +70,19 @@ def face_fields(
     return flux, plate_temperatures(model, points, flux, water, change, rise)
 
 
-def _peak_std(fit: Fit, peak_nodes: Integers, below_peak: Floats) -> Floats:
+def _peak_std(fit: Fit, peaks: Floats, peak_nodes: Integers, at_candidates: Floats) -> Floats:
     """Return half the distance from the peak to the highest upper bound, mean + 2σ, on the face.
 
-    The true peak may lie where the estimate is lower but less certain. `below_peak` is (frames,
-    candidates): how much lower than the peak the estimate is at each candidate node.
+    The true peak may lie where the estimate is lower but less certain. `at_candidates` is the flux
+    at such nodes, (frames, candidates).
     """
     assert fit.variance and fit.extent
     at_peak = np.empty(len(peak_nodes))
     for rows in members(peak_nodes):
         at_peak[rows] = fit.variance.at(FacePoints.of_node(int(peak_nodes[rows[0]])), rows)[:, 0]
-    elsewhere = np.sqrt(fit.variance.at(fit.extent.peak_candidates)) - below_peak / 2
+    spikes = fit.extent.spike_stds * at_candidates
+    stds = np.sqrt(fit.variance.at(fit.extent.peak_candidates) + spikes**2)
+    elsewhere = stds - (peaks[:, None] - at_candidates) / 2
     return np.maximum(np.sqrt(at_peak), elsewhere.max(axis=1))
 
 
@@ -143,7 +145,7 @@ class ForwardStage:
             values.boiling_margin[rows] = temperatures.boiling_margin
         values.total_heat[fit.rows] = fit.flux.sum(lambda modes: modes.totals)
         if fit.variance:
-            below_peak = values.peak_flux[fit.rows, None] - at_candidates
+            peaks = values.peak_flux[fit.rows]
             values.flux_std[fit.rows] = np.sqrt(fit.variance.at(self.points))
             values.total_heat_std[fit.rows] = np.sqrt(fit.variance.total)
-            values.peak_flux_std[fit.rows] = _peak_std(fit, peak_nodes, below_peak)
+            values.peak_flux_std[fit.rows] = _peak_std(fit, peaks, peak_nodes, at_candidates)

@@ -55,6 +55,7 @@ class ContactExtent:
 
     without_steel: Flags  # (nodes,)
     peak_candidates: FacePoints  # a sample of the nodes at which the peak flux may be
+    spike_stds: Floats  # at each of those, the fraction of the flux that a short spike may add
 
 
 @dataclass(frozen=True, eq=False)

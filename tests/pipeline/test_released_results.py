@@ -21,14 +21,14 @@ WATCH_OPTIONS = ("--transient", "--max-flux", 2e6)
 
 
 def assert_same_rows(path, expected_path, earlier_path=None):
-    """The rows of `earlier_path` have only the columns of their release."""
+    """The rows of `earlier_path` stay as their release wrote them."""
     rows, expected = read_table(path), read_table(expected_path)
     earlier = read_table(earlier_path) if earlier_path else []
     assert len(rows) == len(expected) > 0
     for number, (row, wanted) in enumerate(zip(rows, expected)):
         for name, cell in wanted.items():
-            if number < len(earlier) and name not in earlier[0]:
-                assert row[name] == ""
+            if number < len(earlier):
+                assert row[name] == earlier[number].get(name, "")
             elif row[name] != cell:
                 # An exact fit leaves only rounding errors, which depend on the processor.
                 floor = 1e-6 if name == "residual_rms" else 1e-12
@@ -56,7 +56,10 @@ def test_a_new_calibration_agrees_with_the_released_one(rebuilt):
 def test_the_released_and_a_rebuilt_model_give_the_released_results(
     method, rebuilt, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("moldfem.fouling.tuning.MAX_RATE", 0)  # that release knew no fouling
+    # That release knew no fouling, and its prior had no humps or spikes.
+    monkeypatch.setattr("moldfem.fouling.tuning.MAX_RATE", 0)
+    monkeypatch.setattr("moldfem.inverse.bayes.tuning.HUMP_STD", 0)
+    monkeypatch.setattr("moldfem.inverse.bayes.tuning.SPIKE_STD", 0)
     for model in (moldfem.load_model(RELEASED / "model.npz"), rebuilt[1]):
         settings = moldfem.Settings(**METHODS[method])
         moldfem.estimate_log(model, RELEASED / "log.csv", tmp_path, settings)

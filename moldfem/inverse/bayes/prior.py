@@ -131,6 +131,8 @@ class Prior:
             self._spectral_density(2, *rough_lengths)
             for rough_lengths in tuning.ROUGH_LENGTH * gaps * tuning.ROUGH_ELONGATIONS
         )
+        # Without this, the profiles explain a hump further down by large swings near the level.
+        self._humps = tuning.HUMP_STD**2 * self._spectral_density(1.5, *tuning.HUMP_LENGTHS)
 
     def _spectral_density(self, order: float, length_across: float, length_along: float) -> Floats:
         """Return a kernel's variances, (waves across, waves along), normalized to a sum of 1."""
@@ -207,6 +209,7 @@ class Prior:
         a, b = self._reference.shape
         variances = np.zeros((1 + len(self.kernels), *fixed.shape))
         variances[0, :a, :b], variances[1:, :a, :b] = self._reference, self._spectra
+        variances[0, :a, :b] += self._humps if level else 0
         variances, fixed = variances.reshape(len(variances), -1), fixed.ravel()
         used = _largest_terms(fixed + variances[0])
         measured = np.empty((len(self._grid.measurements), len(used)))

@@ -145,9 +145,12 @@ class Spectrum:
 
         mean_profile = terms.basis.on_nodes(np.eye(1, len(terms.totals)))
         self.extrapolated = Modes(model, mean_profile * prior.extrapolation_std(sensors, region))
+        candidates = _peak_candidates(prior, region.level)
+        depths = region.level - model.surface.nodes[candidates.nodes[:, 0], 2]
         self.extent = ContactExtent(
             without_steel=distance_from_steel(model.surface.nodes, region) > 0,
-            peak_candidates=_peak_candidates(prior, region.level),
+            peak_candidates=candidates,
+            spike_stds=tuning.SPIKE_STD * (np.abs(depths) < tuning.SPIKE_DEPTH),
         )
 
     def release(self) -> None:

@@ -30,6 +30,8 @@ LOG_AMPLITUDE_STD = 2.5  # of the amplitude's natural logarithm
 PROFILE_WIDENING = 1.5  # factor on the stds: real profiles are neither all sampled nor Gaussian
 IRREGULAR_STD_NEAR_LEVEL = 0.04  # fraction of the flux that follows none of the sampled laws
 IRREGULAR_STD_FAR_DOWN = 0.09  # the same, for the part that grows with the depth
+HUMP_STD = 0.03  # of the reference kernel's part for a second maximum, as the nozzle's jet causes
+HUMP_LENGTHS = (10.0, 0.06)  # m: its correlation lengths, across and along
 UNEVEN_STD = 0.3  # how much the meniscus's profile varies along the face, relative to its std
 UNEVEN_LENGTH = 0.3  # m: the correlation length of that variation
 UNEVEN_TERMS = 8  # the most waves, and the most components of the profile, that represent it
@@ -87,6 +89,8 @@ WAVE_FUNCTIONS = 20  # of the height, which must resolve the level's step wherev
 # The nodes at which the uncertainty of the peak flux is evaluated, just under the level.
 PEAK_DEPTHS = (0.0, 0.01, 0.025, 0.045)  # m
 PEAK_COLUMNS = 12  # positions along the face
+SPIKE_STD = 0.18  # fraction of the flux there: a spike that is too short for the sensors to show
+SPIKE_DEPTH = 0.06  # m under the level, within which it may be
 
 # The choice of sensor positions.
 MAX_SWAPS = 600  # swaps tried; with more sensors than this, the greedy choice is nearly the best

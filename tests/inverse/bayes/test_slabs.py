@@ -9,7 +9,7 @@ import moldfem
 from moldfem.inverse.cache import Cache
 
 from support import hot_face, l2_error, noisy, on_face, shipped
-from truth.laws import random_law
+from truth.laws import random_law, unusual_law
 from truth.plate import Plate
 from truth.slabs import SlabMold, score
 
@@ -31,6 +31,27 @@ def test_the_credible_interval_covers_the_flux_at_the_meniscus(slab):
     assert coverage.min() > 0.85 and top_coverage.min() > 0.8
 
 
+@pytest.mark.parametrize("hump_depth", [0.12, 0.19, 0.28])
+def test_a_hump_further_down_raises_no_false_peak(slab, hump_depth):
+    def flux(x, z):
+        depth = MOLD.level - z + 0 * x
+        hump = 0.2 * np.exp(-((3 * (depth / hump_depth - 1)) ** 2))
+        fade = np.exp(np.minimum(depth, 0) / 0.01)
+        return 2e6 * fade * (1 + hump) / np.sqrt(1 + np.maximum(depth, 0) / 0.15)
+
+    frame = moldfem.Estimator(slab).estimate(noisy(MOLD.readings(flux), 1)[0])
+    assert frame.peak_flux == pytest.approx(2e6, rel=0.15)
+
+
+def test_the_peaks_deviation_covers_steep_laws(slab):
+    rng, estimator = np.random.default_rng(16), moldfem.Estimator(slab)
+    for _ in range(12):
+        flux = unusual_law(rng).flux(MOLD.level)
+        frame = estimator.estimate(rng.normal(MOLD.readings(flux), 0.5))
+        peak = flux(*np.meshgrid(np.linspace(0, 2, 99), np.linspace(0.5, 0.8, 601))).max()
+        assert abs(frame.peak_flux - peak) < 2.5 * frame.peak_flux_std
+
+
 def test_a_logged_level_is_as_accurate_as_a_model_built_for_it(slab):
     flux = random_law(np.random.default_rng(1)).flux(0.824, (0.25, 1.75))
     readings = noisy(MOLD.readings(flux), 1)[0]
@@ -41,7 +62,7 @@ def test_a_logged_level_is_as_accurate_as_a_model_built_for_it(slab):
     logged, built = (
         l2_error(slab, face.flux, on_face(slab, flux)) for face in (frame.hot_face(), built_there)
     )
-    assert logged < built + 0.005  # the edges are rounded to 6 mm
+    assert logged < np.hypot(built, 0.017)  # rounding the edges to 6 mm adds an independent error
     assert frame.suspect == frame.excluded == ()
 
 
