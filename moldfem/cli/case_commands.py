@@ -21,7 +21,7 @@ def init(
         str,
         Argument(
             metavar="NAME",
-            help="The example: slab, funnel, billet, square, industrial or analytical.",
+            help="The example: slab, thin-slab, funnel, billet, square, industrial or analytical.",
         ),
     ],
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write into.")],
