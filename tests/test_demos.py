@@ -145,7 +145,20 @@ def test_whole_casts(demo):
 
 
 def test_shell(demo):
-    assert demo("shell", "summary")("worst", of="exit_error") < 0.04
+    assert demo("shell", "summary")("worst", of="exit_error").max() < 0.03
+
+
+def test_thin_slabs(demo):
+    column = demo("thin_slabs", "detections")
+    assert column("share", rate=5) >= 0.9 and column("false sticker").sum() == 0
+    assert list(column("detector_off")) == [0, 1]
+
+
+def test_meniscus(demo):
+    column = demo("meniscus", "errors")
+    assert column("worst", error="bias").max() < 12
+    assert max(*column("worst", error="changes"), *column("worst", error="wave")) < 2
+    assert (column("mean", error="flux") < column("mean", error="flux without the key")).all()
 
 
 def test_plant_loggers(demo):
