@@ -35,7 +35,7 @@ def histories(rng: np.random.Generator) -> dict[str, tuple[list[Stint], Stint]]:
     heats = [Stint(v, 360, heat=n, flux_factor=f) for n, (v, f) in enumerate(zip(speeds, factors))]
     return {
         "three speeds": ([Stint(speed) for speed in rng.permutation([0.9, 1.1, 1.3])], TARGET),
-        "nine heats": (heats, TARGET._replace(flux_factor=next_factor)),
+        "nine heats": (heats, Stint(TARGET.speed, flow=TARGET.flow, flux_factor=next_factor)),
         "one speed": ([Stint(1.1, 900)], TARGET),
     }
 

@@ -4,6 +4,7 @@ The caster starts up to 11 m/min. A sticker begins after 90 s, and the caster sl
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,8 +32,9 @@ script = Script(WIDTH, Heat(), interval=INTERVAL).ramp("idle", 5).ramp("filling"
 script.ramp("start-up", 5, speed=4).ramp("start-up", 23, speed=11).ramp("steady", 49)
 script.ramp("speed change", 6, speed=5).ramp("steady", 15).ramp("speed change", 15, speed=10)
 swing = 0.003 * np.sin(2 * np.pi * np.arange(120) / 120)
-operation, rng = script.ramp("steady", 20).operation(swing), np.random.default_rng(9)
-cast = simulate_cast(rng, walls, operation, [round(STICKER_START / INTERVAL)], law=random_law(rng))
+operation, rng = script.ramp("steady", 20).operation(swing), np.random.default_rng(3)
+law = replace(random_law(rng), peak=2.4e6)  # at 1.2 m/min; it grows with the speed
+cast = simulate_cast(rng, walls, operation, [round(STICKER_START / INTERVAL)], law=law)
 
 ones = np.ones(len(cast.rises))
 columns = {"time": INTERVAL * np.arange(len(ones))}

@@ -77,6 +77,7 @@ class CastingState:
         self._speed_settling, self._settling = (_Settling(mold_length, seconds) for _ in range(2))
         self._level_settling = _Settling(0, seconds)  # a swing does not change the shell below
         self._is_starting, self._seconds_seen = False, 0.0
+        self._top_pace = tuning.RISE_SMOOTHING / thermal_time
 
     def advance(self, frame: FrameSignals) -> str:
         """Return the state of the next frame."""
@@ -109,7 +110,9 @@ class CastingState:
         """Return whether the width or the temperatures are changing."""
         width_changed = self._width(frame.width, frame.elapsed, tuning.WIDTH_TOLERANCE)
         tolerance = tuning.RISE_TOLERANCE * abs(self._rise.value)
-        return self._rise(frame.mean, frame.elapsed, tolerance) or width_changed
+        # A fast strand's patterns average out sooner, but not before the copper has followed.
+        pace = max(1, min(frame.speed * tuning.RISE_SMOOTHING / tuning.RISE_LENGTH, self._top_pace))
+        return self._rise(frame.mean, pace * frame.elapsed, tolerance) or width_changed
 
     def _is_level_off(self, frame: FrameSignals) -> bool:
         self._level = smoothed(self._level, frame.gauge, frame.elapsed, tuning.SIGNAL_SMOOTHING)

@@ -207,7 +207,8 @@ def test_the_manual_has_every_column_and_its_queries_run(history_of):
     rows_of(history, summary(*SEQUENCE), DEFECTS)
     query = history.database.query
     for table in query(
-        "SELECT name FROM sqlite_schema WHERE type = 'table' AND name != 'progress'"
+        "SELECT name FROM sqlite_schema WHERE type = 'table' AND name != 'progress' "
+        "AND name NOT LIKE 'steady_periods%'"  # these are internal
     ):
         names = [column["name"] for column in query(f"PRAGMA table_info({table['name']})")]
         assert [name for name in (table["name"], *names) if f"`{name}`" not in text] == []

@@ -85,7 +85,8 @@ export async function followFreshness(handle) {
   let state = { trust: "waiting", age: null, version: "", warnings: [] };
   for (let answered = 0; ; await new Promise((resolve) => setTimeout(resolve, 500))) {
     try {
-      state = await ask("state", {}, 4);
+      // A request also times out while the page itself is busy, so it gets a second try.
+      state = await ask("state", {}, 3).catch(() => ask("state", {}, 1.5));
       answered = performance.now();
       handle(state);
     } catch {
