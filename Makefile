@@ -1,15 +1,12 @@
 BIN := .venv/bin
-STAMP := .venv/.installed
+STAMP := .venv/.installed$(MOLDFEM_STACK)
 
 .PHONY: install demo live outputs test test-demos lint paper bench
 
 install: $(STAMP)
 
-$(STAMP): pyproject.toml container/requirements.txt requirements-dev.txt
-	@test -x $(BIN)/python || { python=$$(bash scripts/find-python.sh) && "$$python" -m venv .venv; }
-	$(BIN)/python -m pip install --quiet -r requirements-dev.txt
-	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
-	@$(BIN)/python -m moldfem.fem.runtime.requirements
+$(STAMP): pyproject.toml requirements-dev.txt container/environment.yml container/requirements*.txt
+	@bash scripts/install.sh
 	@touch $@
 
 demo: install

@@ -1,20 +1,26 @@
 # From the repository's root:
 #   docker build -f container/Dockerfile -t moldfem .
 #   docker run --rm -u "$(id -u)" -v "$PWD":/data moldfem demo
-# BASE is any Debian-like image whose python3 is 3.12 or newer.
+# BASE is any Debian-like image. MICROMAMBA is any image that has /bin/micromamba.
 ARG BASE=debian:trixie-slim
+ARG MICROMAMBA=mambaorg/micromamba:2
+FROM ${MICROMAMBA} AS micromamba
 FROM ${BASE}
 
-# FEniCSx compiles its forms at run time, so the image needs a C compiler.
+# gmsh needs these libraries.
 RUN apt-get update \
-    && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
-        ca-certificates gcc libc6-dev python3-dev python3-venv \
+    && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends ca-certificates \
         libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1 \
     && rm -rf /var/lib/apt/lists/*
 
+# This environment includes the C compiler with which FEniCSx compiles its forms at run time.
 ENV PATH=/opt/moldfem/bin:$PATH
-COPY container/requirements.txt /opt/source/
-RUN python3 -m venv /opt/moldfem && pip install --no-cache-dir -r /opt/source/requirements.txt
+COPY --from=micromamba /bin/micromamba /usr/local/bin/
+COPY container/environment.yml container/requirements.txt /opt/source/
+RUN micromamba create --yes --quiet --root-prefix /tmp/mamba --prefix /opt/moldfem \
+        --file /opt/source/environment.yml \
+    && rm -rf /tmp/mamba \
+    && pip install --no-cache-dir -r /opt/source/requirements.txt
 
 COPY pyproject.toml README.md LICENSE /opt/source/
 COPY meshes /opt/source/meshes

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Checks the image. It builds the image without a Docker engine or an image registry. It then runs
-# the demo on two ranks, as the image's user, in a mounted folder. Run it as root on Debian, after:
+# the demo on two ranks, as the image's user, in a mounted folder. Run it as root on Debian, with
+# micromamba on the PATH, after:
 #   apt-get install buildah debootstrap
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -12,14 +13,17 @@ buildah() { command buildah --root "$scratch/storage" --runroot "$scratch/run" "
 debootstrap --variant=minbase trixie "$scratch/root" ${MIRROR:-} >"$scratch/debootstrap.log"
 base=$(buildah from scratch)
 buildah add --quiet "$base" "$scratch/root" /
+buildah add --quiet "$base" "$(type -P micromamba)" /bin/micromamba
 buildah config --env PATH=/usr/sbin:/usr/bin:/sbin:/bin "$base"
 buildah commit --quiet --rm "$base" moldfem-base
 
 # The host's certificates are mounted during the build only, for networks that have a private
 # certificate authority.
 printf '[global]\ncert = /run/host-ca.crt\n' >"$scratch/pip.conf"
-buildah bud --build-arg BASE=localhost/moldfem-base -f container/Dockerfile -t moldfem \
-  -v /etc/ssl/certs/ca-certificates.crt:/run/host-ca.crt:ro -v "$scratch/pip.conf":/etc/pip.conf:ro .
+echo 'ssl_verify: /run/host-ca.crt' >"$scratch/mambarc"
+buildah bud --build-arg BASE=localhost/moldfem-base --build-arg MICROMAMBA=localhost/moldfem-base \
+  -v /etc/ssl/certs/ca-certificates.crt:/run/host-ca.crt:ro -v "$scratch/pip.conf":/etc/pip.conf:ro \
+  -v "$scratch/mambarc":/root/.mambarc:ro -f container/Dockerfile -t moldfem .
 
 install -d -o 1000 "$scratch/data"
 container=$(buildah from localhost/moldfem)

@@ -24,7 +24,7 @@ from study import Study, on_root, shared_among_ranks, where
 from truth.speed_laws import SpeedMold, Stint, random_speed_mold
 
 study = Study(__doc__)
-MOLDS, TARGET = 1 if study.quick else 24, Stint(1.6, flow=0.7)
+MOLDS, TARGET = 1 if study.quick else 12, Stint(1.6, flow=0.7)
 FIGURES = ("steel_flux", "exit_shell", "boiling_margin", "peak_surface_temperature")
 
 

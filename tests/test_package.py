@@ -111,7 +111,7 @@ def test_the_wheel_estimates_without_fenicsx(small_file, tmp_path):
     )
     venv.create(tmp_path / "env")
     pip = [sys.executable, "-m", "pip", "--python", tmp_path / "env/bin/python", "install", "-q"]
-    pins = ["-c", ROOT / "container/requirements.txt"]
+    pins = [f"--constraint={path}" for path in ROOT.glob("container/requirements*.txt")]
     subprocess.run([*pip, "--no-compile", *pins, *tmp_path.glob("*.whl")], check=True)
 
     def installed(*arguments):

@@ -1,7 +1,8 @@
 """Divides the ranks into groups, and sets up a case's conduction problem on each group."""
 
+import signal
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from moldfem.case.case import Case
@@ -30,6 +31,14 @@ class Job:
     problem: ConductionProblem
 
 
+def _take_back_signals() -> None:
+    """Restore the handlers that PETSc has replaced: it reports these signals as a crash."""
+    with suppress(ValueError):  # only the main thread may do this
+        for number in (signal.SIGPIPE, signal.SIGTERM, signal.SIGHUP):
+            if (handler := signal.getsignal(number)) is not None:
+                signal.signal(number, handler)
+
+
 @contextmanager
 def start_job(
     case: Case,
@@ -43,6 +52,7 @@ def start_job(
     With `groups=None`, there are as many groups as fit in the memory. Rank 0 reads the mesh file,
     unless it passes the `mesh`.
     """
+    _take_back_signals()
     for number, material in enumerate(case.materials, 1):
         if transient and material.heat_capacity is None:
             raise InputError(

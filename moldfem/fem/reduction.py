@@ -9,6 +9,7 @@ import math
 from contextlib import closing
 
 import numpy as np
+from scipy.linalg import eigh_tridiagonal
 
 from moldfem.arrays import Floats
 from moldfem.fem.job import Job
@@ -16,13 +17,14 @@ from moldfem.fem.problems import ConductionProblem
 from moldfem.fem.runtime.parallel import collective_errors
 from moldfem.fem.runtime.products import multiply
 from moldfem.fem.runtime.tasks import Checkpoints, Progress, Task, block_size, run_tasks
-from moldfem.fem.stepping import TimeStepper
 from moldfem.model.dynamics import Dynamics, residues, step_factors
 from moldfem.model.model import Model
 
 _TIME_CONSTANT_RATIO = 3.0  # between neighbours at most, unless that needs more than _MAX_LAGS
 _MAX_LAGS = 16  # each time constant costs one factorization
 _RAMP_FRAMES = 24  # at which the two models are compared; the ramp lasts for the first two
+_RAMP_TOLERANCE = 2e-5  # of the rise: a further mode of the full model changes it by less
+_MAX_MODES = 150
 
 
 def _slowest_time_constant(problem: ConductionProblem) -> float:
@@ -62,6 +64,7 @@ def _shifted_responses(problem: ConductionProblem, s: float, reference_flux: Flo
     """
     space, count = problem.space, len(problem.case.sensors.names)
     blocks = np.array_split(np.eye(count), math.ceil(count / block_size(space.unknowns)), axis=1)
+    problem.release_solver()
     matrix = problem.shifted_matrix(s)
     with closing(problem.new_solver(matrix)) as solver:
         rows = [_outputs(problem, solver.solve(space.sensors.read_transpose(r))) for r in blocks]
@@ -71,24 +74,35 @@ def _shifted_responses(problem: ConductionProblem, s: float, reference_flux: Flo
     return np.vstack(rows)
 
 
-def _full_ramp_response(
-    problem: ConductionProblem, reference_flux: Floats, ramp_time: float, steady_rise: float
-) -> Floats:
-    """Return the full model's `_outputs` in each frame during and after the ramp."""
-    load = problem.sensitivity_load(reference_flux)
-    with closing(TimeStepper(problem, lambda t: load * min(t / ramp_time, 1))) as stepper:
-        fields = stepper.march(
-            np.zeros(problem.space.local_size),
-            interval=ramp_time / 2,
-            count=_RAMP_FRAMES,
-            max_step=ramp_time / 4,
-            tolerance=5e-5 * steady_rise,
-        )
-        return np.array([_outputs(problem, field) for field in fields])
+def _full_ramp_response(problem: ConductionProblem, steady: Floats, ramp_time: float) -> Floats:
+    """Return the full model's `_outputs` in each frame during and after the ramp.
+
+    With M = A⁻¹C, the model is M dT/dt + T = u(t) `steady`. Lanczos's method finds the modes of M
+    that this field excites, and needs no further factorization. Each mode is a first-order lag.
+    """
+    comm, basis, field = problem.space.comm, np.empty((0, len(steady))), steady
+    outputs, diagonal, norms, response = [], [], [], np.zeros(1)
+    for _ in range(_MAX_MODES):
+        Cv = multiply(problem.C, field)
+        norms.append(math.sqrt(max(comm.allreduce(float(Cv @ field)), 0)))
+        if diagonal and norms[-1] < 1e-9 * diagonal[0]:  # the field excites no further mode
+            break
+        basis = np.vstack([basis, field / norms[-1]])
+        outputs.append(_outputs(problem, basis[-1]))
+        field = problem.solver.solve(Cv / norms[-1])
+        overlaps = comm.allreduce(basis @ multiply(problem.C, field))
+        field -= overlaps @ basis
+        diagonal.append(overlaps[-1])
+        taus, modes = eigh_tridiagonal(diagonal, norms[1:])
+        u, lags = _ramp_states(np.maximum(taus, 1e-12), ramp_time)
+        before, response = response, norms[0] * ((u[:, None] + lags) * modes[0]) @ modes.T @ outputs
+        if np.abs(response - before).max() < _RAMP_TOLERANCE * np.abs(response).max():
+            break
+    return response
 
 
-def _reduced_ramp_states(time_constants: Floats, ramp_time: float) -> tuple[Floats, Floats]:
-    """Return the reduced model's input u (frames,) and its lags e (frames, lags) for the ramp."""
+def _ramp_states(time_constants: Floats, ramp_time: float) -> tuple[Floats, Floats]:
+    """Return the input u (frames,) and the lags e (frames, lags) for the ramp."""
     u = np.minimum(np.arange(1, _RAMP_FRAMES + 1) / 2, 1)
     decay, gain = step_factors(time_constants, ramp_time / 2)
     lags = [np.zeros(len(time_constants))]
@@ -117,16 +131,9 @@ def reduce_dynamics(
         steady_field = problem.sensitivity(reference_flux)
         face, readings = space.hot.read(steady_field), space.sensors.read(steady_field)
     taus = job.groups.comm.bcast(taus)
-    problem.release_solver()
     ramp_time = 10 * taus[-1]
     tasks = [
-        Task(
-            "ramp",
-            count=1,
-            run=lambda _: _full_ramp_response(problem, reference_flux, ramp_time, readings.max())[
-                None
-            ],
-        ),
+        Task("ramp", 1, lambda _: _full_ramp_response(problem, steady_field, ramp_time)[None]),
         Task(
             "shift",
             count=len(taus),
@@ -143,7 +150,7 @@ def reduce_dynamics(
     adjoint = residues(taus, steady.adjoint, on_face[:, :sensors])
     face_residues = residues(taus, face, on_face[:, -1])
 
-    u, lags = _reduced_ramp_states(taus, ramp_time)
+    u, lags = _ramp_states(taus, ramp_time)
     reduced_readings = np.outer(u, readings) + lags @ (adjoint @ (steady.mass @ reference_flux))
     reduced_face = np.outer(u, face) + lags @ face_residues
     full_face, full_readings = np.hsplit(rows["ramp"][0], [nodes])

@@ -151,6 +151,10 @@ def describe(model: Model) -> list[tuple[str, str]]:
             "under the hot face",
         ),
         (
+            "Level",
+            f"from {count} column(s) of sensors" if (count := len(model.level_columns)) else None,
+        ),
+        (
             "Meniscus",
             f"{units.up[-1]} = {units.show_length(model.meniscus * units.sign)}"
             if model.meniscus is not None

@@ -195,7 +195,8 @@ problems.ConductionProblem.adjoint = lambda *_: time.sleep(600)
 main()
 """
     with subprocess.Popen(
-        [MPIRUN, "-n", "2", sys.executable, "-c", script, "build", case, "-o", output]
+        [MPIRUN, "-n", "2", sys.executable, "-c", script, "build", case, "-o", output],
+        stderr=subprocess.PIPE,
     ) as job:
         try:
             wait_for(
@@ -203,6 +204,7 @@ main()
             )
         finally:
             os.kill(job.pid, signal.SIGTERM)
+        assert b"PETSC ERROR" not in job.communicate()[1]  # a cancelled job is no crash
     assert not output.exists()
 
 

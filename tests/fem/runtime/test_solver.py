@@ -42,14 +42,17 @@ def by_cholesky(path):
     return moldfem.build(moldfem.load_case(path)).adjoint.sum(axis=0)
 
 
-@pytest.mark.parametrize(("iterations", "used"), [(150, "icc"), (2, "gamg")])
+@pytest.mark.parametrize(("iterations", "used"), [(150, "icc"), (2, "multigrid")])
 def test_incomplete_cholesky_falls_back_to_multigrid(
     coarse_case, monkeypatch, by_icc, iterations, used
 ):
     monkeypatch.setattr("moldfem.fem.runtime.solver.ICC_ITERATIONS", iterations)
     actual, name, _ = by_icc(edit(coarse_case, ("degree = 2", "degree = 1")))
     assert actual == pytest.approx(by_cholesky(coarse_case), abs=1e-8 * actual.max())
-    assert name == f"cg with {used}"
+    from petsc4py import PETSc  # only after mpi4py
+
+    multigrid = "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg"
+    assert name == f"cg with {used}".replace("multigrid", multigrid)
 
 
 def test_the_coarse_level_keeps_the_iterations_from_growing_with_the_mesh(tmp_path, by_icc):
