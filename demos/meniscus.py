@@ -28,7 +28,7 @@ from truth.transient import transient_temperature
 from truth.wavy_level import WavyLevel, with_fibres
 
 study = Study(__doc__)
-MOLDS, LAWS, TIMES = (1, 1, np.arange(16.0)) if study.quick else (12, 3, np.arange(40.0))
+MOLDS, LAWS, TIMES = (1, 1, np.arange(16.0)) if study.quick else (8, 2, np.arange(40.0))
 ERRORS = ("bias", "changes", "wave", "flux", "flux without the key")
 
 

@@ -34,6 +34,8 @@ elif ! cmp -s container/environment.yml .venv/environment.yml; then
     fail "$conda could not install FEniCSx. To use the wheels: make MOLDFEM_STACK=wheels"
   fi
   cp container/environment.yml .venv/
+  # A conda environment has no such script, and the manual's commands should work on either stack.
+  printf 'export PATH=%q:"$PATH"\n' "$PWD/.venv/bin" >.venv/bin/activate
 fi
 
 export PIP_ROOT_USER_ACTION=ignore

@@ -58,7 +58,7 @@ class Prediction:
             turned off. It is None if no limit is reached up to twice the history's highest speed.
         limiting_plate: The plate that reaches this limit first, or None.
         notes: What the prediction rests on, and what it assumed.
-        warnings: Reasons to distrust it, and the limits that the requested cast would pass.
+        warnings: Reasons to distrust it, and the limits that the requested cast would break.
     """
 
     def __init__(self, mold: MoldPredictor, speed: float, water_flow: float) -> None:

@@ -14,7 +14,7 @@ OUTLIER = 0.15  # of the contrast, from the median of five sensors
 MIN_USABLE = 0.7  # fraction of a column's sensors; the others are interpolated
 
 # The plate's lag, which a transient run makes up for
-RATE_SMOOTHING = 0.4  # s: the time constant of the level's rate
+RATE_SMOOTHING = 1.0  # s: the time constant of the level's rate
 
 # The level gauge
 SENSORS_STD = 0.006  # m: the bias of the sensors' level, which depends on the flux profile

@@ -65,8 +65,9 @@ def _plausibility_rows(model: Model) -> list[tuple[str, str | None]]:
     """Return figures that reveal a wrong unit, which gives a valid model of an absurd mold."""
     rises = 1e6 * model.sensitivity.sum(axis=1)
     outside = int((contact(model.projections.positions, model.contact_region) < 0.5).sum())
+    extremes = dict.fromkeys(f"{rise:.4g}" for rise in (rises.min(), rises.max()))
     return [
-        ("Response", f"1 MW/m² raises the sensors by {rises.min():.4g} to {rises.max():.4g} K"),
+        ("Response", f"1 MW/m² raises the sensors by {' to '.join(extremes)} K"),
         (
             "Unusual",
             "no copper mold heats that much; check that k is in W/(m K) and h in W/(m² K)"

@@ -84,7 +84,7 @@ def warnings(
         (value,), _ = requested[limit.plate].of(limit.figure)
         if value < limit.value:
             boils = limit.figure == "boiling_margin" and value < 0
-            yield f"this cast would pass the limit of {_limit_text(mold, limit)}." + (
+            yield f"this cast would break the limit of {_limit_text(mold, limit)}." + (
                 " The water would boil, which the temperatures do not allow for." if boils else ""
             )
 

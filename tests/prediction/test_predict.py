@@ -93,7 +93,7 @@ def test_each_grade_has_its_own_flux_and_one_speed_is_declared(model, folder):
 def test_the_highest_speed_is_where_the_first_limit_is_reached(model, folder):
     margin = MOLD.figures(Stint(1.45))[2]
     by_margin = moldfem.predict(with_limits(model, near_boiling=margin), folder, 1.6)
-    assert by_margin.limit == "near_boiling" and "would pass the limit" in by_margin.warnings[-1]
+    assert by_margin.limit == "near_boiling" and "would break the limit" in by_margin.warnings[-1]
     assert by_margin.highest_speed == pytest.approx(1.45, abs=0.08)
     thin = with_limits(model, near_boiling=0, thin_shell=figures(model, folder, 2.2)[0, 1])
     by_shell = moldfem.predict(thin, folder, 1)
