@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Checks build.slurm on a private Slurm with two emulated nodes. It cancels a build midway, submits
 # it again, and compares the model with a serial one. Run it as root on Debian, after:
-#   apt-get install slurmctld slurmd slurm-client slurm-wlm-basic-plugins libpmix2 iproute2
+#   apt-get install slurmctld slurmd slurm-client slurm-wlm-basic-plugins libpmix-dev iproute2
 # The argument is the environment that holds moldfem, by default .venv. If that has Open MPI, also
 # set MOLDFEM_PMI=pmix.
 set -euo pipefail
@@ -26,6 +26,8 @@ wait_for() {
 }
 submit() { sbatch --parsable --ntasks-per-node=2 "$@" "$job_script" case.toml model.npz --transient; }
 
+# Open MPI avoids the loopback interface by default, and here there is no other.
+export OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,tcp OMPI_MCA_btl_tcp_if_include=lo
 export SLURM_CONF=$scratch/slurm.conf
 cat >"$SLURM_CONF" <<CONF
 ClusterName=check
@@ -55,7 +57,7 @@ job=$(submit)
 wait_for '[ -z "$(squeue -h)" ] || compgen -G "model.npz.blocks/*-adjoint-*.npz" >/dev/null'
 scancel "$job"
 wait_for '[ -z "$(squeue -h)" ]'
-grep CANCELLED "slurm-$job.out"
+grep 'JOB .* CANCELLED' "slurm-$job.out"
 [ ! -e model.npz ]
 
 job=$(submit --wait)

@@ -6,9 +6,9 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-export BUILDAH_ISOLATION=chroot STORAGE_DRIVER=vfs
-buildah() { command buildah --root "$scratch/storage" --runroot "$scratch/run" "$@"; }
+trap 'buildah rm --all >/dev/null; rm -rf "$scratch"' EXIT
+export BUILDAH_ISOLATION=chroot
+buildah() { command buildah --storage-driver vfs --root "$scratch/storage" --runroot "$scratch/run" "$@"; }
 
 debootstrap --variant=minbase trixie "$scratch/root" ${MIRROR:-} >"$scratch/debootstrap.log"
 base=$(buildah from scratch)
