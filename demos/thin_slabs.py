@@ -71,7 +71,7 @@ def judge(number: int, walls: list[Wall], model: Any) -> list[Counter[str]]:
         rows, rises = slice(0, None, 10 // rate), cast.rises.copy()
         rises[rows] = with_faults(rng, rises[rows])
         columns = logged(replace(cast, rises=rises), walls, model.sensor_names)
-        times = operation.interval * np.arange(len(rises))[rows]
+        times = np.arange(len(rises), dtype=np.float64)[rows] * operation.interval
         log = write_log(folder / "log.csv", {k: v[rows] for k, v in columns.items()}, times)
         moldfem.estimate_log(model, log, folder)
         dead = np.array(model.sensor_names)[np.isnan(rises[rows]).all(axis=0)]

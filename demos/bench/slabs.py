@@ -126,6 +126,10 @@ def whole_mold(scratch: Path, bare_seconds: float, frames: int) -> None:
     print_result(
         "four plates, two ranks: build", f"{cost}; {cost.seconds / bare_seconds:.0f} × bare; {size}"
     )
+    command = (*MOLDFEM, "build", case, "--transient", "-o", scratch / "transient.npz")
+    transient = measure(MPIRUN, "-n", 2, *command)
+    ratio = f"{transient.seconds / cost.seconds:.1f} × the steady build"
+    print_result("four plates, two ranks: build --transient", f"{transient}; {ratio}")
     model, rng = moldfem.load_model(file), np.random.default_rng(0)
     estimator = moldfem.Estimator(model)
     flux = LAW.flux(0.8, (-0.75, 0.75))

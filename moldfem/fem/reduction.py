@@ -81,7 +81,8 @@ def _full_ramp_response(problem: ConductionProblem, steady: Floats, ramp_time: f
     that this field excites, and needs no further factorization. Each mode is a first-order lag.
     """
     comm, basis, field = problem.space.comm, np.empty((0, len(steady))), steady
-    outputs, diagonal, norms, response = [], [], [], np.zeros(1)
+    diagonal: list[float] = []  # of the Lanczos matrix, whose other entries are the norms
+    outputs, norms, response = [], [], np.zeros(1)
     for _ in range(_MAX_MODES):
         Cv = multiply(problem.C, field)
         norms.append(math.sqrt(max(comm.allreduce(float(Cv @ field)), 0)))
