@@ -1,7 +1,7 @@
 BIN := .venv/bin
 STAMP := .venv/.installed$(MOLDFEM_STACK)
 
-.PHONY: install demo live outputs test test-demos lint paper bench
+.PHONY: install demo live outputs test test-long lint paper bench
 
 install: $(STAMP)
 
@@ -20,10 +20,10 @@ outputs: install
 
 test: install
 	@$(BIN)/python -m compileall -q moldfem  # or each of hundreds of processes may compile it
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --ignore tests/test_demos.py
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile -m "not long"
 
-test-demos: install
-	$(BIN)/python -m pytest --numprocesses 2 tests/test_demos.py
+test-long: install
+	$(BIN)/python -m pytest --numprocesses 2 -m long
 
 node_modules/.package-lock.json: package.json package-lock.json
 	npm ci --silent

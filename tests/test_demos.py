@@ -8,6 +8,8 @@ import pytest
 
 from support import ROOT, python, read_table, succeeds
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def demo(tmp_path, monkeypatch):

@@ -101,6 +101,7 @@ def test_the_demo(tmp_path):
     assert (tmp_path / "flux.png").stat().st_size > 20_000
 
 
+@pytest.mark.long
 def test_the_wheel_estimates_without_fenicsx(small_file, tmp_path):
     source = tmp_path / "source"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "output", "tests", "docs"))
@@ -109,7 +110,7 @@ def test_the_wheel_estimates_without_fenicsx(small_file, tmp_path):
         check=True,
         capture_output=True,
     )
-    venv.create(tmp_path / "env")
+    venv.create(tmp_path / "env", symlinks=True)  # a copy of conda's Python loses its libraries
     pip = [sys.executable, "-m", "pip", "--python", tmp_path / "env/bin/python", "install", "-q"]
     pins = [f"--constraint={path}" for path in ROOT.glob("container/requirements*.txt")]
     subprocess.run([*pip, "--no-compile", *pins, *tmp_path.glob("*.whl")], check=True)

@@ -19,6 +19,7 @@ def without_numbers(text):
     return " ".join(re.sub(r"[-+]?\d[\d.,]*", " ", text).split())
 
 
+@pytest.mark.long
 def test_from_init_to_the_live_screen(tmp_path):
     text = (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8")
     init, *commands, watch = re.findall(r"^    (\S.*)", text, re.MULTILINE)

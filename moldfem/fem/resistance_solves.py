@@ -24,7 +24,8 @@ def _at_hottest_wall_points(problem: ConductionProblem, dofs: Integers, fields: 
     point is hottest. A hot node with no point behind it gets zeros.
     """
     space = problem.space
-    dofs = np.unique(dofs[dofs < space.local_size])
+    # Ghosts count too, because a point's owner may have no facet of the wall.
+    fields = np.column_stack([problem.function(field).x.array for field in fields.T])
     points = np.round(space.V.tabulate_dof_coordinates()[dofs], 9)
     local_rows = np.column_stack([KDTree(space.surface.nodes).query(points)[1], fields[dofs]])
     rows = np.vstack(space.comm.allgather(local_rows))

@@ -174,6 +174,7 @@ def test_biased_flow_is_no_loss_of_the_starved_face(caster_without_steel, tmp_pa
     )
 
 
+@pytest.mark.long
 def test_an_alarm_outlasts_a_restart_of_watch(caster_without_steel, tmp_path):
     """The loss begins long before the part of the journal that is estimated again."""
     caster_without_steel.save(model := tmp_path / "model.npz")

@@ -105,6 +105,7 @@ def eventful(caster):
     return columns
 
 
+@pytest.mark.long
 def test_each_kind_is_one_row_whatever_the_command(caster_file, eventful, tmp_path):
     log, limit = write_cast_log(tmp_path, eventful), ("--max-surface-temperature", 600)
     stderr = succeeds(cli("estimate", caster_file, log, "-o", tmp_path / "whole", *limit)).stderr

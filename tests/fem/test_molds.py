@@ -66,6 +66,7 @@ def test_curved_hexahedra_across_a_seam(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_tube_of_curved_tetrahedra(tmp_path):
     path = shipped(
         "billet", tmp_path, *SIMPLIFIED, mesh="parameters = { coating = 4, refine = 1.25 }"

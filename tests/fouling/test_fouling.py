@@ -44,6 +44,7 @@ def clean(caster):
     return simulated(caster, casting(SECONDS))
 
 
+@pytest.mark.long
 def test_scale_is_tracked_and_changes_only_the_margin(caster, clean, tmp_path_factory):
     cast, columns = scaled(caster, [FIXED])
     before, after = (run(caster, c, tmp_path_factory.mktemp("run")) for c in (clean[1], columns))

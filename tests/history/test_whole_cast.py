@@ -65,6 +65,7 @@ def test_the_report_has_the_heats_and_the_strand(page, run):
     assert "m: sticker" in page.text_content("#inspections")
 
 
+@pytest.mark.long
 def test_a_killed_watch_gives_the_rows_of_estimate(caster_file, run, tmp_path):
     live, lines = tmp_path / "live", (run[1] / "log.csv").read_text().splitlines(True)
     with Watch(caster_file, "-", live) as watch:

@@ -91,6 +91,7 @@ def test_the_results_and_the_report_have_the_profile(model, readings, tmp_path, 
     assert page.locator(".unused.wavy").count() == 1
 
 
+@pytest.mark.long
 def test_watch_carries_on_when_update_adds_or_removes_the_key(
     model, model_file, readings, tmp_path
 ):

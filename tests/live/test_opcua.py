@@ -87,6 +87,7 @@ class Client:
         return (self.next().readings[0] - 273.15).round(6).tolist()
 
 
+@pytest.mark.long
 def test_the_server_stops_and_starts_again(small_file, tmp_path, url):
     with Watch(small_file, url, tmp_path / "live", "--interval", 0.1) as watch:
         watch.wait(lambda: "no connection" in watch.messages)
@@ -118,6 +119,7 @@ def test_text_channels(small, url):
     assert not any("warning" in notice for notice in client.notices)
 
 
+@pytest.mark.long
 def test_user_name_and_certificates(small_file, tmp_path, url, identities):
     server, client = identities["server"], identities["client"]
     options = [

@@ -69,12 +69,14 @@ def readings_of(flux, h=H):
     return [exact(radius, flux, h) for radius in (0.087, 0.09, 0.082)]
 
 
+@pytest.mark.long
 def test_simulate_solves_the_nonlinear_problem(tmp_path):
     log, case = tmp_path / "log.csv", edit(write_tube(tmp_path), ("= 4 }", "= 4, refine = 1.25 }"))
     succeeds(cli("simulate", case, "--flux", 3e6, "-o", log, ranks=2))
     assert read_numbers(log)[0] == pytest.approx(readings_of(3e6), abs=0.05)
 
 
+@pytest.mark.long
 def test_a_nonlinear_transient_conserves_heat_and_reaches_steady_state(tmp_path):
     """With k = 200 + T/2, θ = 200 T + T²/4."""
     changes = [("= 300.0", "= [[0, 200], [2000, 1200]]"), ("= 312.6", "= 303.0")]

@@ -77,6 +77,7 @@ def test_it_tells_the_story_of_a_cast(page, troubled_cast):
     assert set(texts(page, "#sensors td:nth-child(6)")) == set(texts(page, "#figures b")) == {"–"}
 
 
+@pytest.mark.long
 def test_trends_events_and_other_sizes(page, troubled_cast, tmp_path):
     open_report(page, troubled_cast, with_charts=True)
     # The gap and the implausible frame break the lines, which are in the log's own time.
@@ -208,6 +209,7 @@ def test_user_text_is_not_run_as_html_or_as_a_formula(page, plate, plate_reading
     assert page.text_content("#trends .legendtext") == name
 
 
+@pytest.mark.long
 def test_a_long_log_stays_small_and_keeps_its_peak(page, small_file, tmp_path):
     model, rows = moldfem.load_model(small_file), noisy([150.0, 160.0, 170.0], 45_000).round(1)
     rows[7777] += 60

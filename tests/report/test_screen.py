@@ -6,6 +6,7 @@ import time
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import pytest
 
 from mosquitto import Broker, Subscriber
 from pages import FITS, SMALLEST, gauge, texts, traces
@@ -162,6 +163,7 @@ def test_a_log_without_dates_is_as_old_as_its_file(small_file, tmp_path, page):
         page.wait_for_selector("#warnings:empty", state="attached")
 
 
+@pytest.mark.long
 def test_fed_over_opc_ua_and_no_click_is_lost(small_file, tmp_path, page):
     url = free_url()
     with (

@@ -97,6 +97,7 @@ def test_going_to_a_heat_a_metre_and_a_time_and_playing_back(page, troubled_cast
     assert contents(troubled_cast) == before
 
 
+@pytest.mark.long
 def test_while_watch_writes_and_deletes_days(page, small_file, tmp_path):
     folder, times = tmp_path / "live", range(0, 5 * DAY, 600)
     lines = rows_at(times).splitlines(True)

@@ -112,6 +112,7 @@ def test_no_row_is_lost_to_another_program(small_file, tmp_path):
     assert query(live, "SELECT sum(frames) FROM minutes") == [(30,)]
 
 
+@pytest.mark.long
 def test_keep_deletes_old_frames_and_leaves_the_history(small_file, tmp_path):
     def hours(count):
         return lines(range(6 * count), lambda n: 600 * n)
@@ -157,6 +158,7 @@ def test_frames_that_a_full_disk_has_cut_off_give_their_alarms_once(small_file, 
     assert {name: read_table(tmp_path / name) for name in before} == before
 
 
+@pytest.mark.long
 def test_a_restart_reads_only_the_ends_of_the_log_and_the_tables(small_file, tmp_path):
     live, log, count = tmp_path / "live", tmp_path / "log.csv", 24_000
     text = lines(range(count))

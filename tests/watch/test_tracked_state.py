@@ -36,6 +36,7 @@ def watch(files, results, lines=None):
     return succeeds(cli("watch", files / "model.npz", "-", "-o", results, *options, input=text))
 
 
+@pytest.mark.long
 def test_a_restarted_watch_gives_the_results_of_estimate(caster_without_steel, files, tmp_path):
     live, whole = shutil.copytree(files / "first", tmp_path / "live"), tmp_path / "whole"
     watch(files, live)

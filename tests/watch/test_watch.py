@@ -121,6 +121,7 @@ def test_a_clock_that_starts_again_loses_nothing(small_file, tmp_path):
     assert [row["time"] for row in read_table(tmp_path / "summary.csv")] == ["0", "1", "0", "1"]
 
 
+@pytest.mark.long
 def test_folders_that_cannot_be_carried_on(small_file, plate_file, tmp_path):
     live = tmp_path / "live"
     refused(

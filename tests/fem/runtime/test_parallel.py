@@ -226,6 +226,7 @@ def test_a_changed_mesh_never_resumes(coarse_case, tmp_path):
     )
 
 
+@pytest.mark.long
 def test_form_cache_cold_shared_stale_and_unwritable(coarse_case, tmp_path):
     edit(coarse_case, ("degree = 2", "degree = 1"), ("nx = 8", "hexahedra = 0, nx = 8"))
     cache = tmp_path / "cache"

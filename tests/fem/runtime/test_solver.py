@@ -75,6 +75,7 @@ def test_boxes_that_are_empty_or_smaller_than_the_cells(tmp_path, by_icc, name, 
     assert actual == pytest.approx(by_cholesky(case), abs=1e-7 * actual.max())
 
 
+@pytest.mark.long
 def test_two_levels_on_two_ranks(coarse_case, tmp_path):
     file = tmp_path / "icc.npz"
     result = succeeds(

@@ -63,6 +63,7 @@ def track(model, terms, times, folder, corrupt=lambda rows: rows, seed=0):
         yield errors[estimated], (np.abs(flux - truth) < 1.96 * std)[estimated].mean()
 
 
+@pytest.mark.long
 def test_a_change_of_casting_speed(plate, tmp_path):
     times = np.arange(301.0)
     (filtered, filter_coverage), (smoothed, smoother_coverage) = track(
@@ -86,6 +87,7 @@ def test_the_onset_of_a_change_under_any_noise(plate, tmp_path, seed):
     assert filtered.max() < 0.07 and smoothed.max() < 0.03
 
 
+@pytest.mark.long
 def test_uneven_steps_gaps_and_failed_sensors(plate, tmp_path):
     random = np.random.default_rng(1)
     times = np.cumsum(random.uniform(0.5, 1.5, 260))
@@ -113,6 +115,7 @@ def test_with_a_meniscus(plate, tmp_path):
     assert filtered.mean() < 0.015 and smoothed.mean() < 0.008 and coverage > 0.85
 
 
+@pytest.mark.long
 def test_a_slow_flux_is_followed_better_than_by_a_steady_estimate_across_windows(plate, tmp_path):
     terms = [(paper_flux, lambda t: 1 + 0.05 * np.sin(t / 300))]
     (filtered, _), (smoothed, _) = track(plate, terms, np.arange(1400.0), tmp_path)
@@ -132,6 +135,7 @@ def test_a_fast_flux(plate, tmp_path):
 
 
 @pytest.mark.parametrize("paired", [True, False])
+@pytest.mark.long
 def test_sensors_at_mixed_depths_and_changing_water(tmp_path, paired):
     """Unequal depths couple the modes most. The water is logged by `simulate` itself."""
     inlet_and_outlet = (
