@@ -82,6 +82,7 @@ def test_alarms_and_failing_instruments(caster, caster_file, tmp_path, page):
             "#instruments"
         )
         assert texts(page, ".face.dead .name") == ["right"]
+        page.wait_for_selector("#events li:has-text('signal lost on right')")
         assert page.evaluate(NOT_CUT_OFF)
         for width, height, smallest in ((1366, 650, 10), (375, 700, 10)):
             page.set_viewport_size({"width": width, "height": height})

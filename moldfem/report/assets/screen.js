@@ -115,8 +115,17 @@ async function loadRecent(frame) {
     }),
   );
   fill("events", entries.length ? entries : [element("li", ["None"])]);
+  fitEvents();
   return trend;
 }
+
+/** Hides the oldest events until the others fit, so that none is shown in part. */
+function fitEvents() {
+  const [box, entries] = [byId("event-list"), [...byId("events").querySelectorAll("li")]];
+  for (const entry of entries) entry.hidden = false;
+  for (const entry of entries.reverse()) entry.hidden = box.scrollHeight > box.clientHeight;
+}
+new ResizeObserver(fitEvents).observe(byId("event-list"));
 
 /** The trends have a loop of their own, so that they never hold an alarm back. */
 async function followTrends() {
