@@ -19,12 +19,13 @@ import moldfem
 from figures import Panel
 from study import Study, node_areas, where
 from truth.laws import Law, random_law, unusual_law
+from truth.sequences import Rng
 from truth.slabs import SlabMold, random_mold, score
 
 PEAK_SCORES = ("peak_error", "peak_std", "peak_miss")
 
 
-def mean_scores(mold: SlabMold, model: moldfem.Model, law: Law) -> dict[str, float]:
+def mean_scores(rng: Rng, mold: SlabMold, model: moldfem.Model, law: Law) -> dict[str, float]:
     """Return the error measures for one flux law, averaged over five noisy frames."""
     flux, estimator, matrices = (
         law.flux(mold.level),
@@ -45,16 +46,19 @@ def mean_scores(mold: SlabMold, model: moldfem.Model, law: Law) -> dict[str, flo
 
 
 study, rng = Study(__doc__), np.random.default_rng(2026)
+FAMILIES = {"": (random_law, rng), ", unusual laws": (unusual_law, np.random.default_rng(2090))}
 rows: list[dict[str, Any]] = []
 for sensor_rows, standard in ((8, SlabMold()), (3, SlabMold(rows=(0.08, 0.215, 0.35)))):
     molds = [standard] + [random_mold(rng, sensor_rows) for _ in range(0 if study.quick else 14)]
     for number, mold in enumerate(molds):
         model = study.slab(dataclasses.replace(mold, cells=(12, 45)))
-        for family, draw in ({"": random_law, ", unusual laws": unusual_law}).items():
-            for law in [draw(rng) for _ in range(3 if study.quick else 8)]:
+        for family, (draw, stream) in FAMILIES.items():
+            for law in [draw(stream) for _ in range(3 if study.quick else 8)]:
                 layout = f"{sensor_rows} rows{family}"
                 labels = {"layout": layout, "mold": number, "first_row": mold.rows[0]}
-                rows.append(labels | {"peak_depth": law.peak_depth} | mean_scores(mold, model, law))
+                rows.append(
+                    labels | {"peak_depth": law.peak_depth} | mean_scores(stream, mold, model, law)
+                )
 
 summary = []
 for layout in dict.fromkeys(row["layout"] for row in rows):

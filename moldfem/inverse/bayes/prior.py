@@ -132,7 +132,11 @@ class Prior:
             for rough_lengths in tuning.ROUGH_LENGTH * gaps * tuning.ROUGH_ELONGATIONS
         )
         # Without this, the profiles explain a hump further down by large swings near the level.
-        self._humps = tuning.HUMP_STD**2 * self._spectral_density(1.5, *tuning.HUMP_LENGTHS)
+        # Large errors of the gains damp those swings themselves, and would be mistaken for humps.
+        hump_std = tuning.HUMP_STD * (
+            model.settings.uncertainty.sensor_gain < tuning.LARGE_GAIN_STD
+        )
+        self._humps = hump_std**2 * self._spectral_density(1.5, *tuning.HUMP_LENGTHS)
 
     def _spectral_density(self, order: float, length_across: float, length_along: float) -> Floats:
         """Return a kernel's variances, (waves across, waves along), normalized to a sum of 1."""
