@@ -60,7 +60,7 @@ def score_models(mold: ImperfectMold, models: dict[str, moldfem.Model]) -> list[
 study, rng = Study(__doc__), np.random.default_rng(2028)
 rows = []
 for sensor_rows, standard in ((8, SlabMold()), (3, SlabMold(rows=(0.08, 0.215, 0.35)))):
-    for number in range(1 if study.quick else 16):
+    for number in range(4 if study.quick else 16):
         nominal = dataclasses.replace(
             random_mold(rng, sensor_rows) if number else standard, cells=(12, 45)
         )

@@ -21,7 +21,7 @@ import moldfem
 
 from input_files import MOLDFEM, edit_case, init
 from truth.arrays import Floats
-from truth.casts import Wall, simulate_cast
+from truth.casts import Cast, Wall, simulate_cast
 from truth.laws import random_law
 from truth.sequences import Heat, Script
 
@@ -32,6 +32,21 @@ HEAT = Heat()
 WIDE, NARROW = (2.16, 4.7e-5), (0.24, 4.3e-5)
 PLATES = ("loose", "right", "fixed", "left")
 INLET = 30.0  # °C, the water's inlet temperature
+
+
+def channels(cast: Cast, walls: dict[str, Wall], level: float) -> dict[str, Floats]:
+    """Return the columns other than the readings, under the names that the shipped molds use."""
+    operation, ones = cast.operation, np.ones(len(cast.rises))
+    columns = {
+        "LEVEL": 1e3 * (level + np.maximum(operation.level, -GAUGE_RANGE)),
+        "WIDTH": 1e3 * operation.width,
+        "SPEED": 60 * operation.speed,
+        "T_IN": INLET * ones,
+    }
+    for (plate, wall), rise in zip(walls.items(), cast.water_rises.T):
+        columns[f"FLOW_{plate[:2].upper()}"] = wall.water_flow * ones
+        columns[f"T_OUT_{plate[:2].upper()}"] = INLET + rise
+    return columns
 
 
 class Caster:
@@ -72,18 +87,9 @@ class Caster:
         rng = np.random.default_rng(9)
         operation = script.operation(swing=0.003 * np.sin(np.arange(30) * 2 * np.pi / 30))
         cast = simulate_cast(rng, self.walls, operation, stickers, law=random_law(rng))
-        ones = np.ones(len(cast.rises))
-        channels = {
-            "LEVEL": 1e3 * (LEVEL + np.maximum(operation.level, -GAUGE_RANGE)),
-            "WIDTH": 1e3 * operation.width,
-            "SPEED": 60 * operation.speed,
-            "T_IN": INLET * ones,
-        }
-        for plate, wall, rise in zip(PLATES, self.walls, cast.water_rises.T):
-            channels[f"FLOW_{plate[:2].upper()}"] = wall.water_flow * ones
-            channels[f"T_OUT_{plate[:2].upper()}"] = INLET + rise
         readings = INLET + self.gains * cast.rises + self.offsets
-        return dict(zip(self.names, readings.T), FIB3=np.nan * ones) | channels
+        columns = dict(zip(self.names, readings.T), FIB3=np.nan * readings[:, 0])
+        return columns | channels(cast, dict(zip(PLATES, self.walls)), LEVEL)
 
 
 def build_coarse_mold(parent: Path) -> Path:

@@ -11,12 +11,13 @@ import numpy as np
 
 import moldfem
 
+from caster import INLET, channels
 from truth.casts import Wall, simulate_cast
 from truth.laws import random_law
 from truth.sequences import Heat, Script
 
 INTERVAL, STICKER_START = 0.1, 90  # s
-WIDTH, LEVEL, GAUGE_RANGE, INLET = 1.3, 0.9, 0.1, 30.0  # m, and °C
+WIDTH, LEVEL = 1.3, 0.9  # m
 WIDE, NARROW = (1.6, 48.0), (0.072, 3.0)  # a plate's width in m, and its water flow in kg/s
 RESISTANCE, THICKNESS = 4.15e-5, 0.018  # of the flat plate that is most like these
 
@@ -36,14 +37,9 @@ operation, rng = script.ramp("steady", 20).operation(swing), np.random.default_r
 law = replace(random_law(rng), peak=2.4e6)  # at 1.2 m/min; it grows with the speed
 cast = simulate_cast(rng, walls, operation, [round(STICKER_START / INTERVAL)], law=law)
 
-ones = np.ones(len(cast.rises))
-columns = {"time": INTERVAL * np.arange(len(ones))}
+columns = {"time": INTERVAL * np.arange(len(cast.rises))}
 columns |= dict(zip(model.sensor_names, INLET + cast.rises.T))
-columns["LEVEL"] = 1e3 * (LEVEL + np.maximum(operation.level, -GAUGE_RANGE))
-columns |= {"WIDTH": 1e3 * operation.width, "SPEED": 60 * operation.speed, "T_IN": INLET * ones}
-for name, wall, rise in zip(model.plates, walls, cast.water_rises.T):
-    columns[f"FLOW_{name[:2].upper()}"] = wall.water_flow * ones
-    columns[f"T_OUT_{name[:2].upper()}"] = INLET + rise
+columns |= channels(cast, dict(zip(model.plates, walls)), LEVEL)
 formats = ["%.2f" if name.startswith(("T_", "SPEED")) else "%.1f" for name in columns]
 print(",".join(columns))
 for row in np.column_stack(list(columns.values())):

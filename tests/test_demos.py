@@ -182,7 +182,7 @@ def test_moving_steel(demo):
     column = demo("moving_steel", "errors")
     steady, filtered, without_channels = column("mean")
     assert max(steady, filtered) < 0.03 < without_channels
-    assert column("worst_frame", estimate="steady") < 0.06
+    assert column("worst_frame")[:2].max() < 0.06
 
 
 def test_calibration(demo):

@@ -77,7 +77,7 @@ class CastingState:
         self._speed_settling, self._settling = (_Settling(mold_length, seconds) for _ in range(2))
         self._level_settling = _Settling(0, seconds)  # a swing does not change the shell below
         self._is_starting, self._seconds_seen = False, 0.0
-        self._top_pace = tuning.RISE_SMOOTHING / thermal_time
+        self._thermal_time = thermal_time
 
     def advance(self, frame: FrameSignals) -> str:
         """Return the state of the next frame."""
@@ -111,8 +111,9 @@ class CastingState:
         width_changed = self._width(frame.width, frame.elapsed, tuning.WIDTH_TOLERANCE)
         tolerance = tuning.RISE_TOLERANCE * abs(self._rise.value)
         # A fast strand's patterns average out sooner, but not before the copper has followed.
-        pace = max(1, min(frame.speed * tuning.RISE_SMOOTHING / tuning.RISE_LENGTH, self._top_pace))
-        return self._rise(frame.mean, pace * frame.elapsed, tolerance) or width_changed
+        rate = min(frame.speed / tuning.RISE_LENGTH, 1 / self._thermal_time)  # 1/s
+        speed_up = max(1, rate * tuning.RISE_SMOOTHING)
+        return self._rise(frame.mean, speed_up * frame.elapsed, tolerance) or width_changed
 
     def _is_level_off(self, frame: FrameSignals) -> bool:
         self._level = smoothed(self._level, frame.gauge, frame.elapsed, tuning.SIGNAL_SMOOTHING)

@@ -54,7 +54,7 @@ USUAL_MEMORY = 60.0  # s: the time constant of the usual level, that ratio and t
 # Steady casting
 MIN_SPEED = 0.05 / 60  # m/s: a slower strand stands still
 SIGNAL_SMOOTHING, RISE_SMOOTHING = 3.0, 20.0  # s: time constants that remove noise and patterns
-RISE_LENGTH = 0.8  # m of strand: the second time constant is no longer than this takes
+RISE_LENGTH = 0.8  # m: a strand that moves this far within RISE_SMOOTHING shortens that time
 SPEED_TOLERANCE = 0.03  # fraction of the speed; it changes the flux by about half as much
 WIDTH_TOLERANCE = 0.005  # m
 LEVEL_TOLERANCE = 0.01  # m from the usual level; good level control stays within half of that

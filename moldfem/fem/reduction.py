@@ -24,7 +24,7 @@ _TIME_CONSTANT_RATIO = 3.0  # between neighbours at most, unless that needs more
 _MAX_LAGS = 16  # each time constant costs one factorization
 _RAMP_FRAMES = 24  # at which the two models are compared; the ramp lasts for the first two
 _RAMP_TOLERANCE = 2e-5  # of the rise: a further mode of the full model changes it by less
-_MAX_MODES = 150
+_MAX_MODES = 150  # if these do not reach the tolerance, the stated errors include what is left
 
 
 def _slowest_time_constant(problem: ConductionProblem) -> float:

@@ -1,4 +1,4 @@
-"""A thin slab at 11 to 14 m/min: its states, its stickers, and logs that are too slow for it."""
+"""A thin slab at 7 to 14 m/min: its states, its stickers, and logs that are too slow for it."""
 
 import numpy as np
 import pytest
@@ -29,13 +29,13 @@ def model(built):
     return moldfem.load_model(built("thin", write_case))
 
 
-def estimated(model, folder, script, rate, stickers=(), settings=None):
+def estimated(model, folder, script, rate, stickers=()):
     """Return the cast, the frames that are logged, and a function that reads the results."""
     rng = np.random.default_rng(0)
     cast = simulate_cast(rng, WALLS, script.operation(), stickers, law=random_law(rng))
     rows = np.arange(0, len(cast.rises), 10 // rate)
     columns = {name: v[rows] for name, v in logged(cast, WALLS, model.sensor_names).items()}
-    return cast, rows, results_of(model, columns, folder, settings or moldfem.Settings(), rows / 10)
+    return cast, rows, results_of(model, columns, folder, moldfem.Settings(), rows / 10)
 
 
 def casting(speed, seconds):

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 
 import moldfem
+from moldfem.inverse.bayes.prior import Prior
 
 from support import ROOT, cli, read_table, refused, succeeds
 
@@ -56,9 +57,11 @@ def test_a_new_calibration_agrees_with_the_released_one(rebuilt):
 def test_the_released_and_a_rebuilt_model_give_the_released_results(
     method, rebuilt, tmp_path, monkeypatch
 ):
-    # That release knew no fouling, and its prior had no humps or spikes.
+    # That release knew no fouling, its prior had no humps or spikes, and its filter did not
+    # use the steel's motion.
     monkeypatch.setattr("moldfem.fouling.tuning.MAX_RATE", 0)
     monkeypatch.setattr("moldfem.inverse.bayes.tuning.HUMP_STD", 0)
+    monkeypatch.setattr(Prior, "mean_loads", lambda prior, _: 0 * prior.model.weights)
     monkeypatch.setattr("moldfem.inverse.bayes.tuning.SPIKE_STD", 0)
     for model in (moldfem.load_model(RELEASED / "model.npz"), rebuilt[1]):
         settings = moldfem.Settings(**METHODS[method])

@@ -52,7 +52,8 @@ class FaceGrid:
         )
         self.to_nodes = _product_interpolation(across.to_nodes, along.to_nodes)
         self.stencils = (_stencil(across.to_nodes), _stencil(along.to_nodes))
-        loads = (rule.values.T * rule.weights) @ _product_interpolation(
+        # (nodes, grid): the load vector of a unit flux at each grid point.
+        self.loads = loads = (rule.values.T * rule.weights) @ _product_interpolation(
             across.to_points, along.to_points
         )
         # (sensors + 1, grid): the readings, then the total heat, of a unit flux at each grid point.

@@ -132,11 +132,7 @@ class Prior:
             for rough_lengths in tuning.ROUGH_LENGTH * gaps * tuning.ROUGH_ELONGATIONS
         )
         # Without this, the profiles explain a hump further down by large swings near the level.
-        # Large errors of the gains damp those swings themselves, and would be mistaken for humps.
-        hump_std = tuning.HUMP_STD * (
-            model.settings.uncertainty.sensor_gain < tuning.LARGE_GAIN_STD
-        )
-        self._humps = hump_std**2 * self._spectral_density(1.5, *tuning.HUMP_LENGTHS)
+        self._humps = tuning.HUMP_STD**2 * self._spectral_density(1.5, *tuning.HUMP_LENGTHS)
 
     def _spectral_density(self, order: float, length_across: float, length_along: float) -> Floats:
         """Return a kernel's variances, (waves across, waves along), normalized to a sum of 1."""
@@ -203,6 +199,15 @@ class Prior:
             for position, inward in ((region.left, 1), (region.right, -1))
             if ((x - position) * inward).min() < -1e-6
         ]
+
+    def mean_loads(self, region: ContactRegion) -> Floats:
+        """Return the load vector of the prior's mean at a flux scale of 1 W/m², (nodes,), in W."""
+        level, edges = self._boundaries(region)
+        across, along = (
+            _axis_functions(self.across, edges)[1],
+            _axis_functions(self.along, level)[1],
+        )
+        return self._grid.loads @ np.outer(across[:, 0], along[:, 0]).ravel()
 
     def terms(self, region: ContactRegion) -> PriorTerms:
         """Return the most important terms for this contact region."""

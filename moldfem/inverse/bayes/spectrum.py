@@ -145,13 +145,7 @@ class Spectrum:
 
         mean_profile = terms.basis.on_nodes(np.eye(1, len(terms.totals)))
         self.extrapolated = Modes(model, mean_profile * prior.extrapolation_std(sensors, region))
-        candidates = _peak_candidates(prior, region.level)
-        depths = region.level - model.surface.nodes[candidates.nodes[:, 0], 2]
-        self.extent = ContactExtent(
-            without_steel=distance_from_steel(model.surface.nodes, region) > 0,
-            peak_candidates=candidates,
-            spike_stds=tuning.SPIKE_STD * (np.abs(depths) < tuning.SPIKE_DEPTH),
-        )
+        self.extent = _contact_extent(prior, region)
 
     def release(self) -> None:
         for modes in (self.modes, self.null_space, self.extrapolated):
@@ -162,12 +156,17 @@ class Spectrum:
         return sum(map(bytes_of, (vars(self), self.modes, self.null_space, self.extrapolated)))
 
 
-def _peak_candidates(prior: Prior, level: float) -> FacePoints:
-    """Return nodes where the peak may be: some all over the face, and more just under the level."""
-    nodes, candidates = prior.model.surface.nodes, [prior.spread_nodes]
-    near_level = np.flatnonzero(np.abs(nodes[:, 2] - level) < 0.1)
-    if len(near_level):
+def _contact_extent(prior: Prior, region: ContactRegion) -> ContactExtent:
+    """Return the extent. The peak may be anywhere, but is most likely just under the level."""
+    nodes, candidates, level = prior.model.surface.nodes, [prior.spread_nodes], region.level
+    distances = np.abs(nodes[:, 2] - level)
+    if len(near_level := np.flatnonzero(distances < 0.1)):
         columns = prior.across.grid[: tuning.PEAK_COLUMNS]
         targets = np.array([(*xy, level - depth) for xy in columns for depth in tuning.PEAK_DEPTHS])
         candidates.append(near_level[squared_distances(targets, nodes[near_level]).argmin(axis=1)])
-    return FacePoints.of_nodes(np.unique(np.concatenate(candidates)))
+    chosen = np.unique(np.concatenate(candidates))
+    return ContactExtent(
+        without_steel=distance_from_steel(nodes, region) > 0,
+        peak_candidates=FacePoints.of_nodes(chosen),
+        spike_stds=tuning.SPIKE_STD * (distances[chosen] < tuning.SPIKE_DEPTH),
+    )

@@ -107,7 +107,7 @@ class BayesEstimator(FluxEstimator):
             measured_heat=frames.measured_heat - wave.sum(lambda modes: modes.totals),
         ), wave
 
-    def _contact_regions(self, frames: Observations) -> tuple[Floats, Flags]:
+    def contact_regions(self, frames: Observations) -> tuple[Floats, Flags]:
         """Return each frame's rounded contact region, and whether the readings contradict it.
 
         A contradicted region is replaced by the whole face.
@@ -153,7 +153,7 @@ class BayesEstimator(FluxEstimator):
         return self._last_groups[1]
 
     def _find_groups(self, frames: Observations) -> Iterator[FrameGroup]:
-        regions, contradicted = self._contact_regions(frames)
+        regions, contradicted = self.contact_regions(frames)
         sensors = self._sensors_to_factorize(frames.valid)
         used = np.flatnonzero(frames.valid.any(axis=1))
         packed_keys = np.hstack([regions.view(np.uint8), np.packbits(sensors, axis=1)])[used]

@@ -32,7 +32,6 @@ IRREGULAR_STD_NEAR_LEVEL = 0.04  # fraction of the flux that follows none of the
 IRREGULAR_STD_FAR_DOWN = 0.09  # the same, for the part that grows with the depth
 HUMP_STD = 0.03  # of the reference kernel's part for a second maximum, as the nozzle's jet causes
 HUMP_LENGTHS = (10.0, 0.06)  # m: its correlation lengths, across and along
-LARGE_GAIN_STD = 0.025  # of the sensors' gains: from this on, there is no such part
 UNEVEN_STD = 0.3  # how much the meniscus's profile varies along the face, relative to its std
 UNEVEN_LENGTH = 0.3  # m: the correlation length of that variation
 UNEVEN_TERMS = 8  # the most waves, and the most components of the profile, that represent it

@@ -24,6 +24,7 @@ from moldfem.inverse.transient.kalman import (
     transition,
 )
 from moldfem.inverse.transient.rates import RateBank, RatePosterior, smoothed_probabilities
+from moldfem.inverse.transient.steel_motion import MotionResponse, SteelMotion
 from moldfem.model.dynamics import step_factors
 from moldfem.model.systematic import film_fraction
 from moldfem.observations import Observations
@@ -117,6 +118,7 @@ class TransientEstimator(FluxEstimator):
         self._bank = RateBank(response, time_constants, at_rest)
         long_before = frame.seconds[0] - 5 * time_constants[0]
         self._water = WaterState(long_before, frame.water[0], lags=np.zeros((states - 1, 3)))
+        self._motion = SteelMotion(self._steady, self._dynamics, response[:, 0])
         return FilterState(long_before, at_rest)
 
     def _water_lags(self, frames: Observations) -> Floats:
@@ -170,7 +172,11 @@ class TransientEstimator(FluxEstimator):
         frames, measured, count = frames[first:], measured[first:], count - first
         saved, dynamics = self._state or self._initialize(frames[:1]), self._dynamics
         water_lags = self._water_lags(frames)
-        readings = (frames.rises - np.tensordot(water_lags, dynamics.water_readings)) / self._noise
+        motion = self._motion.advance(
+            frames, np.diff(frames.seconds, prepend=self._water.seconds), count
+        )
+        known = np.tensordot(water_lags, dynamics.water_readings) + motion.lags
+        readings = (frames.rises - known - motion.steady_rises) / self._noise
         cycle_times = np.append(saved.seconds, frames.seconds[measured])
         # With a lower h the mold is slower, by about the factor by which its rises are higher.
         slowdown = 1 + frames.film_change[measured] * film_fraction(self._model.resistances)
@@ -197,7 +203,9 @@ class TransientEstimator(FluxEstimator):
         else:
             age = np.maximum(frames.seconds - cycle_times[last_cycle], 0)[:, None]
             means, variances = means[last_cycle], variances[last_cycle] + age * rates
-        for fit in self._map_onto_face(frames, means, variances, water_lags[:count], rates):
+        for fit in self._map_onto_face(
+            frames, means, variances, water_lags[:count], rates, motion[:count]
+        ):
             yield replace(fit, rows=first + fit.rows)
 
     def _map_onto_face(
@@ -207,6 +215,7 @@ class TransientEstimator(FluxEstimator):
         variances: Floats,
         water_lags: Floats,
         rates: Floats,
+        motion: MotionResponse,
     ) -> Iterator[Fit]:
         """Yield fits of the steady readings, with the filter's variance and the lags added.
 
@@ -216,12 +225,13 @@ class TransientEstimator(FluxEstimator):
         basis, dynamics, noise = self._basis, self._dynamics, self._noise
         steady_rises = means[:, :, 0] @ basis.response[:, 0] * noise
         lags = np.tensordot(means, basis.response) * noise - steady_rises
-        lags += np.tensordot(water_lags, dynamics.water_readings)
+        lags += np.tensordot(water_lags, dynamics.water_readings) + motion.lags
+        steady_rises += motion.steady_rises
         # Detail that is finer than the filter's modes lags least, so it is passed on as steady.
         residuals = (frames.rises - steady_rises - lags) * frames.valid
         directions = basis.response[:, 0]
         steady_rises += residuals - (residuals / noise) @ directions.T @ directions * noise
-        amplitudes = (means[:, :, 1:] @ self._to_patterns).transpose(0, 2, 1)
+        amplitudes = ((means[:, :, 1:] + motion.mode_lags) @ self._to_patterns).transpose(0, 2, 1)
         mean_flux_walk = np.sqrt(rates @ basis.modes.totals**2) / self._model.area  # W/m² per √s
         steady_frames = replace(
             _without_total_heat(frames),
