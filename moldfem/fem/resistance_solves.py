@@ -43,15 +43,15 @@ def solve_rise_parts(problem: ConductionProblem) -> Floats:
     circuit's wall behind the hot nodes. A last column has the mean rise in each C's material.
     """
     space, solve, materials = problem.space, problem.solver.solve, problem.case.materials
-    T = problem.sensitivity(np.ones(len(space.surface.nodes)))
-    F = problem.film_sensitivity(T)
-    unheated = problem.direct(np.zeros(len(space.surface.nodes)))
-    fields = [
-        T,
-        F,
-        problem.film_sensitivity(F),
-        solve(problem.film @ unheated - problem.film_water_load()),
-    ]
+    uniform = np.ones(len(space.surface.nodes))
+    # A block of two loads costs hardly more than one load.
+    T, unheated = solve(
+        np.column_stack([problem.sensitivity_load(uniform), problem.direct_load(0 * uniform)])
+    ).T
+    F, unheated_film = solve(
+        np.column_stack([problem.film @ T, problem.film @ unheated - problem.film_water_load()])
+    ).T
+    fields = [T, F, problem.film_sensitivity(F), unheated_film]
     mean_rises = [0.0] * len(fields)
     for weights in np.eye(len(materials)) if problem.case.is_nonlinear else ():
         load = problem.material_load(T, weights)

@@ -4,14 +4,25 @@ from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
+from scipy import sparse
 
-from moldfem.arrays import Floats
+from moldfem.arrays import Floats, Integers
 
 
 def dense(comm: Any, columns: Floats) -> Any:
     """Wrap this rank's rows in a dense PETSc matrix. An array in Fortran order is not copied."""
     size = ((len(columns), None), (None, columns.shape[1]))
     return PETSc.Mat().createDense(size, array=np.asfortranarray(columns), comm=comm)
+
+
+def sparse_columns(columns: Floats, rows: Integers) -> Any:
+    """Return columns that are 0 outside these rows, as MUMPS takes them on a single rank."""
+    by_column = sparse.csr_array(columns[rows].T)
+    starts, indices = (a.astype(PETSc.IntType) for a in (by_column.indptr, rows[by_column.indices]))
+    transposed = PETSc.Mat().createAIJ(
+        columns.T.shape, csr=(starts, indices, by_column.data), comm=PETSc.COMM_SELF
+    )
+    return PETSc.Mat().createTranspose(transposed)
 
 
 def multiply(matrix: Any, columns: Floats) -> Floats:

@@ -11,12 +11,13 @@ from petsc4py import PETSc
 from moldfem.arrays import Floats
 from moldfem.errors import SolverError
 from moldfem.fem.runtime.coarse import add_coarse_level
-from moldfem.fem.runtime.products import dense, multiply
+from moldfem.fem.runtime.products import dense, multiply, sparse_columns
 
 PREFIX = "moldfem_"
 ICC_ITERATIONS = 150  # before algebraic multigrid takes over
 _AMF, _PORD, _AUTOMATIC = 2, 4, 7  # fill-reducing orderings: values of MUMPS's ICNTL(7)
 _MAX_BACKWARD_ERROR = 1e-8  # relative; a solve with a larger residual has failed
+_SPARSE = 0.1  # the fraction of nonzero rows below which a sparse block of loads is faster
 _MUMPS_OUT_OF_WORKSPACE = (-8, -9, -11, -14, -17, -20)  # values of INFOG(1)
 
 
@@ -34,7 +35,7 @@ def _options(kind: str, unknowns: int, extra_workspace: int) -> dict[str, Any]:
             "pc_factor_mat_solver_type": "mumps",
             "mat_mumps_icntl_7": _ordering(unknowns),
             "mat_mumps_icntl_14": extra_workspace,  # in per cent
-            "mat_mumps_icntl_20": 0,  # dense right-hand sides
+            "mat_mumps_icntl_20": 0,  # dense right-hand sides, unless a solve passes sparse ones
             "mat_mumps_icntl_27": 64,  # right-hand sides that are solved at a time
         }
     iterative = {"ksp_type": "cg", "ksp_rtol": 1e-11, "ksp_atol": 1e-300}
@@ -146,9 +147,15 @@ class Solver:
         return solutions.reshape(loads.shape)
 
     def _solve_block(self, loads: Floats) -> Floats:
+        """Solve for all columns at once. MUMPS skips the zeros of sparse loads, on one rank."""
         solutions = np.zeros(loads.shape, order="F")
-        B, X = dense(self._matrix.comm, loads), dense(self._matrix.comm, solutions)
-        self._ksp.matSolve(B, X)
+        X, rows = dense(self._matrix.comm, solutions), np.flatnonzero(loads.any(axis=1))
+        if self._comm.size == 1 and self._uses_mumps() and 0 < len(rows) < _SPARSE * len(loads):
+            B = sparse_columns(loads, rows)
+            self._ksp.getPC().getFactorMatrix().matSolve(B, X)
+        else:
+            B = dense(self._matrix.comm, loads)
+            self._ksp.matSolve(B, X)
         B.destroy()
         X.destroy()
         return solutions

@@ -131,9 +131,11 @@ def read_with_gmsh(case: Case, notify: Callable[[str], None] | None) -> MeshFile
             raise _gmsh_error(case, geo, input_file, errors)
         with np.load(result) as arrays:
             header = json.loads(str(arrays["header"]))
+            shapes = [block.pop("shape") for block in header["blocks"]]
+            parts = np.split(arrays["elements"], np.cumsum([a * b for a, b in shapes], dtype=int))
             blocks = [
-                Block(**block, nodes=arrays[f"block{index}"])
-                for index, block in enumerate(header["blocks"])
+                Block(**block, nodes=nodes.reshape(shape))
+                for block, nodes, shape in zip(header["blocks"], parts, shapes)
             ]
             return MeshFile(
                 points=arrays["points"],

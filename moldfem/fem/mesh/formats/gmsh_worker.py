@@ -5,6 +5,7 @@ Usage: python gmsh_worker.py FILE RESULT.npz PARAMETERS_AS_JSON METRES_PER_UNIT
 
 import json
 import sys
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -140,20 +141,22 @@ def _groups(swap_tags: bool) -> list[dict[str, Any]]:
 
 
 def _export(result: Path, swap_tags: bool, moves: Moves) -> None:
-    """Save the points, one array for each block of elements, and a JSON header."""
+    """Save the points, all elements' nodes, and a JSON header that divides those into blocks."""
     tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
     order = np.argsort(tags)  # node numbers may have gaps
     tags, points = tags[order], coordinates.reshape(-1, 3)[order]
     for moved, positions in moves:
         points[np.searchsorted(tags, moved)] = positions
-    arrays = {"points": points}
+    elements = [np.empty(0, int)]
+    properties = cache(gmsh.model.mesh.getElementProperties)
     blocks: list[dict[str, Any]] = []
     for dim, entity in gmsh.model.getEntities(2) + gmsh.model.getEntities(3):
         for kind, _, nodes in zip(*gmsh.model.mesh.getElements(dim, entity)):
-            name, _, _, size, _, corners = gmsh.model.mesh.getElementProperties(kind)
+            name, _, _, size, _, corners = properties(kind)
             cells = np.searchsorted(tags, nodes).reshape(-1, size)
-            arrays[f"block{len(blocks)}"] = cells if dim == 3 else cells[:, :corners]
-            blocks.append({"dim": dim, "entity": entity, "kind": name})
+            cells = cells if dim == 3 else cells[:, :corners]
+            elements.append(cells.ravel())
+            blocks.append({"dim": dim, "entity": entity, "kind": name, "shape": cells.shape})
     header = json.dumps(
         {
             "groups": _groups(swap_tags),
@@ -161,7 +164,7 @@ def _export(result: Path, swap_tags: bool, moves: Moves) -> None:
             "volumes": [entity for _, entity in gmsh.model.getEntities(3)],
         }
     )
-    np.savez(result, header=np.array(header), **arrays)
+    np.savez(result, header=np.array(header), points=points, elements=np.concatenate(elements))
 
 
 def main() -> None:
