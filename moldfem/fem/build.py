@@ -159,7 +159,7 @@ def build_model(
     )
     solved = _basis_to_solve(sensors, problem.space.unknowns)
     tasks = _steady_tasks(problem, projections.positions[solved], eta, patterns)
-    known_heat, circuits = problem.known_heat(), problem.water_temperatures()
+    known_heat, circuits = problem.known_heat(), problem.boundary_data.water_temperatures()
     with collective_errors(job.groups.comm):
         solver = problem.solver.name  # this also sets the solver up, which may fail
     rows = run_tasks(job.groups, tasks, problem.space.unknowns, checkpoints, progress)

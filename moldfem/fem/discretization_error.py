@@ -10,6 +10,7 @@ import numpy as np
 
 from moldfem.arrays import Floats
 from moldfem.case.case import Case
+from moldfem.fem.boundary_data import flux_projector
 from moldfem.fem.job import start_job
 from moldfem.fem.mesh.formats.mesh_data import MeshFile
 from moldfem.fem.runtime.parallel import Comm
@@ -39,7 +40,9 @@ def estimate_mesh_error(
             problem = job.problem
             flux = partial(_typical_flux, case, problem.space.surface.nodes[:, 2].max())
             readings.append(
-                problem.space.sensors.read(problem.direct(problem.flux_projector()(flux)))
+                problem.space.sensors.read(
+                    problem.direct(flux_projector(problem.space.surface)(flux))
+                )
             )
     errors = np.abs(readings[1] - readings[0])
     ratios = errors / case.sensors.noise

@@ -1,9 +1,7 @@
 """The direct, sensitivity and adjoint problems of one mold. `forms.py` states their equations."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
-
-from mpi4py import MPI
 
 import numpy as np
 import ufl
@@ -12,13 +10,13 @@ from dolfinx.fem import petsc
 from scipy import sparse
 
 from moldfem.arrays import Floats, Sparse
-from moldfem.case.case import Case, LinearWater
-from moldfem.errors import InputError
+from moldfem.case.case import Case
 from moldfem.fem import forms
+from moldfem.fem.boundary_data import BoundaryData
 from moldfem.fem.mesh.summary import MeshSummary
 from moldfem.fem.runtime.coarse import interpolation
 from moldfem.fem.runtime.jit import compiled
-from moldfem.fem.runtime.parallel import Comm, collective_errors
+from moldfem.fem.runtime.parallel import Comm
 from moldfem.fem.runtime.products import BoundaryMatrix
 from moldfem.fem.runtime.solver import Solver
 from moldfem.fem.space import Space
@@ -69,9 +67,7 @@ class ConductionProblem:
         self._known = [
             forms.NeumannBoundary(q=fem.Function(V), ds=ds) for ds in ds_others[circuit_count:]
         ]
-        coordinates = V.tabulate_dof_coordinates()
-        points = [coordinates[dofs] for dofs in space.boundary_dofs[1:]]
-        self._cooled_points, self._known_points = points[:circuit_count], points[circuit_count:]
+        self.boundary_data = BoundaryData(case, space)
 
         # The direct problem, a(T, v) = L(v).
         T, v = ufl.TrialFunction(V), ufl.TestFunction(V)
@@ -120,7 +116,9 @@ class ConductionProblem:
 
     def direct_load(self, q: Floats, t: float = 0.0) -> Floats:
         """Return the load of the direct problem, with the case's boundary data at time t."""
-        return self._assemble_load(*self._boundary_values(t), q=self.space.hot.read_transpose(q))
+        return self._assemble_load(
+            *self.boundary_data.values(t), q=self.space.hot.read_transpose(q)
+        )
 
     def sensitivity_load(self, delta_q: Floats) -> Floats:
         """Return the load ∫hot δq v ds."""
@@ -128,7 +126,7 @@ class ConductionProblem:
 
     def film_water_load(self) -> Floats:
         """Return the load ∫ h T_water v ds on the same walls as `film`."""
-        return self._water_load(self._boundary_values(0.0)[0], self.case.varying_circuits)
+        return self._water_load(self.boundary_data.values(0.0)[0], self.case.varying_circuits)
 
     def material_load(self, T: Floats, weights: Floats) -> Floats:
         """Return the load ∫ w k ∇T·∇v dx, with a weight w for each material (nonlinear cases)."""
@@ -144,10 +142,10 @@ class ConductionProblem:
         that do not follow the log. The others are for the circuits that do: 1 K at the inlet, 1 K
         at the outlet, and the water temperature that the case gives.
         """
-        water, known = self._boundary_values(0.0)
+        water, known = self.boundary_data.values(0.0)
         follows_log = [circuit.follows_log for circuit in self.case.cooling]
         fixed_water = [0.0 if follows else T_water for T_water, follows in zip(water, follows_log)]
-        outlet = [self._path_fraction(index, T_water) for index, T_water in enumerate(water)]
+        outlet = [self.boundary_data.path_fraction(i, T_water) for i, T_water in enumerate(water)]
         inlet = [1 - fraction for fraction in outlet]
         logged = [self._water_load(profile, follows_log) for profile in (inlet, outlet, water)]
         return np.column_stack([self._assemble_load(fixed_water, known), *logged])
@@ -173,77 +171,16 @@ class ConductionProblem:
             function.x.array[dofs] = values
         return self.assemble(self._L)
 
-    # Boundary data
-
-    def _boundary_values(self, t: float) -> tuple[list[Floats], list[Floats]]:
-        """Return T_water at the nodes of each circuit, and q_known at those of each known flux."""
-        case = self.case
-        with collective_errors(self.space.comm):
-            water = [circuit.water(x, t) for circuit, x in zip(case.cooling, self._cooled_points)]
-            known = [entry.flux(x, t) for entry, x in zip(case.known_fluxes, self._known_points)]
-            for circuit, T_water in zip(case.cooling, water):
-                if (T_water < 0).any():
-                    raise InputError(
-                        f"{case.source}: {circuit.boundary.key}: its water is below absolute zero. "
-                        "Check the temperature and temperature_unit."
-                    )
-        return water, known
-
-    def water_temperatures(self, t: float = 0.0) -> tuple[tuple[float, float], ...]:
-        """Return the inlet and outlet temperature of each circuit that follows the log."""
-        return tuple(
-            circuit.water.temperatures
-            if isinstance(circuit.water, LinearWater)
-            else self._global_range(T_water)
-            for circuit, T_water in zip(self.case.cooling, self._boundary_values(t)[0])
-            if circuit.follows_log
-        )
-
-    def _path_fraction(self, index: int, T_water: Floats) -> Floats:
-        """Return each node's position along a circuit, from 0 at the inlet to 1 at the outlet.
-
-        If the case gives the water temperature as an expression, the inlet is its coldest point.
-        """
-        if isinstance(water := self.case.cooling[index].water, LinearWater):
-            return water.progress(self._cooled_points[index])
-        low, high = self._global_range(T_water)
-        return (T_water - low) / (high - low) if high > low + 1e-9 else np.full(len(T_water), 0.5)
-
-    def _global_range(self, values: Floats) -> tuple[float, float]:
-        return (
-            self.space.comm.allreduce(float(values.min(initial=np.inf)), MPI.MIN),
-            self.space.comm.allreduce(float(values.max(initial=-np.inf)), MPI.MAX),
-        )
-
-    def flux_projector(self) -> Callable[[Callable[[Floats], Floats]], Floats]:
-        """Return the L² projection from a flux q(x) to its values at the hot nodes.
-
-        The projected flux has the same load as q(x). So a jump or a peak between the nodes still
-        brings in the right heat.
-        """
-        from scipy.sparse.linalg import splu
-
-        surface = self.space.surface
-        rule = surface.quadrature(surface.degree + 3)
-        weighted = sparse.csr_array(rule.values.T * rule.weights)
-        mass = splu((weighted @ rule.values).tocsc(), permc_spec="MMD_AT_PLUS_A")
-
-        def project(flux: Callable[[Floats], Floats]) -> Floats:
-            flux(surface.nodes)  # raises for a singularity on an edge, where no Gauss point lies
-            return mass.solve(weighted @ flux(rule.points))
-
-        return project
-
     # Heat flows
 
     def known_heat(self, t: float = 0.0) -> float:
         """Return the heat flow that enters through the known fluxes, in W."""
-        load = self._assemble_load([0.0] * len(self._cooled), self._boundary_values(t)[1])
+        load = self._assemble_load([0.0] * len(self._cooled), self.boundary_data.values(t)[1])
         return float(self.space.comm.allreduce(load.sum()))
 
     def heat_removed(self, T: Floats, t: float = 0.0) -> float:
         """Return the heat flow into the water, in W. This is collective on the whole job."""
-        self._assemble_load(*self._boundary_values(t))  # sets T_water
+        self._assemble_load(*self.boundary_data.values(t))  # sets T_water
         return self.integrate(forms.heat_removed(self.function(T), self._cooled))
 
     # Assembly

@@ -14,6 +14,7 @@ from moldfem.case.case import Case
 from moldfem.case.expressions import Expression
 from moldfem.case.simulated_casting import casting
 from moldfem.errors import InputError
+from moldfem.fem.boundary_data import flux_projector
 from moldfem.fem.field import field_writer
 from moldfem.fem.job import start_job
 from moldfem.fem.mesh.formats.mesh_data import MeshFile
@@ -74,7 +75,9 @@ def _temperature_fields(
         duration = count * interval
         loads = np.column_stack([load(t) for t in duration * np.modf(np.arange(8) * 0.618)[0]])
         face = problem.space.hot.read(problem.solver.solve(loads))
-        span = np.clip(np.ptp(np.append(face, problem.water_temperatures()[0])), 1.0, 100.0)  # K
+        span = np.clip(
+            np.ptp(np.append(face, problem.boundary_data.water_temperatures()[0])), 1.0, 100.0
+        )  # K
         problem.release_solver()
         # Never step over an event in the flux that lasts a second, or a fiftieth of a short run.
         max_step = min(max(1.0, duration / 20_000), duration / 50)
@@ -100,7 +103,7 @@ def simulate_case(
     times = np.linspace(0, count * (interval or 0.0), count + 1)
     with start_job(case, comm, transient=count > 0, mesh=mesh) as job, ExitStack() as stack:
         problem, zero = job.problem, case.units.zero
-        project = problem.flux_projector()
+        project = flux_projector(problem.space.surface)
 
         @lru_cache(maxsize=4)
         def load(t: float) -> Floats:
@@ -117,7 +120,9 @@ def simulate_case(
             ).T
         for index, field in enumerate(_temperature_fields(problem, load, count, interval or 0.0)):
             readings.append(problem.space.sensors.read(field))
-            water += [problem.water_temperatures(times[index])[0]] if water_varies else []
+            water += (
+                [problem.boundary_data.water_temperatures(times[index])[0]] if water_varies else []
+            )
             if write_field and (
                 index % math.ceil(len(times) / _MAX_FIELD_FILES) == 0 or index == count
             ):
