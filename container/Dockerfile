@@ -19,8 +19,7 @@ COPY --from=micromamba /bin/micromamba /usr/local/bin/
 COPY container/environment.yml container/requirements.txt /opt/source/
 RUN micromamba create --yes --quiet --root-prefix /tmp/mamba --prefix /opt/moldfem \
         --file /opt/source/environment.yml \
-    && rm -rf /tmp/mamba \
-    && pip install --no-cache-dir -r /opt/source/requirements.txt
+    && rm -rf /tmp/mamba /root/.cache
 
 COPY pyproject.toml README.md LICENSE /opt/source/
 COPY meshes /opt/source/meshes

@@ -1,4 +1,5 @@
-# The FEniCS project's own packages, pinned. The rest comes from requirements.txt.
+# The FEniCS project's own packages, and all else that moldfem needs, pinned. To use it by hand:
+#   conda env create -f container/environment.yml && conda activate moldfem && pip install .
 name: moldfem
 channels:
   - conda-forge
@@ -14,3 +15,5 @@ dependencies:
   - numpy=2.5.4
   - scipy=1.18.1
   - pip
+  - pip:
+      - -r requirements.txt
