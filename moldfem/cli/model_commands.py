@@ -50,7 +50,7 @@ def update(
     """Give a model new plant settings, such as [log] or [steel], without building it again."""
     from moldfem.model.describe import build_warnings, describe
     from moldfem.model.mold_model import plate_models
-    from moldfem.update.new_settings import updated_model
+    from moldfem.update.new_settings import changed_keys, updated_model
 
     require_one_copy("update")
     loaded, edited = moldfem.load_model(model), moldfem.load_case(case)
@@ -60,10 +60,11 @@ def update(
     for name, plate in plate_models(updated).items():
         texts = [*build_warnings(plate), *warnings[name]]
         say_plate(PlateNaming.of(updated), name, describe(plate), texts)
+    changed = ", ".join(changed_keys(loaded, updated))
     say(
-        f"Wrote {output}. No setting that affects the results has changed."
-        if updated.fingerprint == loaded.fingerprint
-        else f"Wrote {output}"
+        f"Wrote {output}. The settings have changed in {changed}."
+        if changed
+        else f"Wrote {output}. No setting that affects the results has changed."
     )
 
 

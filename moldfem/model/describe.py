@@ -97,7 +97,8 @@ def _solver_rows(model: Model) -> list[tuple[str, str | None]]:
         ("Solver", f"{facts['solver']}; {facts['ranks']} rank(s) in {facts['groups']} group(s)"),
         (
             "Reciprocity",
-            f"Θ and SΦ differ by {facts['reciprocity']:.1e}, for eta = {model.theta_eta:.3g} 1/m",
+            f"Θ and SΦ differ by {facts['reciprocity']:.1e}, for eta = {model.theta_eta:.3g} 1/m. "
+            "This checks the solves, and any value under 1e-6 is good.",
         ),
         (
             "Solved as",

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -50,14 +51,18 @@ class PlantSettings:
         """Return the steel's properties for a grade's name in the log."""
         return self.grades.get(normalized(name), self.grade)
 
-    def digest(self) -> str:
-        """Return a hash of the values that can affect a result, however the case is formatted."""
-        ignored = ["name", "case_text", "warnings"]
-        if not self.level_from_sensors:  # so that older models keep their fingerprints
-            ignored.append("level_from_sensors")
+    def comparable(self) -> dict[str, Any]:
+        """Return the values that can affect a result as JSON data, whatever their format."""
+        ignored = ("name", "case_text", "warnings")
         values = {key: value for key, value in asdict(self).items() if key not in ignored}
-        text = json.dumps(values, sort_keys=True, default=rounded_list)
-        return hashlib.sha256(text.encode()).hexdigest()
+        return json.loads(json.dumps(values, default=rounded_list))
+
+    def digest(self) -> str:
+        """Return a hash of those values."""
+        values = self.comparable()
+        if not self.level_from_sensors:  # so that older models keep their fingerprints
+            del values["level_from_sensors"]
+        return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
 
 def rounded_list(values: Floats) -> object:

@@ -11,6 +11,19 @@ from moldfem.model.mold_model import MoldModel, plate_models
 from moldfem.update.kept_calibration import kept_calibration
 from moldfem.update.unchanged_problem import rebuild_needed, require_same_problem
 
+_CASE_KEYS = {  # for each field of `PlantSettings` that can affect a result
+    "sensors": "[sensors]",
+    "total_heat_noise": "[sensors]",
+    "log_columns": "[log]",
+    "log_scales": "[log]",
+    "uncertainty": "[uncertainty]",
+    "grade": "[steel]",
+    "grades": "[steel]",
+    "alarm_limits": "[alarms]",
+    "pressures": "pressure",
+    "level_from_sensors": "level_from_sensors",
+}
+
 
 def _updated_plate(model: Model, case: Case, warnings: Warnings) -> Model:
     require_same_problem(model, case)
@@ -25,6 +38,18 @@ def _updated_plate(model: Model, case: Case, warnings: Warnings) -> Model:
         facts.pop("mesh_check", None)  # its verdict was relative to the old noise
     calibration = kept_calibration(model, settings, warnings)
     return replace(model.with_settings(settings), calibration=calibration, facts=facts)
+
+
+def changed_keys(before: Model | MoldModel, after: Model | MoldModel) -> list[str]:
+    """Return the parts of the case whose settings differ on any plate, as the case names them."""
+    old, new = plate_models(before), plate_models(after)
+    fields = {
+        field
+        for name in new
+        for field, value in new[name].settings.comparable().items()
+        if value != old[name].settings.comparable()[field]
+    }
+    return list(dict.fromkeys(key for field, key in _CASE_KEYS.items() if field in fields))
 
 
 def updated_model(

@@ -82,9 +82,10 @@ def test_it_gives_the_results_of_a_new_build_without_fenicsx(folder, tmp_path):
         "import sys; sys.modules.update(dict.fromkeys(['dolfinx', 'mpi4py', 'petsc4py', 'gmsh']));"
         "from moldfem.cli import main; main()"
     )
-    succeeds(
+    result = succeeds(
         python("-c", script, "update", "model.npz", "mold.toml", "-o", "model.npz", cwd=folder)
     )
+    assert "changed in [sensors], [log], [uncertainty], [steel], pressure." in result.stdout
     updated = moldfem.load_model(folder / "model.npz")
     rebuilt = moldfem.build(moldfem.load_case(folder / "mold.toml"), transient=True)
     assert updated.fingerprint == rebuilt.fingerprint != before.fingerprint
