@@ -32,7 +32,7 @@ def predict(
     ],
     speed: Annotated[float, Option(metavar="V", help="The casting speed in m/min.")],
     water_flow: Annotated[
-        str, Option(metavar="PERCENT", help="The water's flow, relative to the present one.")
+        str, Option(metavar="PERCENT", help="The water's flow, relative to the grade's last cast.")
     ] = "100%",
     grade: Annotated[
         str | None, Option(metavar="NAME", help="The steel grade. [default: the latest]")
