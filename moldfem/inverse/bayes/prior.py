@@ -203,10 +203,8 @@ class Prior:
     def mean_loads(self, region: ContactRegion) -> Floats:
         """Return the load vector of the prior's mean at a flux scale of 1 W/m², (nodes,), in W."""
         level, edges = self._boundaries(region)
-        across, along = (
-            _axis_functions(self.across, edges)[1],
-            _axis_functions(self.along, level)[1],
-        )
+        _, across = _axis_functions(self.across, edges)
+        _, along = _axis_functions(self.along, level)
         return self._grid.loads @ np.outer(across[:, 0], along[:, 0]).ravel()
 
     def terms(self, region: ContactRegion) -> PriorTerms:

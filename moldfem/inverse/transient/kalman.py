@@ -41,8 +41,9 @@ class Step:
 
     decay: Floats  # the diagonal of F, (states,)
     process_noise: Floats  # Q, (states, states), s
-    readings: Floats  # y, (sensors,): the rises less the water's lag, in units of the noise
+    readings: Floats  # y, (sensors,): the rises less the known inputs, in units of the noise
     valid: Flags  # (sensors,)
+    known_amplitude: float = 0.0  # the part of the first mode's amplitude that is in those inputs
 
     @property
     def seconds(self) -> float:

@@ -38,7 +38,7 @@ class SteelMotion:
     def __init__(self, steady: BayesEstimator, dynamics: Dynamics, directions: Floats) -> None:
         """`directions` holds the filter's modes as orthonormal readings, (modes, sensors)."""
         self._steady, self._dynamics = steady, dynamics
-        self._to_modes = directions / steady.noise
+        self._to_modes, self._from_modes = directions / steady.noise, directions * steady.noise
         self._region: ContactRegion | None = None  # None while the log does not tell it
         count = len(dynamics.time_constants)
         # The steady rises and then each lag at the sensors, and the lags of the modes.
@@ -76,8 +76,10 @@ class SteelMotion:
                 change = self._change([last, region], frames[row : row + 1])
             decay, gain = step_factors(self._dynamics.time_constants, elapsed[row])
             lags = decay[:, None] * at_sensors[1:] - gain[:, None] * change[1:]
-            at_sensors = np.vstack([at_sensors[0] + change[0], lags])
-            of_modes = decay * of_modes - np.outer(self._to_modes @ change[0], gain)
+            # Errors of Δq add up over months, and the filter can cancel them only in its own modes.
+            amplitudes = self._to_modes @ change[0]
+            at_sensors = np.vstack([at_sensors[0] + amplitudes @ self._from_modes, lags])
+            of_modes = decay * of_modes - np.outer(amplitudes, gain)
             rows.append((at_sensors[0].copy(), lags.sum(axis=0), of_modes))
             last = region
             if row == count - 1:

@@ -151,7 +151,9 @@ class TransientEstimator(FluxEstimator):
         for index, (step, probability) in enumerate(zip(steps, probabilities), 1):
             gain = None if smoothing else gain  # the backward pass needs exact covariances
             rate = self._bank.rates(
-                probability, previous=gain.rates if gain else None, amplitude=states[-1].mean[0, 0]
+                probability,
+                previous=gain.rates if gain else None,
+                amplitude=states[-1].mean[0, 0] + step.known_amplitude,
             )
             state, gain = filter_step(states[-1], gain, step, rate, self._basis.response)
             states.append(state)
@@ -181,9 +183,12 @@ class TransientEstimator(FluxEstimator):
         # With a lower h the mold is slower, by about the factor by which its rises are higher.
         slowdown = 1 + frames.film_change[measured] * film_fraction(self._model.resistances)
         steps = [
-            Step(*transition(dynamics.time_constants, elapsed), values, is_new)
-            for elapsed, values, is_new in zip(
-                np.diff(cycle_times) / slowdown, readings[measured], frames.is_new[measured]
+            Step(*transition(dynamics.time_constants, elapsed), *values)
+            for elapsed, *values in zip(
+                np.diff(cycle_times) / slowdown,
+                readings[measured],
+                frames.is_new[measured],
+                motion.steady_rises[measured] / self._noise @ self._basis.response[0, 0],
             )
         ]
         frames, last_cycle = frames[:count], measured[:count].cumsum()

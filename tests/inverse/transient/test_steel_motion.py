@@ -1,5 +1,6 @@
 """The filter and the smoother under a level that moves, on readings from the exact series."""
 
+import itertools
 from functools import partial
 
 import numpy as np
@@ -48,3 +49,17 @@ def test_nor_does_the_smoother_in_a_level_change_that_spans_two_windows(
     moldfem.estimate_log(slab, log, tmp_path, TRANSIENT)
     peaks = [float(row["peak_flux"]) for row in read_table(tmp_path / "summary.csv")]
     assert peaks == pytest.approx(np.full(len(TIMES), TRUE_PEAK), rel=0.12)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_motion_of_earlier_casts_leaves_no_trace(slab, readings):
+    """In each cast the slab narrows. It widens again while the level is too low to be trusted."""
+    estimator, clock, heats = moldfem.Estimator(slab, TRANSIENT), itertools.count(), []
+    without_edges = np.where(np.abs(MOLD.positions[:, 0] - 1) < 0.6, readings[0], 303)
+    for _ in range(6):
+        for row, width in zip([*readings[:20], without_edges], [2.0] * 20 + [1.2]):
+            frame = estimator.estimate(row, time=next(clock), level=MOLD.level, width=width)
+            heats.append(frame.total_heat)
+        for row in readings[:15]:
+            estimator.estimate(row, time=next(clock), level=0.1, width=2.0)
+    assert heats[-21:] == pytest.approx(heats[-42:-21], rel=1e-7)
