@@ -1,5 +1,6 @@
 """Gives a built model the plant settings of an edited case."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 from moldfem.case.case import Case
@@ -11,7 +12,7 @@ from moldfem.model.mold_model import MoldModel, plate_models
 from moldfem.update.kept_calibration import kept_calibration
 from moldfem.update.unchanged_problem import rebuild_needed, require_same_problem
 
-_CASE_KEYS = {  # for each field of `PlantSettings` that can affect a result
+_CASE_KEYS = {  # for the fields of `PlantSettings` that have another name in the case
     "sensors": "[sensors]",
     "total_heat_noise": "[sensors]",
     "log_columns": "[log]",
@@ -21,7 +22,6 @@ _CASE_KEYS = {  # for each field of `PlantSettings` that can affect a result
     "grades": "[steel]",
     "alarm_limits": "[alarms]",
     "pressures": "pressure",
-    "level_from_sensors": "level_from_sensors",
 }
 
 
@@ -42,14 +42,12 @@ def _updated_plate(model: Model, case: Case, warnings: Warnings) -> Model:
 
 def changed_keys(before: Model | MoldModel, after: Model | MoldModel) -> list[str]:
     """Return the parts of the case whose settings differ on any plate, as the case names them."""
-    old, new = plate_models(before), plate_models(after)
-    fields = {
-        field
-        for name in new
-        for field, value in new[name].settings.comparable().items()
-        if value != old[name].settings.comparable()[field]
-    }
-    return list(dict.fromkeys(key for field, key in _CASE_KEYS.items() if field in fields))
+    earlier, differs = plate_models(before), defaultdict[str, bool](bool)
+    for name, plate in plate_models(after).items():
+        old = earlier[name].settings.comparable()
+        for field, value in plate.settings.comparable().items():
+            differs[_CASE_KEYS.get(field, field)] |= value != old[field]
+    return [key for key, has_changed in differs.items() if has_changed]
 
 
 def updated_model(

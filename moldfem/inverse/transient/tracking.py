@@ -121,11 +121,11 @@ class TransientEstimator(FluxEstimator):
         self._motion = SteelMotion(self._steady, self._dynamics, response[:, 0])
         return FilterState(long_before, at_rest)
 
-    def _water_lags(self, frames: Observations) -> Floats:
+    def _water_lags(self, frames: Observations, intervals: Floats) -> Floats:
         """Return the mold's lags behind the water's inputs, (frames, time constants, 3)."""
         lags = [self._water.lags]
         for elapsed, change in zip(
-            np.diff(frames.seconds, prepend=self._water.seconds),
+            intervals,
             np.diff(frames.water, axis=0, prepend=self._water.water[None]),
         ):
             decay, gain = step_factors(self._dynamics.time_constants, elapsed)
@@ -173,10 +173,9 @@ class TransientEstimator(FluxEstimator):
         first = 0 if self._state else int(measured.argmax())
         frames, measured, count = frames[first:], measured[first:], count - first
         saved, dynamics = self._state or self._initialize(frames[:1]), self._dynamics
-        water_lags = self._water_lags(frames)
-        motion = self._motion.advance(
-            frames, np.diff(frames.seconds, prepend=self._water.seconds), count
-        )
+        intervals = np.diff(frames.seconds, prepend=self._water.seconds)
+        water_lags = self._water_lags(frames, intervals)
+        motion = self._motion.advance(frames, intervals, count)
         known = np.tensordot(water_lags, dynamics.water_readings) + motion.lags
         readings = (frames.rises - known - motion.steady_rises) / self._noise
         cycle_times = np.append(saved.seconds, frames.seconds[measured])

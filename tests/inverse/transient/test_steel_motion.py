@@ -38,7 +38,7 @@ def test_the_filter_shows_no_false_peak_when_the_level_falls(slab, readings):
     assert peaks == pytest.approx(np.full(len(TIMES), TRUE_PEAK), rel=0.12)
 
 
-def test_nor_does_the_smoother_in_a_level_change_that_spans_two_windows(
+def test_the_smoother_shows_no_false_peak_when_the_fall_spans_two_windows(
     slab, readings, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("moldfem.inverse.transient.tuning.WINDOW", 22)
