@@ -68,7 +68,7 @@ class Database:
                 connection.execute("PRAGMA journal_mode = WAL")
 
     def _open(self) -> None:
-        self._connection = connection = sqlite3.connect(self.path, _OPEN_TIMEOUT)
+        self._connection = connection = sqlite3.connect(self.path, timeout=_OPEN_TIMEOUT)
         try:
             self._status = self.path.stat()
             connection.row_factory = sqlite3.Row
