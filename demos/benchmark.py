@@ -34,16 +34,12 @@ def measurements(
         "frames": [partial(estimates.frames, plate)],
         "logs": [partial(estimates.logs, plate, long)],
         "reading": [partial(estimates.reading, plate)],
-        "live": [partial(estimates.live, plate, long)],
+        "live": [partial(estimates.live, plate)],
         "casting": [
             partial(part, scratch)
             for part in (slabs.dropouts, slabs.moving_level, slabs.calibration)
         ],
-        "mold": [
-            lambda: slabs.whole_mold(
-                scratch, builds.bare_seconds(scratch), 500_000 if long else 5000
-            )
-        ],
+        "mold": [partial(slabs.whole_mold, scratch)],
         "months": [
             lambda: long_runs.memory_of_watch(scratch, long_runs.estimates(scratch), long),
             partial(long_runs.restarts, scratch, plate.file, plate.log),

@@ -91,8 +91,3 @@ def million(scratch: Path) -> None:
     cost = large.build(ranks=2)
     print_result("10⁶ cells of degree 1, two ranks", f"{cost}; {large.accuracy()}")
     compare_with_openfoam(large, cost)
-
-
-def bare_seconds(scratch: Path) -> float:
-    """Return the time of the minimal FEniCSx script, as a unit that suits any machine."""
-    return measure(sys.executable, FENICSX_SCRIPT, "bare", scratch / "r.npy", repeats=3).seconds

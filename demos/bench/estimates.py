@@ -76,9 +76,9 @@ def reading(plate: IndustrialCase) -> None:
         )
 
 
-def live(plate: IndustrialCase, long: bool) -> None:
+def live(plate: IndustrialCase) -> None:
     """Measure the latency and the memory of `moldfem watch`."""
-    count, timed = 500_000 if long else 50_000, 10_000
+    count, timed = 50_000, 10_000
     delays, memory = watch_log(plate.file, plate.log(DAY), plate.folder / "live", count, timed)
     for label, part in ((f"{timed:,} lines", delays), ("the first 500", delays[:500])):
         print_result(

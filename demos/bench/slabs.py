@@ -115,17 +115,12 @@ def calibration(scratch: Path) -> None:
     )
 
 
-def whole_mold(scratch: Path, bare_seconds: float, frames: int) -> None:
-    """Time the build, one frame and `moldfem watch` for the four plates of `moldfem init slab`.
-
-    `bare_seconds` is the time of the bare FEniCSx script, with which the build is compared.
-    """
+def whole_mold(scratch: Path, frames: int = 5000) -> None:
+    """Time the build, one frame and `moldfem watch` for the four plates of `moldfem init slab`."""
     case, file = init("slab", scratch / "slab"), scratch / "slab.npz"
     cost = measure(MPIRUN, "-n", 2, *MOLDFEM, "build", case, "-o", file)
     size = f"{file.stat().st_size / 1e6:.0f} MB on disk"
-    print_result(
-        "four plates, two ranks: build", f"{cost}; {cost.seconds / bare_seconds:.0f} × bare; {size}"
-    )
+    print_result("four plates, two ranks: build", f"{cost}; {size}")
     command = (*MOLDFEM, "build", case, "--transient", "-o", scratch / "transient.npz")
     transient = measure(MPIRUN, "-n", 2, *command)
     ratio = f"{transient.seconds / cost.seconds:.1f} × the steady build"
