@@ -39,7 +39,7 @@ def measurements(
             partial(part, scratch)
             for part in (slabs.dropouts, slabs.moving_level, slabs.calibration)
         ],
-        "mold": [partial(slabs.whole_mold, scratch)],
+        "mold": [partial(slabs.whole_mold, scratch), partial(long_runs.thin_slab, scratch)],
         "months": [
             lambda: long_runs.memory_of_watch(scratch, long_runs.estimates(scratch), long),
             partial(long_runs.restarts, scratch, plate.file, plate.log),

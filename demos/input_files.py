@@ -29,7 +29,7 @@ def init(name: str, folder: Path, *options: str) -> Path:
     subprocess.run(
         [*MOLDFEM, "init", name, folder, *options], check=True, capture_output=True, env=without_mpi
     )
-    return folder / ("mold.toml" if name == "slab" else "case.toml")
+    return folder / ("mold.toml" if name.endswith("slab") else "case.toml")
 
 
 def _toml(value: Any) -> str:

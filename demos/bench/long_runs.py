@@ -1,5 +1,6 @@
-"""Benchmarks of long runs on the four plates of `moldfem init slab`, against release 1.1."""
+"""Benchmarks of long runs on whole molds. Those of `estimate` compare it with release 1.1."""
 
+import gzip
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 import moldfem
 
-from bench.measure import Cost, checkout, measure, print_result
+from bench.measure import MPIRUN, Cost, checkout, measure, print_result
 from bench.watch_latency import watch_log
 from input_files import MOLDFEM, init, write_log
 from truth.laws import random_law
@@ -84,6 +85,19 @@ def memory_of_watch(scratch: Path, model: Path, is_long: bool) -> None:
         f"four plates, MB after each tenth of {frames * step / HOUR:.0f} h",
         " ".join(f"{megabytes:.0f}" for megabytes in memory),
     )
+
+
+def thin_slab(scratch: Path) -> None:
+    """Time `moldfem watch --transient` on the cast that comes with `moldfem init thin-slab`."""
+    case = init("thin-slab", scratch / "thin")
+    model, folder = case.with_name("model.npz"), case.with_name("live")
+    measure(MPIRUN, "-n", 2, *MOLDFEM, "build", case, "--transient", "-o", model)
+    log = gzip.decompress(case.with_name("cast.csv.gz").read_bytes())
+    command = [*MOLDFEM, "watch", str(model), "-", "--transient", "-o", str(folder)]
+    started = time.perf_counter()
+    subprocess.run(command, input=log, check=True, capture_output=True)
+    seconds, frames = time.perf_counter() - started, log.count(b"\n") - 1
+    print_result(f"thin slab, watch --transient, {frames:,} frames", f"{seconds:.1f} s")
 
 
 def _seconds_to_next_row(model: Path, log: Path, folder: Path, frames: int) -> float:

@@ -1,6 +1,7 @@
 """Measures `moldfem view` in a real browser, on the folder of one cast and on that of a month.
 
-The month repeats the cast's results at later times, because estimating it would take hours.
+The month repeats the cast's results at later times, because estimating it would take hours. Its
+history also serves to time `moldfem predict`.
 """
 
 import shutil
@@ -14,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from bench.measure import print_result
+from bench.measure import measure, print_result
 from caster import Caster, build_coarse_mold
 from input_files import MOLDFEM, write_log
 
@@ -119,3 +120,4 @@ def viewer(scratch: Path, interval: int) -> None:
         folder = repeated(scratch / "cast", scratch / name, period, count, interval)
         size = sum(path.stat().st_size for path in folder.rglob("*")) / 1e9
         print_result(f"view, {name} ({size:.2g} GB)", browse(folder, count * period, interval))
+    print_result("predict, a month", measure(*MOLDFEM, "predict", model, folder, "--speed", 1.5))
