@@ -14,6 +14,9 @@ change together. With g the factor by which the lag is too long, a is then repla
     a - (1 - 1/g) m,        where m follows a with the time constant lag / g.
 
 This is the anomaly of a plate that is g times quicker, divided by g.
+
+A lasting dip becomes the baseline, so its end is a positive anomaly. The deficit d remembers how
+far the baseline has fallen: d = max(d (1 - 1/τ_d) - Δs, 0), with a memory τ_d much longer than τ.
 """
 
 from typing import NamedTuple
@@ -71,9 +74,9 @@ class Anomalies:
         self._usual_casting = np.full(2, np.nan)  # ln speed, and the level
         self.common, self._usual_common, self._common_rate = np.zeros((3, rows))
         self.baseline, self.latest = np.zeros(count), np.full(count, np.nan)
-        self._age, self._anomalous_for = np.zeros(
-            (2, count)
-        )  # steps under the steel, and anomalous
+        self.deficit = np.zeros(count)  # d
+        # Steps since the baseline was started, under the steel, and with an anomaly.
+        self._age, self._covered_for, self._anomalous_for = np.zeros((3, count))
         self.usual_rise = np.full(count, tuning.MIN_RISE)  # K
         self._lags = np.array([model.thermal_time for model in grid.models])[grid.plate]  # s
         self._mean_anomaly, self.step_seconds = np.zeros(count), 1.0  # m, and the last duration
@@ -106,7 +109,7 @@ class Anomalies:
         log_rise = np.log(np.where(usable, rise, np.nan))
         is_new = usable & (self._age <= tuning.SETTLING_STEPS / 2)
         self._follow_rows(np.where(is_new, np.nan, log_rise - self.baseline), speed, level, scatter)
-        common = self.common[row]
+        common, baseline_before = self.common[row], self.baseline
         self.baseline = np.where(is_new, log_rise - common, self.baseline)
         anomalies = log_rise - common - self.baseline
         self.latest = np.where(self._age > tuning.SETTLING_STEPS, anomalies, np.nan)
@@ -119,6 +122,13 @@ class Anomalies:
         change = np.minimum(np.maximum(anomalies, -2 * scatter), 2 * scatter)
         self.baseline += np.where(is_usual, change, 0) / np.minimum(memory, tuning.BASELINE_MEMORY)
         self.usual_rise = np.maximum(np.exp(self.baseline + common), tuning.MIN_RISE)
+        self._follow_deficit(self.baseline - baseline_before, under_steel & ~self.cold)
+
+    def _follow_deficit(self, baseline_change: Floats, is_covered: Flags) -> None:
+        """Update d. It is 0 until the baseline has settled under the steel."""
+        self._covered_for = (self._covered_for + 1) * is_covered
+        deficit = self.deficit * (1 - 1 / tuning.DEFICIT_MEMORY) - baseline_change
+        self.deficit = np.maximum(deficit, 0) * (self._covered_for > tuning.BASELINE_MEMORY)
 
     def _lagging_part(self, step: Step) -> Floats:
         """Return (1 - 1/g) m."""

@@ -74,6 +74,16 @@ def _is_spike(history: Floats, onset: float, peak: int) -> bool:
     return bool(pulse[1] - pulse[0] > 0.7 and (pulse > 0.5).sum() < tuning.SPIKE_STEPS)
 
 
+def _is_end_of_dip(anomalies: Anomalies, pair: _Pair) -> bool:
+    """Return whether both sensors have only warmed back to where they were before a long dip.
+
+    A sticker in such a column shows itself when the upper sensor loses most of its rise again.
+    """
+    rises = np.array([pair.at_upper[pair.peak], pair.at_lower[-1]])
+    is_return = anomalies.deficit[[pair.upper, pair.lower]] > tuning.MAX_DEFICIT_SHARE * rises
+    return bool(is_return.all() and pair.fall < tuning.FULL_RECOVERY * rises[0])
+
+
 class Propagation:
     """Compares the history of each anomalous sensor with those of the sensors above it."""
 
@@ -190,6 +200,8 @@ class Propagation:
         upper, _, lower, *_ = scores = self._scores(pair)
         size = max(pair.at_upper[pair.peak], pair.at_lower[-1])
         if not (upper > tuning.MIN_UPPER_SCORE and size < tuning.LARGEST_STICKER):
+            return False
+        if _is_end_of_dip(anomalies, pair):
             return False
         needed = tuning.SIMULTANEOUS_EVIDENCE if pair.is_simultaneous else tuning.STICKER_EVIDENCE
         if pair.is_recovering and scores @ tuning.EVIDENCE_WEIGHTS > needed:

@@ -61,6 +61,7 @@ HISTORY = 200  # steps of anomalies that are stored
 BASELINE_MEMORY = 75  # steps: the time constant τ of the baselines
 MAX_DROPOUT = 30  # s without a reading, after which the baseline is learned again
 MAX_ANOMALY_DURATION = 200  # steps: a longer anomaly is a step, so the baseline is learned again
+DEFICIT_MEMORY = 3600  # steps for which a fall of the baseline is remembered
 MIN_EXCURSION = 9.0  # K: an anomaly above this and above 3 σ is an excursion, and is not learned
 
 # The common change of a row
@@ -120,6 +121,10 @@ LARGEST_STICKER = 0.8  # a larger anomaly comes from a faulty sensor or from new
 CLEAR_SCORE = 7.0  # at both sensors
 CLEAR_HISTORY = 60  # steps for which the upper sensor must have been watched
 WIDER_SLAB_ANOMALY = 0.5  # a larger anomaly that does not fall comes from a slab that has widened
+
+# A rise in a column that has been cold
+MAX_DEFICIT_SHARE = 0.5  # if the deficits explain more of both anomalies, the dip may be ending
+FULL_RECOVERY = 0.7  # fraction of its peak that the upper sensor must then lose again
 
 # Repeated detections of one event
 SAME_STICKER_LENGTH = 0.7  # m of strand that is cast before a slow tear reaches the next row

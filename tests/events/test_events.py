@@ -173,6 +173,32 @@ def test_stickers_do_not_hide_the_next_ones(caster_without_steel, tmp_path):
     assert times == pytest.approx([start + 12 for start in starts], abs=6)
 
 
+def with_lasting_change(columns, kelvins, knots):
+    """Change one sensor column along these four times, and 10 s later in each lower row."""
+    for row in range(3):
+        times = np.arange(len(columns["speed"])) - 10 * row
+        columns[f"loose{4 + 9 * row}"] += kelvins * np.interp(times, knots, [0, 1, 1, 0])
+    return columns
+
+
+@pytest.mark.parametrize(("ramp", "duration"), [(5, 300), (20, 900), (50, 500)])
+def test_the_end_of_a_long_dip_is_no_sticker(caster_without_steel, tmp_path, ramp, duration):
+    columns, end = steady_cast(caster_without_steel, duration + 450), 150 + duration
+    with_lasting_change(columns, -25, [150, 150 + ramp, end, end + ramp])
+    assert not events_of(caster_without_steel, columns, tmp_path, kinds=["sticker"])
+
+
+@pytest.mark.parametrize("shape", ["pulse", "lasting"])
+def test_a_sticker_is_found_in_a_cold_column(caster_without_steel, tmp_path, shape):
+    columns = with_lasting_change(steady_cast(caster_without_steel, 600), -12, [150, 160, 1e3, 2e3])
+    if shape == "pulse":
+        add_pulse(columns, "loose", [4], 20, 0.8, start=500)
+    else:
+        with_lasting_change(columns, 35, [500, 515, 1e3, 2e3])
+    (event,) = events_of(caster_without_steel, columns, tmp_path, kinds=["sticker"])
+    assert 500 < float(event["time"]) < 540
+
+
 def test_a_limit_after_the_loggers_clock_has_started_again(small_file, tmp_path):
     text = "time,TC1,TC2,TC3\n900,250,260,270\n1000,251,261,271\n0,150,160,170\n1,250,260,270\n"
     succeeds(cli("watch", small_file, "-", "-o", tmp_path, "--max-flux", 6e5, input=text))
